@@ -1,0 +1,157 @@
+"""The error tree.
+
+ModbusError
+├── ExceptionResponse            the device refused; `.code` says how
+│   ├── IllegalFunction          01
+│   ├── IllegalDataAddress       02
+│   ├── IllegalDataValue         03
+│   ├── DeviceFailure            04
+│   ├── Acknowledge              05
+│   ├── DeviceBusy               06
+│   ├── NegativeAcknowledge      07
+│   ├── MemoryParityError        08
+│   ├── GatewayPathUnavailable   0A
+│   └── GatewayTargetSilent      0B
+├── ResponseTimeout              no reply in time; also a TimeoutError
+├── InvalidResponse              a reply that is damaged, or is not the answer to the request
+├── LinkError                    the port or connection is missing, lost or closed; also a ConnectionError
+└── QueueFull                    too many requests are waiting
+
+A bad argument is a ValueError or TypeError instead, raised before anything is sent.
+"""
+
+from typing import Any, ClassVar
+
+
+class ModbusError(Exception):
+    """A request or a link failed.
+
+    Attributes:
+        unit: The unit that was asked, if there was a request.
+        function: The request's function code.
+        received: The bytes that were heard instead of a good answer.
+        maybe_executed: False only if the device certainly did not carry the request out.
+    """
+
+    unit: int | None = None
+    function: int | None = None
+    received: bytes = b""
+    maybe_executed: bool = False
+
+    def __str__(self) -> str:
+        cause = self._cause()
+        return cause if self.unit is None else f"unit {self.unit}, function {self.function}: {cause}"
+
+    def _cause(self) -> str:
+        return super().__str__()
+
+
+class ResponseTimeout(ModbusError, TimeoutError):
+    """No reply came in time. The message says what was heard instead."""
+
+
+class InvalidResponse(ModbusError):
+    """The reply was damaged, malformed, or not the answer to the request."""
+
+
+class LinkError(ModbusError, ConnectionError):
+    """The port or connection could not be opened, was lost, or has been closed."""
+
+
+class QueueFull(ModbusError):
+    """The master's queue had no room for the request, which was not sent."""
+
+
+class ExceptionResponse(ModbusError):
+    """An exception reply. A master raises it on receiving one, and a handler raises it to send one.
+
+    `ExceptionResponse(2)` makes an `IllegalDataAddress`. A subclass takes an optional note, which stays
+    on this side of the wire: `IllegalDataValue("too hot")`.
+    """
+
+    code: int
+    _meaning: ClassVar[str] = "not a standard code; see the device's manual"
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> "ExceptionResponse":
+        code = args[0] if args else kwargs.get("code")
+        chosen = _STANDARD.get(code, cls) if cls is ExceptionResponse and isinstance(code, int) else cls
+        return super().__new__(chosen)
+
+    def __init__(self, code: int | str | None = None, note: str = "") -> None:
+        if isinstance(code, int):
+            if not 0 <= code <= 0xFF or code != getattr(self, "code", code):
+                raise ValueError(f"{type(self).__name__} cannot have the code {code}")
+            self.code = code
+        elif not hasattr(self, "code"):
+            raise TypeError("ExceptionResponse needs an exception code")
+        super().__init__(self.code, code if isinstance(code, str) else note)
+
+    def _cause(self) -> str:
+        note = self.args[1]
+        return f"exception {self.code:02X} ({self._meaning})" + (f": {note}" if note else "")
+
+
+class IllegalFunction(ExceptionResponse):
+    """The device does not have the function, or does not allow it now."""
+
+    code, _meaning = 0x01, "illegal function"
+
+
+class IllegalDataAddress(ExceptionResponse):
+    """Part of the address range does not exist."""
+
+    code, _meaning = 0x02, "illegal data address"
+
+
+class IllegalDataValue(ExceptionResponse):
+    """The request has a bad length, quantity or field."""
+
+    code, _meaning = 0x03, "illegal data value"
+
+
+class DeviceFailure(ExceptionResponse):
+    """The device failed while carrying the request out."""
+
+    code, _meaning = 0x04, "device failure"
+
+
+class Acknowledge(ExceptionResponse):
+    """The device has begun a long job and is to be polled for its end."""
+
+    code, _meaning = 0x05, "acknowledged, still working"
+
+
+class DeviceBusy(ExceptionResponse):
+    """The device or gateway has no room for the request now."""
+
+    code, _meaning = 0x06, "device busy"
+
+
+class NegativeAcknowledge(ExceptionResponse):
+    """The device cannot do the programming job."""
+
+    code, _meaning = 0x07, "negative acknowledge"
+
+
+class MemoryParityError(ExceptionResponse):
+    """A file failed the device's consistency check."""
+
+    code, _meaning = 0x08, "memory parity error"
+
+
+class GatewayPathUnavailable(ExceptionResponse):
+    """The gateway has no way to the unit."""
+
+    code, _meaning = 0x0A, "gateway has no path to the unit"
+
+
+class GatewayTargetSilent(ExceptionResponse):
+    """The unit behind the gateway did not answer."""
+
+    code, _meaning = 0x0B, "unit behind the gateway did not answer"
+
+
+_STANDARD = {error.code: error for error in ExceptionResponse.__subclasses__()}
+
+# The codes by which a device says that it never began the job.
+NOT_EXECUTED = frozenset({0x01, 0x02, 0x03, 0x06, 0x07, 0x0A})

@@ -1,0 +1,1 @@
+"""Bytes and times in, whole frames out. No I/O and no clock."""

@@ -1,0 +1,1 @@
+"""From a URL to frames: ports, sockets, timers and reconnection."""

@@ -1,0 +1,82 @@
+"""Outgoing TCP, TLS and UDP connections, and the socket options for both roles."""
+
+import asyncio
+import os
+import socket
+import ssl
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from .datagrams import ConnectedDatagrams
+from .endpoint import Endpoint
+from .threads import in_thread
+from .transport import FrameTransport
+
+_KEEPALIVE_PROBES = 3
+
+
+async def resolve(endpoint: Endpoint) -> list[tuple[socket.AddressFamily, socket.SocketKind, Any]]:
+    kind = socket.SOCK_DGRAM if endpoint.medium == "udp" else socket.SOCK_STREAM
+    try:
+        found = socket.getaddrinfo(endpoint.host, endpoint.port, type=kind, flags=socket.AI_NUMERICHOST)
+    except socket.gaierror:
+        found = await in_thread(lambda: socket.getaddrinfo(endpoint.host, endpoint.port, type=kind))
+    # IPv4 first: most devices have nothing else, and over UDP a wrong guess does not show.
+    return sorted({(family, kind, address) for family, kind, _, _, address in found})
+
+
+def describe(error: BaseException) -> str:
+    if isinstance(error, ssl.SSLError | socket.gaierror):
+        return error.strerror or str(error)
+    if isinstance(error, OSError) and error.errno:
+        return os.strerror(error.errno).lower()
+    return str(error) or type(error).__name__
+
+
+def tune(sock: Any, keepalive: int) -> None:
+    """Sends each frame at once, and finds a vanished peer within twice `keepalive` seconds."""
+    options = [(socket.IPPROTO_TCP, "TCP_NODELAY", 1)]
+    if keepalive:
+        options += [
+            (socket.SOL_SOCKET, "SO_KEEPALIVE", 1),
+            (socket.IPPROTO_TCP, "TCP_KEEPIDLE", keepalive),
+            (socket.IPPROTO_TCP, "TCP_KEEPINTVL", max(1, keepalive // _KEEPALIVE_PROBES)),
+            (socket.IPPROTO_TCP, "TCP_KEEPCNT", _KEEPALIVE_PROBES),
+            # No probes are sent while a request is unacknowledged.
+            (socket.IPPROTO_TCP, "TCP_USER_TIMEOUT", 2000 * keepalive),
+        ]
+    for level, name, value in options:
+        with suppress(AttributeError, OSError):  # Not every system has each.
+            sock.setsockopt(level, getattr(socket, name), value)
+
+
+async def _connected_socket(endpoint: Endpoint) -> socket.socket:
+    loop, addresses = asyncio.get_running_loop(), await resolve(endpoint)
+    for number, (family, kind, address) in enumerate(addresses, 1):
+        sock = socket.socket(family, kind)
+        try:
+            sock.setblocking(False)
+            # An address that never answers must leave time for the others.
+            async with asyncio.timeout(endpoint.connect_timeout / len(addresses)):
+                await loop.sock_connect(sock, address)
+        except BaseException as error:
+            sock.close()
+            if number == len(addresses) or not isinstance(error, OSError):
+                raise
+        else:
+            break
+    return sock
+
+
+async def open_socket(
+    endpoint: Endpoint, context: ssl.SSLContext | None, new_line: Callable[[], FrameTransport]
+) -> None:
+    loop, sock = asyncio.get_running_loop(), await _connected_socket(endpoint)
+    if endpoint.medium == "udp":
+        whole_frames = endpoint.framing == "mbap"
+        await loop.create_datagram_endpoint(lambda: ConnectedDatagrams(new_line(), whole_frames), sock=sock)
+        return
+    tune(sock, endpoint.keepalive)
+    name = (endpoint.server_name or endpoint.host) if context else None
+    await loop.create_connection(new_line, sock=sock, ssl=context, server_hostname=name)

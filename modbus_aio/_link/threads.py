@@ -1,0 +1,43 @@
+"""Blocking calls off the loop. The loop's executor would keep its threads after we close."""
+
+import asyncio
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import TypeVar
+
+Result = TypeVar("Result")
+
+
+async def in_thread(call: Callable[[], Result], undo: Callable[[Result], object] | None = None) -> Result:
+    """Runs `call` in a thread of its own.
+
+    A cancelled caller still waits for a call that has an `undo`, and its result is undone. Any other call
+    is left to end by itself.
+    """
+    loop = asyncio.get_running_loop()
+    outcome: Future[Result] = Future()
+    finished = asyncio.Event()
+
+    def run() -> None:
+        try:
+            outcome.set_result(call())
+        except BaseException as error:
+            outcome.set_exception(error)
+        with suppress(RuntimeError):  # The loop has closed.
+            loop.call_soon_threadsafe(finished.set)
+
+    thread = threading.Thread(target=run, name="modbus_aio", daemon=True)
+    thread.start()
+    try:
+        await finished.wait()
+    except asyncio.CancelledError:
+        if undo:
+            await finished.wait()
+            thread.join()
+            if not outcome.exception():
+                await in_thread(lambda: undo(outcome.result()))
+        raise
+    thread.join()
+    return outcome.result()

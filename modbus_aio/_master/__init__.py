@@ -1,0 +1,1 @@
+"""The master: a queue that owns the line, and the unit handles that feed it."""

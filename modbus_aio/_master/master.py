@@ -1,0 +1,171 @@
+"""`open_master` and what it opens."""
+
+import ssl
+from collections.abc import Coroutine, Iterable
+from dataclasses import replace
+from typing import Any
+
+from .._arguments import integer, seconds
+from .._link.connector import Connect, Connector, check_connect
+from .._link.endpoint import parse_endpoint
+from .._link.observer import Counters, FrameHook, Observer
+from .._link.opening import Closable, Opening
+from .._link.route import BROADCAST, check_serial_unit
+from .._link.tls import check_tls_arguments, tls_context
+from .._pdu.catalogue import Catalogue
+from .._pdu.fields import STANDARD_WIDTH, RegisterWidth
+from .._pdu.function import Function
+from .dispatcher import Dispatcher
+from .transaction import Target
+from .unit import Broadcast, Unit
+
+_MAX_IN_FLIGHT = 4096
+
+
+class Master(Closable):
+    """One line or connection, shared by any number of tasks. `open_master` makes it.
+
+    Closing it fails the requests that are still waiting with LinkError.
+    """
+
+    def __init__(self, dispatcher: Dispatcher, defaults: Target) -> None:
+        self._dispatcher, self._defaults = dispatcher, defaults
+        self._broadcast = Broadcast(
+            dispatcher, replace(defaults, unit=BROADCAST, broadcast=True), dispatcher.catalogue
+        )
+
+    def __repr__(self) -> str:
+        return f"<Master on {self._dispatcher.endpoint}>"
+
+    @property
+    def broadcast(self) -> Broadcast:
+        """Writes to all the units at once."""
+        return self._broadcast
+
+    @property
+    def counters(self) -> Counters:
+        """A snapshot of the link's counters."""
+        return self._dispatcher.observer.total()
+
+    @property
+    def connected(self) -> bool:
+        """Whether the link is open at this moment."""
+        return self._dispatcher.link is not None
+
+    def unit(
+        self,
+        unit: int,
+        *,
+        timeout: float | None = None,
+        retries: int | None = None,
+        retry_writes: bool | None = None,
+        guard: float | None = None,
+        delay: float | None = None,
+        priority: int = 0,
+        quirks: Iterable[str] = (),
+        register_width: RegisterWidth = STANDARD_WIDTH,
+    ) -> Unit:
+        """A handle for one device. It is cheap, and one device may have several with different settings.
+
+        Args:
+            unit: 1 to 247 with serial framing, 0 to 255 with MBAP.
+            timeout, retries, retry_writes, guard, delay: As for `open_master`, which gives the defaults.
+            priority: Requests of a higher priority go first.
+            quirks: Added to the master's.
+            register_width: Bytes per address: a number, `{range: bytes}`, or a function of (table, address).
+        """
+        dispatcher = self._dispatcher
+        target = self._defaults.changed(
+            unit=integer("the unit", unit, 0, 255),
+            priority=integer("priority", priority, -(2**31), 2**31),
+            timeout=timeout,
+            retries=retries,
+            retry_writes=retry_writes,
+            guard=guard,
+            delay=delay,
+            quirks=quirks,
+        )
+        if dispatcher.endpoint.framing != "mbap":
+            check_serial_unit(unit, target.quirks)
+        if "lock_step" in target.quirks:
+            dispatcher.use_lock_step()
+        return Unit(dispatcher, target, dispatcher.catalogue.with_width(register_width))
+
+    def _begin_closing(self) -> Coroutine[Any, Any, None]:
+        self._dispatcher.close()
+        return self._dispatcher.connector.close()
+
+
+def open_master(
+    url: str,
+    *,
+    timeout: float = 1.0,
+    retries: int = 2,
+    retry_writes: bool = False,
+    guard: float | None = None,
+    delay: float = 0.0,
+    turnaround: float = 0.1,
+    max_in_flight: int = 1,
+    max_queue: int = 1024,
+    quirks: Iterable[str] = (),
+    functions: Iterable[type[Function[Any]]] = (),
+    on_frame: FrameHook | None = None,
+    ssl: ssl.SSLContext | None = None,
+    connect: Connect | None = None,
+    lazy: bool = False,
+) -> Opening[Master]:
+    """Opens a master. Await the result, or use it with `async with`. Times are in seconds.
+
+    Args:
+        url: The endpoint, such as `rtu:///dev/ttyUSB0?baud=9600` or `tcp://192.0.2.1:502`.
+        timeout: From the end of a request on the wire to the start of its reply.
+        retries: Further attempts after a timeout, a bad reply or a lost link.
+        retry_writes: Also repeat a write that may have been carried out.
+        guard: How long a unit that owes a reply is asked nothing else. The default is the timeout.
+        delay: The least silence before each request.
+        turnaround: The pause after a broadcast.
+        max_in_flight: How many requests are pipelined. MBAP only.
+        max_queue: How many requests may wait. More raise QueueFull.
+        quirks: Departures from the standard to accept from all units.
+        functions: Vendor functions, so that raw and forwarded requests are framed by their lengths.
+        on_frame: Called with a FrameEvent for each frame.
+        ssl: A context for `tls://`, in place of the URL's `ca`, `cert` and `key`.
+        connect: Opens a transport of the caller's own. It gets a protocol factory, on each reopening too.
+        lazy: Do not wait for the link; requests fail until it can be opened.
+
+    Raises:
+        LinkError: The link cannot be opened. A link that is lost later is reopened.
+    """
+    defaults = Target().changed(
+        timeout=timeout, retries=retries, retry_writes=retry_writes, guard=guard, delay=delay, quirks=quirks
+    )
+    endpoint = parse_endpoint(url, socket_slack=max(1.0, defaults.timeout))
+    check_tls_arguments(endpoint, ssl, server=False)
+    check_connect(endpoint, connect)
+    if integer("max_in_flight", max_in_flight, 1, _MAX_IN_FLIGHT) > 1 and endpoint.framing != "mbap":
+        raise ValueError(
+            f"max_in_flight must be 1 on {endpoint.scheme}://, whose frames have no transaction id"
+        )
+    integer("max_queue", max_queue, 1)
+    seconds("turnaround", turnaround)
+    catalogue, observer = Catalogue.including(functions), Observer(on_frame)
+
+    async def start() -> Master:
+        context = await tls_context(endpoint, ssl, server=False)
+        dispatcher = Dispatcher(
+            endpoint,
+            catalogue,
+            observer,
+            max_in_flight=max_in_flight,
+            max_queue=max_queue,
+            turnaround=turnaround,
+        )
+        dispatcher.connector = Connector(
+            endpoint, dispatcher.new_link, connect, context, dispatcher.connect_failed
+        )
+        if "lock_step" in defaults.quirks:
+            dispatcher.use_lock_step()
+        await dispatcher.connector.start(lazy=lazy)
+        return Master(dispatcher, defaults)
+
+    return Opening(start)

@@ -1,0 +1,78 @@
+"""Decides which waiting request is sent next, and which failed ones are tried again."""
+
+from functools import partial
+from math import inf
+
+from .._errors import ModbusError, QueueFull, ResponseTimeout
+from .backoff import Backoff
+from .ledger import Ledger
+from .queue import FairQueue
+from .transaction import Transaction
+
+
+class Scheduler:
+    """The fair queue, less the requests that must wait for an owed reply or a silent unit's pause."""
+
+    def __init__(self, limit: int) -> None:
+        self._queue = FairQueue(limit)
+        self.waiting = self._queue.members
+        self.backoff = Backoff()
+
+    def add(self, transaction: Transaction) -> None:
+        queue = self._queue
+        queue.push(transaction)
+        transaction.future.add_done_callback(partial(self._withdraw, transaction))
+        if len(self.waiting) > queue.limit:
+            self.fail(
+                queue.least_deserving(transaction),
+                QueueFull(
+                    f"{queue.limit} requests are already waiting (poll less often, or raise max_queue)"
+                ),
+            )
+
+    def next(self, ledger: Ledger, now: float) -> Transaction | float:
+        """The request whose turn it is. If none may go yet, the time to ask again."""
+        backoff, again, fallback = self.backoff, inf, None
+        for transaction in self._queue.heads():
+            if transaction.future.done():
+                return transaction
+            ready_at = ledger.ready_at(transaction)
+            if now < backoff.until and backoff.is_silent(transaction.target.unit):
+                ready_at = max(ready_at, backoff.released_at(transaction.target))
+                if ready_at <= now:
+                    fallback = fallback or transaction
+                    continue
+            if ready_at <= now:
+                return transaction
+            again = min(again, ready_at)
+        return fallback or again
+
+    def take(self, transaction: Transaction) -> None:
+        self._queue.remove(transaction, had_turn=not transaction.future.done())
+
+    def fail(self, transaction: Transaction, error: ModbusError, received: bytes = b"") -> None:
+        self._queue.remove(transaction)
+        transaction.fail(error, received)
+
+    def retry_or_fail(self, transaction: Transaction, error: ModbusError, received: bytes = b"") -> bool:
+        """Returns whether the request is tried again. A retry goes to the back of its lane."""
+        target = transaction.target
+        transaction.failures += 1
+        harmless = target.retry_writes or not (transaction.request.modifies and transaction.maybe_executed)
+        if transaction.future.done() or transaction.failures > target.retries or not harmless:
+            self.fail(transaction, error, received)
+            return False
+        if transaction not in self.waiting:
+            transaction.heard, transaction.noticed = (), inf
+            self.add(transaction)
+        return True
+
+    def shed_forwarded(self, unit: int) -> None:
+        """A gateway's clients would give up long before each had its own turn at a silent unit."""
+        if self.backoff.is_silent(unit):
+            for waiting in list(self.waiting):
+                if waiting.target.unit == unit and waiting.client is not None:
+                    self.fail(waiting, ResponseTimeout("not sent: the unit is silent"))
+
+    def _withdraw(self, transaction: Transaction, _: object) -> None:
+        self._queue.remove(transaction)

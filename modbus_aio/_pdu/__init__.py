@@ -1,0 +1,1 @@
+"""The Modbus functions, each written once for both roles. No I/O."""

@@ -1,0 +1,53 @@
+"""The layout that functions 1 to 4 share."""
+
+import struct
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self, TypeVar
+
+from .fields import HEADER
+from .function import Function, SizeRule, Table, counted_at
+
+Item = TypeVar("Item")
+_REPLY_HEADER = struct.Struct("BB")
+
+
+class Read(Function[list[Item]]):
+    """A request for `count` items from `address`, answered with a byte count and the items."""
+
+    request_size: ClassVar[SizeRule] = HEADER.size
+    reply_size = counted_at(1)
+    modifies = _broadcastable = False
+    table: ClassVar[Table]
+    _method: ClassVar[str]
+
+    address: int
+    count: int
+    byte_count: int
+
+    def __init__(self, address: int, count: int) -> None:
+        raise NotImplementedError
+
+    def _pack(self, values: Sequence[Item]) -> bytes:
+        raise NotImplementedError
+
+    def encode(self) -> bytes:
+        return HEADER.pack(self.code, self.address, self.count)
+
+    @classmethod
+    def decode(cls, pdu: bytes) -> Self:
+        _, address, count = HEADER.unpack(pdu)
+        return cls(address, count)
+
+    def execute(self, handler: Any) -> Any:
+        return getattr(handler, self._method)(self.address, self.count)
+
+    def encode_reply(self, result: Sequence[Item]) -> bytes:
+        if len(result) != self.count:
+            raise ValueError(f"{self._method} returned {len(result)} values, not {self.count}")
+        return _REPLY_HEADER.pack(self.code, self.byte_count) + self._pack(result)
+
+    def _could_be_answer(self, head: bytes) -> bool:
+        return len(head) < 2 or head[1] == self.byte_count
+
+    def _reach(self) -> tuple[Table, range, range]:
+        return self.table, range(self.address, self.address + self.count), range(0)

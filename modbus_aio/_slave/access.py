@@ -1,0 +1,85 @@
+"""Who is asking for what: for handlers, and for the authorisation hook."""
+
+import inspect
+from collections.abc import Callable
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any
+
+from .._errors import IllegalFunction
+from .._pdu.function import Function, Table
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RequestInfo:
+    """A request as a slave sees it.
+
+    Attributes:
+        peer: The client's `(host, port, ...)`, or the serial port's name.
+        role: The role in the client's verified TLS certificate, if it has one.
+        unit: The unit id in the request; 0 for a broadcast.
+        function: The function code.
+        modifies: False only for requests known to change nothing.
+        table: "coils", "discrete_inputs", "holding_registers" or "input_registers"; else None.
+        reads, writes: The addresses in `table`. Function 23 has both.
+    """
+
+    peer: Any
+    role: str | None
+    unit: int
+    function: int
+    modifies: bool
+    table: Table | None
+    reads: range
+    writes: range
+
+
+@dataclass(slots=True, eq=False)
+class Client:
+    """The other end of a session."""
+
+    peer: Any = None
+    role: str | None = None
+
+    def asking(self, unit: int, request: Function[Any]) -> RequestInfo:
+        table, reads, writes = request._reach()
+        return RequestInfo(
+            peer=self.peer,
+            role=self.role,
+            unit=unit,
+            function=request.code,
+            modifies=request.modifies,
+            table=table,
+            reads=reads,
+            writes=writes,
+        )
+
+
+Authorize = Callable[[RequestInfo], bool]
+
+# Only the parts, since few handlers ask.
+serving: ContextVar[tuple[Client, int, Function[Any]]] = ContextVar("modbus_aio.serving")
+
+
+def current_request() -> RequestInfo:
+    """The request that the calling handler or watcher is serving. Raises RuntimeError anywhere else."""
+    try:
+        client, unit, request = serving.get()
+    except LookupError:
+        raise RuntimeError("current_request() was called outside a handler") from None
+    return client.asking(unit, request)
+
+
+def read_only(request: RequestInfo) -> bool:
+    """A policy for `authorize=`: it allows only what is known to change nothing."""
+    return not request.modifies
+
+
+def check_access(authorize: Authorize, request: RequestInfo) -> None:
+    verdict: object = authorize(request)
+    if inspect.isawaitable(verdict):
+        # It would count as true, and so allow everything.
+        getattr(verdict, "close", lambda: None)()
+        raise TypeError("the authorize hook must return a bool, not an awaitable")
+    if not verdict:
+        raise IllegalFunction("not authorised")

@@ -1,0 +1,88 @@
+"""A slave's own logic."""
+
+from collections.abc import Awaitable, Mapping, Sequence
+from typing import TypeAlias, TypeVar
+
+from .._errors import IllegalFunction
+from .._pdu.fields import STANDARD_WIDTH, RegisterWidth
+
+Result = TypeVar("Result")
+Answer: TypeAlias = Result | Awaitable[Result]
+
+
+class Handler:
+    """Override the methods that the device has, plain or `async`. The others answer exception 01.
+
+    A method is called only with a well-formed request. It refuses by raising an ExceptionResponse, such as
+    IllegalDataAddress. Any other error is logged and answered with exception 04. `current_request()` tells
+    who is asking. A plain method runs inside the loop's read callback, so it must not block.
+
+    Attributes:
+        register_width: Bytes per address: a number, `{range: bytes}`, or a function of (table, address).
+            It is read when the slave opens.
+        diagnostic_register: What function 8, sub-function 2 reports. Sub-function 10 zeroes it.
+    """
+
+    register_width: RegisterWidth = STANDARD_WIDTH
+    diagnostic_register: int = 0
+
+    def read_coils(self, address: int, count: int) -> Answer[Sequence[bool]]:
+        raise IllegalFunction
+
+    def read_discrete_inputs(self, address: int, count: int) -> Answer[Sequence[bool]]:
+        raise IllegalFunction
+
+    def read_holding_registers(self, address: int, count: int) -> Answer[Sequence[int]]:
+        raise IllegalFunction
+
+    def read_input_registers(self, address: int, count: int) -> Answer[Sequence[int]]:
+        raise IllegalFunction
+
+    def write_coil(self, address: int, value: bool) -> Answer[None]:
+        raise IllegalFunction
+
+    def write_coils(self, address: int, values: Sequence[bool]) -> Answer[None]:
+        raise IllegalFunction
+
+    def write_register(self, address: int, value: int) -> Answer[None]:
+        raise IllegalFunction
+
+    def write_registers(self, address: int, values: Sequence[int]) -> Answer[None]:
+        raise IllegalFunction
+
+    def mask_write_register(self, address: int, and_mask: int, or_mask: int) -> Answer[None]:
+        raise IllegalFunction
+
+    def read_write_registers(
+        self, read_address: int, count: int, write_address: int, values: Sequence[int]
+    ) -> Answer[Sequence[int]]:
+        """Check both ranges, then write, then read."""
+        raise IllegalFunction
+
+    def read_fifo_queue(self, address: int) -> Answer[Sequence[int]]:
+        raise IllegalFunction
+
+    def read_file_records(self, groups: Sequence[tuple[int, int, int]]) -> Answer[Sequence[Sequence[int]]]:
+        """Each group is (file, first record, count)."""
+        raise IllegalFunction
+
+    def write_file_records(self, groups: Sequence[tuple[int, int, Sequence[int]]]) -> Answer[None]:
+        """Each group is (file, first record, values)."""
+        raise IllegalFunction
+
+    def read_exception_status(self) -> Answer[int]:
+        raise IllegalFunction
+
+    def report_server_id(self) -> Answer[bytes]:
+        """The id, the run indicator (00 or FF) and any extra data."""
+        raise IllegalFunction
+
+    def read_device_identification(self) -> Answer[Mapping[int, str | bytes]]:
+        """All the objects, by id. The slave picks the level and does the paging."""
+        raise IllegalFunction
+
+
+def lacks(handler: Handler, method: str | None) -> bool:
+    """Whether `method` is one of Handler's that has not been overridden."""
+    inherited = getattr(Handler, method or "", None)
+    return inherited is not None and getattr(getattr(handler, method or ""), "__func__", None) is inherited

@@ -1,0 +1,40 @@
+"""A client that speaks MBAP: its requests carry ids, and may be pipelined."""
+
+from collections.abc import Sequence
+
+from .._errors import GatewayPathUnavailable
+from .._framing.frame import Fault, Frame
+from .._link.route import BROADCAST
+from .._log import logger
+from .._pdu.function import exception_pdu
+from .session import Session
+
+
+class MbapSession(Session):
+    def sizes(self, unit: int, head: bytes) -> Sequence[int]:
+        return ()
+
+    def frame_received(self, frame: Frame) -> None:
+        if self._finishing:
+            return
+        service = self._service
+        service.bus.messages += 1
+        self.last_used = frame.time
+        if station := service.stations.get(frame.unit):
+            busy = len(self._pending) >= self._max_pending
+            self._conclude(frame, station.answer(self._client, frame.unit, frame.pdu, busy=busy))
+        elif frame.unit == BROADCAST and service.hears_broadcasts:
+            self._broadcast(frame)
+        else:
+            self._conclude(frame, exception_pdu(frame.pdu[0], GatewayPathUnavailable.code))
+
+    def damage_received(self, frame: Frame) -> None:
+        if frame.fault is Fault.STRAY or not frame.fault:
+            return
+        self._service.bus.errors += 1
+        if frame.fault is not Fault.PROTOCOL and self.link.endpoint.medium != "udp":
+            logger.info("closing the connection of %s: %s", self.link.peer, frame.fault.value)
+            self.finish()
+
+    def _reply(self, request: Frame, pdu: bytes) -> None:
+        self.link.send(request.unit, pdu, request.transaction, request.time)

@@ -1,0 +1,129 @@
+"""A line with serial framing: one master, one request at a time, and maybe other slaves."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from .._framing.frame import Fault, Frame
+from .._framing.rtu import MIN_FRAME
+from .._link.protocol import Link
+from .._link.route import BROADCAST, RESERVED_UNITS
+from .._pdu.conversation import Conversation
+from .._pdu.diagnostics import Diagnostics
+from .._pdu.function import EXCEPTION_FLAG
+from .session import Session
+
+
+class SerialSession(Session):
+    """A reply names no request. So once the master has moved on, the reply that it left must not be sent."""
+
+    # The request that the master is waiting for us to answer, and the reply once there is one.
+    _asked: Frame | None = None
+    _answer: bytes | None = None
+
+    @cached_property
+    def _neighbours(self) -> Conversation:
+        return Conversation(self._service.catalogue)
+
+    def link_opened(self, link: Link) -> None:
+        super().link_opened(link)
+        self._adopt_delimiters()
+
+    def sizes(self, unit: int, head: bytes) -> Sequence[int]:
+        service = self._service
+        if station := service.stations.get(unit):
+            sizes = [station.catalogue.request_size(head)]
+        elif unit == BROADCAST:
+            sizes = [catalogue.request_size(head) for catalogue in service.catalogues]
+        else:
+            return () if unit in RESERVED_UNITS else self._neighbours.sizes(unit, head)
+        return sorted({size for size in sizes if size is not None}, reverse=True)
+
+    def frame_received(self, frame: Frame) -> None:
+        service = self._service
+        service.bus.messages += 1
+        self.last_used = frame.time
+        station = service.stations.get(frame.unit)
+        if not station and frame.unit != BROADCAST:
+            if self._neighbours.hear(frame.unit, frame.pdu):
+                self._abandon()
+            return
+        if frame.pdu[0] & EXCEPTION_FLAG or self._finishing:
+            return
+        self._neighbours.forget()
+        self._abandon()
+        if station:
+            self._asked = frame
+            outcome = station.answer(self._client, frame.unit, frame.pdu, busy=self._is_busy())
+            if outcome is None:
+                self._asked = None
+            self._conclude(frame, outcome)
+        else:
+            self._broadcast(frame)
+            self._adopt_delimiters()
+
+    def damage_received(self, frame: Frame) -> None:
+        if frame.fault is Fault.STRAY:
+            return
+        self._service.bus.errors += 1
+        if station := self._service.locals.get(frame.unit):
+            station.status.damaged(overrun=frame.fault is Fault.OVERRUN)
+        if len(frame.raw) >= MIN_FRAME:
+            # It may have been the master's next request.
+            self._abandon()
+
+    def tick(self, now: float) -> None:
+        super().tick(now)
+        self._send_when_clear(now)
+
+    def link_lost(self, error: Exception | None) -> None:
+        self._asked = self._answer = None
+        super().link_lost(error)
+        self._check_drained()
+
+    def _is_busy(self) -> bool:
+        # Forwarded requests that were just dropped leave on the loop's next turn.
+        return sum(not pending.future.done() for pending in self._pending) >= self._max_pending
+
+    def _wants_reply_to(self, request: Frame) -> bool:
+        return request is self._asked and self.link.line.is_open
+
+    def _owes_nothing(self) -> bool:
+        return not (self._pending or self._answer)
+
+    def _reply(self, request: Frame, pdu: bytes) -> None:
+        self._answer = pdu
+        if self.link.endpoint.times.t35 or self._service.limits.reply_delay:
+            self._send_when_clear(self.link.line.clock())
+        else:
+            # A socket has no silence to keep.
+            self._send(request.time)
+
+    def _send_when_clear(self, now: float) -> None:
+        if self._answer and self.link.line.take_turn(now, self._service.limits.reply_delay):
+            self._send(now)
+
+    def _send(self, now: float) -> None:
+        request, pdu = self._asked, self._answer
+        self._asked = self._answer = None
+        if request and pdu:
+            self.link.send(request.unit, pdu, 0, now, repeatable=pdu == request.pdu)
+            if pdu[0] == Diagnostics.code:
+                self._adopt_delimiters()
+        self._check_drained()
+
+    def _abandon(self) -> None:
+        request, answer = self._asked, self._answer
+        self._asked = self._answer = None
+        if request and (answer or request in self._pending.values()):
+            self._service.observer.units[request.unit].late_replies += 1
+            if answer and (station := self._service.locals.get(request.unit)):
+                station.status.unanswered()
+            self._drop_forwarded()
+            self._adopt_delimiters()
+            self._check_drained()
+
+    def _adopt_delimiters(self) -> None:
+        """A new delimiter holds from the end of the exchange that set it."""
+        for unit, station in self._service.locals.items():
+            if station.status.delimiter is not None:
+                self.link.delimiters[unit] = self.link.delimiters[BROADCAST] = station.status.delimiter

@@ -1,0 +1,89 @@
+"""All the units of one slave, and what its sessions share."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from .._arguments import integer
+from .._link.observer import Observer
+from .._link.route import BROADCAST, Route, check_serial_unit
+from .._pdu.catalogue import Catalogue
+from .._pdu.diagnostics import Diagnostics
+from .access import Authorize, Client
+from .diagnostics import Bus
+from .handler import Handler
+from .station import LocalStation, Outcome, RemoteStation, Station
+
+QUIRKS = ("reserved_unit_id",)
+
+
+@dataclass(frozen=True, slots=True)
+class Limits:
+    max_connections: int
+    max_pending: int
+    idle_timeout: float
+    grace: float
+    reply_delay: float
+
+
+class Service:
+    def __init__(
+        self,
+        units: Mapping[int, Handler | Route],
+        broadcast_to: Iterable[Route],
+        *,
+        serial: bool,
+        quirks: frozenset[str],
+        catalogue: Catalogue,
+        authorize: Authorize | None,
+        observer: Observer,
+        limits: Limits,
+    ) -> None:
+        self.catalogue, self.observer, self.limits = catalogue, observer, limits
+        self.bus = Bus()
+        self.stations: dict[int, Station] = {}
+        self.locals: dict[int, LocalStation] = {}
+        if not isinstance(units, Mapping):
+            raise TypeError("units must map unit ids to handlers, as in {1: DataStore(...)}")
+        for unit, handler in units.items():
+            integer("a unit id", unit, 0, 255)
+            if serial:
+                check_serial_unit(unit, quirks)
+            if isinstance(handler, Handler):
+                self.stations[unit] = self.locals[unit] = LocalStation(
+                    handler, catalogue, self.bus, authorize
+                )
+            elif isinstance(handler, Route) and not handler._is_broadcast:
+                self.stations[unit] = RemoteStation(handler, catalogue, authorize)
+            else:
+                raise TypeError(
+                    f"unit {unit} needs a Handler, a DataStore or a master's unit, not {handler!r}"
+                )
+        self._broadcast_to = []
+        for route in broadcast_to:
+            if not (isinstance(route, Route) and route._is_broadcast):
+                raise TypeError(
+                    f"broadcast_to takes masters' broadcast handles, as in [master.broadcast], not {route!r}"
+                )
+            self._broadcast_to.append(RemoteStation(route, catalogue, authorize))
+        if self._broadcast_to and BROADCAST in self.stations:
+            raise ValueError("unit 0 cannot be both a unit and, through broadcast_to, the broadcast address")
+        # Each way of framing a broadcast, since units may differ in their register width.
+        own = [catalogue, *(station.catalogue for station in self.locals.values())]
+        self.catalogues = list({id(each): each for each in own[1:] or own}.values())
+        # With MBAP, 0 is an ordinary unit id unless this is a gateway that was told otherwise.
+        self.hears_broadcasts = BROADCAST not in self.stations and (serial or bool(self._broadcast_to))
+
+    def broadcast(self, client: Client, pdu: bytes, busy: bool) -> list[Outcome]:
+        outcomes, served = [], set()
+        for station in self.locals.values():
+            # A handler behind several ids is one device, and is written once.
+            if id(station.handler) in served and pdu[0] != Diagnostics.code:
+                station.status.received(broadcast=True)
+                station.status.finished(None, sent=False)
+                continue
+            if not station.status.listening_only:
+                served.add(id(station.handler))
+            outcomes.append(station.answer(client, BROADCAST, pdu, broadcast=True, busy=busy))
+        return outcomes + [
+            line.answer(client, BROADCAST, pdu, broadcast=True, busy=busy) for line in self._broadcast_to
+        ]

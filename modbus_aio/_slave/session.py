@@ -1,0 +1,148 @@
+"""One client's connection, or one serial line: what the two kinds share."""
+
+import asyncio
+from abc import abstractmethod
+from functools import partial
+from math import inf
+
+from .._framing.frame import Frame
+from .._link.endpoint import Endpoint
+from .._link.observer import NO_UNIT
+from .._link.protocol import Link, Role
+from .._link.sockets import describe
+from .._link.tls import RoleReader
+from .._log import logger
+from .._pdu.function import EXCEPTION_FLAG
+from .access import Client
+from .service import Service
+from .station import Outcome, Pending
+
+
+class Session(Role):
+    """It lasts until its link is closed and its handlers have finished, and until then holds a place.
+
+    `sessions` is the slave's set of them.
+    """
+
+    lenient_delimiter = False
+
+    def __init__(
+        self,
+        service: Service,
+        endpoint: Endpoint,
+        sessions: "dict[Session, None]",
+        idle_timeout: float = inf,
+        read_role: RoleReader | None = None,
+    ) -> None:
+        self._service, self._sessions = service, sessions
+        self._idle_timeout, self._read_role = idle_timeout, read_role
+        self._max_pending = service.limits.max_pending
+        self._client = Client()
+        self._pending: dict[Pending, Frame] = {}
+        self.last_used = inf
+        self._finishing: asyncio.Task[None] | None = None
+        self._drained: asyncio.Future[None] | None = None
+        self.link = Link(endpoint, self, service.observer)
+
+    @property
+    def is_idle(self) -> bool:
+        return not (self._pending or self._finishing)
+
+    @abstractmethod
+    def _reply(self, request: Frame, pdu: bytes) -> None: ...
+
+    def _wants_reply_to(self, request: Frame) -> bool:
+        return self.link.line.is_open
+
+    def link_opened(self, link: Link) -> None:
+        self._sessions[self] = None
+        self._client.peer, self.last_used = link.peer, link.line.clock()
+        link.line.timer.wake_by(self.last_used + self._idle_timeout)
+        if self._read_role:
+            certificate = link.line.port.get_extra_info("ssl_object").getpeercert(binary_form=True)
+            try:
+                self._client.role = self._read_role(certificate) if certificate else None
+            except Exception as error:
+                logger.warning("refused %s: the role in its certificate cannot be read: %s", link.peer, error)
+                link.line.close(error)
+
+    def link_lost(self, error: Exception | None) -> None:
+        if self.link.endpoint.medium == "serial" and error:
+            self._service.observer.units[NO_UNIT].link_losses += 1
+            logger.warning("lost %s: %s", self.link.endpoint, describe(error))
+        self.peer_finished()
+
+    def peer_finished(self) -> bool:
+        self._drop_forwarded()
+        self.finish()
+        return True
+
+    def congested(self, congested: bool) -> None:
+        if not self._finishing:
+            self.link.line.set_reading(not congested)
+
+    def tick(self, now: float) -> None:
+        if self._pending:
+            self.last_used = now
+        if now >= self.last_used + self._idle_timeout:
+            self.link.line.close(TimeoutError("idle for too long"))
+        else:
+            self.link.line.timer.wake_by(self.last_used + self._idle_timeout)
+
+    def finish(self) -> asyncio.Task[None]:
+        """Takes no more requests, gives the pending ones their grace, and closes."""
+        if not self._finishing:
+            self._finishing = asyncio.get_running_loop().create_task(self._finish())
+        return self._finishing
+
+    async def _finish(self) -> None:
+        line = self.link.line
+        try:
+            await self._drain(self._service.limits.grace)
+            line.close()
+            for pending in self._pending:
+                pending.future.cancel()
+            await self._drain(None)
+        finally:
+            try:
+                await line.shut()
+            finally:
+                self._sessions.pop(self, None)
+
+    def _owes_nothing(self) -> bool:
+        return not self._pending
+
+    async def _drain(self, timeout: float | None) -> None:
+        if not self._owes_nothing():
+            self._drained = asyncio.get_running_loop().create_future()
+            await asyncio.wait([self._drained], timeout=timeout)
+
+    def _check_drained(self) -> None:
+        if self._drained and not self._drained.done() and self._owes_nothing():
+            self._drained.set_result(None)
+
+    def _broadcast(self, request: Frame) -> None:
+        for outcome in self._service.broadcast(
+            self._client, request.pdu, len(self._pending) >= self._max_pending
+        ):
+            self._conclude(request, outcome)
+
+    def _conclude(self, request: Frame, outcome: Outcome) -> None:
+        if isinstance(outcome, bytes):
+            if outcome[0] & EXCEPTION_FLAG:
+                self._service.observer.units[request.unit].exceptions += 1
+            self._reply(request, outcome)
+        elif outcome:
+            self._pending[outcome] = request
+            outcome.future.add_done_callback(partial(self._pending_done, outcome))
+
+    def _pending_done(self, pending: Pending, _: object) -> None:
+        request = self._pending.pop(pending)
+        self.last_used = self.link.line.clock()
+        self._conclude(request, pending.reply(self._wants_reply_to(request)))
+        self._check_drained()
+
+    def _drop_forwarded(self) -> None:
+        for pending in self._pending:
+            if pending.droppable:
+                pending.future.cancel()

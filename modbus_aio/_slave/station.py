@@ -1,0 +1,216 @@
+"""What answers for one unit id: a handler of our own, or a route to another line."""
+
+import asyncio
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Awaitable
+from functools import partial
+from typing import Any
+
+from .._errors import (
+    DeviceBusy,
+    DeviceFailure,
+    ExceptionResponse,
+    GatewayPathUnavailable,
+    GatewayTargetSilent,
+    IllegalFunction,
+    LinkError,
+    ModbusError,
+    QueueFull,
+)
+from .._link.route import Route
+from .._log import logger
+from .._pdu.catalogue import READ_CODES, Catalogue, RawRequest
+from .._pdu.diagnostics import Diagnostic, Diagnostics
+from .._pdu.function import EXCEPTION_FLAG, MAX_PDU, Function, exception_pdu, parse_request
+from .._pdu.status import GetCommEventCounter, GetCommEventLog
+from .access import Authorize, Client, check_access, serving
+from .diagnostics import Bus, Status
+from .handler import Handler, lacks
+
+_ABOUT_THE_LINE = frozenset({Diagnostics, GetCommEventCounter, GetCommEventLog})
+_RESTART = Diagnostics(Diagnostic.RESTART, b"").encode()
+_PLAIN_RESULTS = frozenset({list, type(None)})
+
+
+class Pending(ABC):
+    """A request whose answer takes time."""
+
+    future: asyncio.Future[Any]
+    # A forwarded request can be dropped without harm. A handler may be halfway through moving a valve.
+    droppable: bool
+
+    @abstractmethod
+    def reply(self, wanted: bool) -> bytes | None:
+        """The reply PDU, once `future` is done. If it is not `wanted`, it will not be sent."""
+
+
+# A reply PDU, one that is still to come, or silence.
+Outcome = bytes | Pending | None
+
+
+class Station(ABC):
+    catalogue: Catalogue
+
+    @abstractmethod
+    def answer(
+        self, client: Client, unit: int, pdu: bytes, *, broadcast: bool = False, busy: bool = False
+    ) -> Outcome:
+        """Never raises. `busy` says that the client has all the pending requests that it may have."""
+
+
+def _refusal(error: BaseException, unit: int, pdu: bytes) -> bytes:
+    if isinstance(error, ExceptionResponse):
+        return exception_pdu(pdu[0], error.code)
+    logger.error(
+        "unit %d failed to serve function %d, and answers exception 04", unit, pdu[0], exc_info=error
+    )
+    return exception_pdu(pdu[0], DeviceFailure.code)
+
+
+class LocalStation(Station):
+    def __init__(self, handler: Handler, catalogue: Catalogue, bus: Bus, authorize: Authorize | None) -> None:
+        self.handler, self._authorize = handler, authorize
+        self.catalogue = catalogue.with_width(handler.register_width)
+        self.status = Status(bus, handler)
+
+    def answer(
+        self, client: Client, unit: int, pdu: bytes, *, broadcast: bool = False, busy: bool = False
+    ) -> Outcome:
+        status = self.status
+        status.received(broadcast)
+        answered = not (broadcast or status.listening_only)
+        if status.listening_only and not pdu.startswith(_RESTART):
+            status.finished(None, sent=False)
+            return None
+        try:
+            request = self._parse(pdu)
+            if broadcast and not (request.modifies and request._broadcastable):
+                raise IllegalFunction
+            if self._authorize:
+                check_access(self._authorize, client.asking(unit, request))
+            about_the_line = type(request) in _ABOUT_THE_LINE
+            if busy and not about_the_line:
+                raise DeviceBusy
+            token = serving.set((client, unit, request))
+            try:
+                result = request.execute(status if about_the_line else self.handler)
+                if type(result) not in _PLAIN_RESULTS and inspect.isawaitable(result):
+                    return _Executing(status, unit, pdu, request, result, answered)
+            finally:
+                serving.reset(token)
+            reply, answered = _encoded(request, result), answered and request._answered
+        except Exception as error:
+            reply = _refusal(error, unit, pdu)
+        status.finished(reply, answered)
+        return reply if answered else None
+
+    def _parse(self, pdu: bytes) -> Function[Any]:
+        function = self.catalogue.get(pdu[0])
+        if function is None:
+            raise IllegalFunction
+        try:
+            return parse_request(function, pdu)
+        except ExceptionResponse:
+            # A function that the device lacks gives 01, whatever else is wrong with the request.
+            if lacks(self.handler, function._method):
+                raise IllegalFunction from None
+            raise
+
+
+def _encoded(request: Function[Any], result: Any) -> bytes:
+    reply = request.encode_reply(result)
+    if type(reply) is not bytes or not 0 < len(reply) <= MAX_PDU or reply[0] != request.code:
+        raise ValueError(
+            f"encode_reply() must return bytes, at most {MAX_PDU}, that begin with the function code"
+        )
+    return reply
+
+
+class _Executing(Pending):
+    droppable = False
+
+    def __init__(
+        self,
+        status: Status,
+        unit: int,
+        pdu: bytes,
+        request: Function[Any],
+        work: Awaitable[Any],
+        answered: bool,
+    ) -> None:
+        self.future = asyncio.ensure_future(work)
+        self._status, self._request, self._answered = status, request, answered
+        self._refusal = partial(_refusal, unit=unit, pdu=pdu)
+        status.unfinished += 1
+
+    def reply(self, wanted: bool) -> bytes | None:
+        self._status.unfinished -= 1
+        wanted &= self._answered
+        try:
+            reply = _encoded(self._request, self.future.result())
+        except asyncio.CancelledError as error:
+            reply = self._refusal(error if wanted else DeviceFailure())
+        except Exception as error:
+            reply = self._refusal(error)
+        self._status.finished(reply, wanted)
+        return reply if wanted else None
+
+
+class RemoteStation(Station):
+    """Passes PDUs on as they are. They are decoded only for the authorisation hook."""
+
+    def __init__(self, route: Route, catalogue: Catalogue, authorize: Authorize | None) -> None:
+        self._route, self._authorize = route, authorize
+        self.catalogue = Catalogue(catalogue | route._catalogue)
+
+    def answer(
+        self, client: Client, unit: int, pdu: bytes, *, broadcast: bool = False, busy: bool = False
+    ) -> Outcome:
+        answered = not (broadcast or self._route._is_broadcast)
+        try:
+            if not 0 < pdu[0] < EXCEPTION_FLAG:
+                raise IllegalFunction
+            if self._authorize:
+                check_access(self._authorize, client.asking(unit, self._parse(pdu)))
+            if busy:
+                raise DeviceBusy
+            try:
+                return _Forwarding(self._route._forward(pdu, client), pdu[0], answered)
+            except ValueError:
+                raise IllegalFunction from None
+        except Exception as error:
+            reply = _refusal(error, unit, pdu)
+        return reply if answered else None
+
+    def _parse(self, pdu: bytes) -> Function[Any]:
+        """A malformed request is refused here: the hook could not be told which addresses it reaches."""
+        try:
+            return parse_request(self.catalogue[pdu[0]], pdu)
+        except (KeyError, IllegalFunction, NotImplementedError):
+            return RawRequest(pdu, self.catalogue)
+
+
+class _Forwarding(Pending):
+    def __init__(self, future: asyncio.Future[Any], function: int, answered: bool) -> None:
+        self.future, self._function = future, function
+        # Nobody waits for a broadcast, so its sender's leaving is no reason to drop it.
+        self.droppable = self._answered = answered
+
+    def reply(self, wanted: bool) -> bytes | None:
+        if self.future.cancelled():
+            return None
+        try:
+            reply: bytes | None = self.future.result()
+        except ExceptionResponse as error:
+            reply = exception_pdu(self._function, error.code)
+        except QueueFull:
+            reply = exception_pdu(self._function, DeviceBusy.code)
+        except LinkError as error:
+            # 0A would tell the client that its write did not get through.
+            in_doubt = error.maybe_executed and self._function not in READ_CODES
+            verdict = GatewayTargetSilent if in_doubt else GatewayPathUnavailable
+            reply = exception_pdu(self._function, verdict.code)
+        except ModbusError:
+            reply = exception_pdu(self._function, GatewayTargetSilent.code)
+        return reply if wanted and self._answered else None

@@ -1,0 +1,167 @@
+"""The handler that only keeps values."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from .._arguments import integer, octets
+from .._errors import IllegalDataAddress
+from .._link.observer import check_plain_callable
+from .._log import logger
+from .._pdu.fields import STANDARD_WIDTH, RegisterWidth, as_bit, as_register, width_lookup
+from .._pdu.function import MAX_PDU, Table
+from .._pdu.identification import checked_objects
+from .._pdu.registers import check_fifo_length
+from .._version import VERSION
+from .handler import Handler
+from .table import Blocks, SparseTable
+
+Watcher = Callable[[str, int, list[Any]], object]
+
+
+class DataStore(Handler):
+    """Four sparse tables, and files. Each argument maps start addresses to values: `{0: [1, 2, 3]}`.
+
+    A request that touches an address which does not exist gets exception 02, and changes nothing. The
+    application reads and writes through the attributes of the same names: `store.coils[3] = True`.
+
+    Args:
+        files: Blocks of records by file number, as in `{4: {0: [1, 2]}}`.
+        identification: Function 43/14's objects by id.
+        server_id: Function 17's reply.
+        exception_status: Function 7's reply. The attribute can be changed later.
+        register_width: As for Handler.
+    """
+
+    def __init__(
+        self,
+        *,
+        coils: Blocks[bool] | None = None,
+        discrete_inputs: Blocks[bool] | None = None,
+        holding_registers: Blocks[int] | None = None,
+        input_registers: Blocks[int] | None = None,
+        files: Mapping[int, Blocks[int]] | None = None,
+        identification: Mapping[int, str | bytes] | None = None,
+        server_id: bytes = b"\x00\xffmodbus_aio",
+        exception_status: int = 0,
+        register_width: RegisterWidth | None = None,
+    ) -> None:
+        if register_width is not None:
+            self.register_width = register_width
+        width_of = width_lookup(self.register_width) or (lambda table, address: STANDARD_WIDTH)
+
+        def registers(table: Table, blocks: Blocks[int] | None) -> SparseTable[int]:
+            return SparseTable(
+                table, blocks, lambda address, value: as_register(value, width_of(table, address))
+            )
+
+        self.coils = SparseTable("coils", coils, lambda _, value: as_bit(value))
+        self.discrete_inputs = SparseTable("discrete_inputs", discrete_inputs, lambda _, value: as_bit(value))
+        self.holding_registers = registers("holding_registers", holding_registers)
+        self.input_registers = registers("input_registers", input_registers)
+        self.files = {
+            integer("a file number", number, 1, 0xFFFF): SparseTable(
+                f"file {number}", blocks, lambda _, value: as_register(value)
+            )
+            for number, blocks in (files or {}).items()
+        }
+        self.exception_status = integer("exception_status", exception_status, 0, 0xFF)
+        self._server_id = octets("server_id", server_id, 0, MAX_PDU - 2)
+        self._identification = checked_objects(
+            identification or {0: "modbus_aio", 1: "DataStore", 2: VERSION}
+        )
+        self._watchers: list[Watcher] = []
+
+    def watch(self, watcher: Watcher) -> Callable[[], None]:
+        """Calls `watcher(table, address, values)` after each write by a master. Returns how to stop.
+
+        `table` is "coils", "holding_registers", or "file 4" and the like. An error in the watcher is
+        logged, and the write stands.
+        """
+        check_plain_callable("a watcher", watcher)
+        self._watchers.append(watcher)
+
+        def stop() -> None:
+            if watcher in self._watchers:
+                self._watchers.remove(watcher)
+
+        return stop
+
+    def check_write(self, table: str, address: int, values: Sequence[Any]) -> None:
+        """Override this to refuse a write, by raising. Every function that writes asks it first."""
+
+    def read_coils(self, address: int, count: int) -> list[bool]:
+        return self.coils._read(address, count)
+
+    def read_discrete_inputs(self, address: int, count: int) -> list[bool]:
+        return self.discrete_inputs._read(address, count)
+
+    def read_holding_registers(self, address: int, count: int) -> list[int]:
+        return self.holding_registers._read(address, count)
+
+    def read_input_registers(self, address: int, count: int) -> list[int]:
+        return self.input_registers._read(address, count)
+
+    def write_coil(self, address: int, value: bool) -> None:
+        self._write((self.coils, address, [value]))
+
+    def write_coils(self, address: int, values: Sequence[bool]) -> None:
+        self._write((self.coils, address, values))
+
+    def write_register(self, address: int, value: int) -> None:
+        self._write((self.holding_registers, address, [value]))
+
+    def write_registers(self, address: int, values: Sequence[int]) -> None:
+        self._write((self.holding_registers, address, values))
+
+    def mask_write_register(self, address: int, and_mask: int, or_mask: int) -> None:
+        (old,) = self.holding_registers._read(address, 1)
+        self._write((self.holding_registers, address, [old & and_mask | or_mask & ~and_mask]))
+
+    def read_write_registers(
+        self, read_address: int, count: int, write_address: int, values: Sequence[int]
+    ) -> list[int]:
+        self.holding_registers._read(read_address, count)
+        self._write((self.holding_registers, write_address, values))
+        return self.holding_registers._read(read_address, count)
+
+    def read_fifo_queue(self, address: int) -> list[int]:
+        """The holding register at `address` counts the values in those after it."""
+        (length,) = self.holding_registers._read(address, 1)
+        check_fifo_length(length)
+        return self.holding_registers._read(address + 1, length)
+
+    def read_file_records(self, groups: Sequence[tuple[int, int, int]]) -> list[list[int]]:
+        return [self._file(number)._read(record, count) for number, record, count in groups]
+
+    def write_file_records(self, groups: Sequence[tuple[int, int, Sequence[int]]]) -> None:
+        self._write(*[(self._file(number), record, values) for number, record, values in groups])
+
+    def read_exception_status(self) -> int:
+        return self.exception_status
+
+    def report_server_id(self) -> bytes:
+        return self._server_id
+
+    def read_device_identification(self) -> Mapping[int, bytes]:
+        return self._identification
+
+    def _file(self, number: int) -> SparseTable[int]:
+        if number not in self.files:
+            raise IllegalDataAddress(f"there is no file {number}")
+        return self.files[number]
+
+    def _write(self, *writes: tuple[SparseTable[Any], int, Sequence[Any]]) -> None:
+        """All or nothing."""
+        for table, address, values in writes:
+            table._read(address, len(values))
+        checked = [(table, address, table._checked(address, values)) for table, address, values in writes]
+        for table, address, values in checked:
+            self.check_write(table._name, address, values)
+        for table, address, values in checked:
+            table._assign(address, values)
+        for table, address, values in checked:
+            for watcher in list(self._watchers):
+                try:
+                    watcher(table._name, address, list(values))
+                except Exception:
+                    logger.exception("a watcher of the data store failed")

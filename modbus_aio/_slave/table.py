@@ -1,0 +1,115 @@
+"""A sparse table of bits or registers."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, Generic, TypeVar, overload
+
+from .._arguments import integer
+from .._errors import IllegalDataAddress
+from .._pdu.fields import ADDRESSES, listed
+
+Value = TypeVar("Value")
+Blocks = Mapping[int, Iterable[Value]]
+
+
+class SparseTable(Generic[Value]):
+    """Values by wire address: `table[5]`, `table[5] = 1`, `table[0:3]`, `table[0:3] = [1, 2, 3]`.
+
+    Reading an address that does not exist raises KeyError. Assigning to one creates it.
+    """
+
+    def __init__(self, name: str, blocks: Blocks[Value] | None, check: Callable[[int, Any], Value]) -> None:
+        self._name, self._check = name, check
+        # Runs of adjacent addresses, in order.
+        self._starts: list[int] = []
+        self._runs: list[list[Value]] = []
+        if not isinstance(blocks, Mapping | None):
+            raise TypeError(f"{name} must map start addresses to values, as in {{0: [1, 2, 3]}}")
+        end = 0
+        for start, values in sorted((blocks or {}).items()):
+            if not isinstance(values, Iterable):
+                raise TypeError(
+                    f"{name}: address {start} needs a list of values, as in {{{start}: [{values}]}}"
+                )
+            checked = self._checked(start, values)
+            if checked and start < end:
+                raise ValueError(f"{name}: the block at {start} overlaps the one before it")
+            self._assign(start, checked)
+            end = max(end, start + len(checked)) if checked else end
+
+    def __repr__(self) -> str:
+        spans = ", ".join(
+            f"{start}..{start + len(run) - 1}" for start, run in zip(self._starts, self._runs, strict=True)
+        )
+        return f"<{self._name} {spans or 'empty'}>"
+
+    def __len__(self) -> int:
+        return sum(map(len, self._runs))
+
+    def __iter__(self) -> Iterator[int]:
+        """The addresses that exist, in order."""
+        for start, run in zip(self._starts, self._runs, strict=True):
+            yield from range(start, start + len(run))
+
+    def __contains__(self, address: int) -> bool:
+        index = bisect_right(self._starts, address) - 1
+        return index >= 0 and address < self._starts[index] + len(self._runs[index])
+
+    @overload
+    def __getitem__(self, where: int) -> Value: ...
+    @overload
+    def __getitem__(self, where: slice) -> list[Value]: ...
+    def __getitem__(self, where: int | slice) -> Value | list[Value]:
+        try:
+            return self._read(*_span(where)) if isinstance(where, slice) else self._read(where, 1)[0]
+        except IllegalDataAddress as error:
+            raise KeyError(error.args[1]) from None
+
+    @overload
+    def __setitem__(self, where: int, value: Value) -> None: ...
+    @overload
+    def __setitem__(self, where: slice, value: Iterable[Value]) -> None: ...
+    def __setitem__(self, where: int | slice, value: Any) -> None:
+        start, count = _span(where) if isinstance(where, slice) else (where, 1)
+        values = self._checked(start, value if isinstance(where, slice) else [value])
+        if len(values) != count:
+            raise ValueError(f"{len(values)} values do not fit {count} addresses")
+        self._assign(start, values)
+
+    def _read(self, address: int, count: int) -> list[Value]:
+        index = bisect_right(self._starts, address) - 1
+        if index >= 0:
+            offset = address - self._starts[index]
+            values = self._runs[index][offset : offset + count]
+            if len(values) == count:
+                return values
+        raise IllegalDataAddress(f"{self._name} {address} to {address + count - 1} do not all exist")
+
+    def _checked(self, start: int, values: Iterable[Any]) -> list[Value]:
+        given = listed(values)
+        start = integer(
+            f"{self._name}: the first of {len(given)} addresses", start, 0, ADDRESSES - len(given)
+        )
+        return [self._check(address, value) for address, value in enumerate(given, start)]
+
+    def _assign(self, start: int, values: list[Value]) -> None:
+        if not values:
+            return
+        starts, runs = self._starts, self._runs
+        index = bisect_right(starts, start) - 1
+        if index < 0 or start > starts[index] + len(runs[index]):
+            index += 1
+            starts.insert(index, start)
+            runs.insert(index, [])
+        run, offset = runs[index], start - starts[index]
+        run[offset : offset + len(values)] = values
+        while index + 1 < len(starts) and (overlap := starts[index] + len(run) - starts[index + 1]) >= 0:
+            del starts[index + 1]
+            run += runs.pop(index + 1)[overlap:]
+
+
+def _span(where: slice) -> tuple[int, int]:
+    start = where.start or 0
+    if where.stop is None or where.step not in (None, 1) or not 0 <= start <= where.stop:
+        raise ValueError("a slice of a table needs a stop after its start, and no step")
+    return start, where.stop - start

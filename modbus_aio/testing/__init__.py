@@ -1,0 +1,5 @@
+"""A virtual serial line, for tests of programs that use modbus_aio."""
+
+from ._line import Node, VirtualLine
+
+__all__ = ["Node", "VirtualLine"]
