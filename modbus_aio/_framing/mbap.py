@@ -55,7 +55,8 @@ class MbapFramer(Framer):
             else:
                 fault = Fault.PROTOCOL if protocol else None
                 frames.append(Frame(data[:end], began, unit, data[_SIZE:end], transaction, fault))
-            data, began = data[end:], now
+                began = now
+            data = data[end:]
         if data:
             self._held, self._began, self.deadline = data, began, now + self._slack
         return frames

@@ -51,6 +51,7 @@ class Connector:
         self._line: FrameTransport | None = None
         self._wanted = asyncio.Event()
         self._task: asyncio.Task[None] | None = None
+        self._stopped = False
         self._pause = 0.0
 
     async def start(self, *, lazy: bool = False) -> None:
@@ -69,7 +70,8 @@ class Connector:
 
     def stop(self) -> None:
         """Opens nothing more."""
-        if self._task and not self._task.cancelling():
+        if self._task and not self._stopped:
+            self._stopped = True
             self._task.cancel()
 
     async def close(self) -> None:

@@ -34,7 +34,9 @@ async def in_thread(call: Callable[[], Result], undo: Callable[[Result], object]
         await finished.wait()
     except asyncio.CancelledError:
         if undo:
-            await finished.wait()
+            while not finished.is_set():
+                with suppress(asyncio.CancelledError):
+                    await finished.wait()
             thread.join()
             if not outcome.exception():
                 await in_thread(lambda: undo(outcome.result()))

@@ -31,6 +31,8 @@ from .transaction import Target, Transaction
 
 # A silence too short to matter, which makes even a socket be read before each request.
 _LOCK_STEP_SILENCE = 1e-6
+# A link that closes sooner after it became usable was not idle: the other side turned us away.
+_IDLE_AFTER = 0.05
 
 
 class Dispatcher(Role):
@@ -219,8 +221,9 @@ class Dispatcher(Role):
         if self.endpoint.medium == "tls" and self._backoff.last_answer == -inf:
             message += " (does it accept our certificate?)"
         logger.log(logging.WARNING if error or in_flight else logging.INFO, "%s", message)
-        # A loss costs every waiter a retry, unless we closed the link ourselves to mend it.
-        if not isinstance(error, OutOfStep):
+        # A loss costs every waiter a retry, unless the link was idle or we closed it ourselves to mend it.
+        was_idle = not in_flight and link.line.clock() > link.line.held_until + _IDLE_AFTER
+        if not (was_idle or isinstance(error, OutOfStep)):
             for waiting in list(self._waiting):
                 self._scheduler.retry_or_fail(waiting, LinkError(message))
         for transaction in in_flight:

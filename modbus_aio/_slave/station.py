@@ -100,7 +100,7 @@ class LocalStation(Station):
             finally:
                 serving.reset(token)
             reply, answered = _encoded(request, result), answered and request._answered
-        except Exception as error:
+        except (Exception, asyncio.CancelledError) as error:  # A plain handler cannot really be cancelled.
             reply = _refusal(error, unit, pdu)
         status.finished(reply, answered)
         return reply if answered else None
