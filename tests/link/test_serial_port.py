@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+from itertools import pairwise
 import resource
 import subprocess
 import sys
@@ -189,7 +190,7 @@ def test_no_silence_is_short_on_a_real_clock(new_loop, baud, t35):
     for role in events.values():
         gaps = [
             sent.time - heard.time
-            for heard, sent in zip(role, role[1:], strict=False)
+            for heard, sent in pairwise(role)
             if sent.direction == "tx"
         ]
         assert len(gaps) >= 29
