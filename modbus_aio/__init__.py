@@ -19,6 +19,14 @@ from ._errors import (
     QueueFull,
     ResponseTimeout,
 )
+from ._instruments.addresses import wire_address
+from ._instruments.codec import Codec
+from ._instruments.instrument import Instrument
+from ._instruments.load import load_profile
+from ._instruments.polling import Sample, poll
+from ._instruments.profile import Profile, ProfileError
+from ._instruments.reading import Reading
+from ._instruments.simulator import Simulator
 from ._link.observer import Counters, FrameEvent
 from ._master.master import Master, open_master
 from ._master.unit import Unit
@@ -35,6 +43,7 @@ __version__ = VERSION
 __all__ = [
     "CHECKSUM_BACKEND",
     "Acknowledge",
+    "Codec",
     "Counters",
     "DataStore",
     "DeviceBusy",
@@ -49,21 +58,30 @@ __all__ = [
     "IllegalDataAddress",
     "IllegalDataValue",
     "IllegalFunction",
+    "Instrument",
     "InvalidResponse",
     "LinkError",
     "Master",
     "MemoryParityError",
     "ModbusError",
     "NegativeAcknowledge",
+    "Profile",
+    "ProfileError",
     "QueueFull",
+    "Reading",
     "RequestInfo",
     "ResponseTimeout",
+    "Sample",
+    "Simulator",
     "Slave",
     "Unit",
     "crc16",
     "current_request",
+    "load_profile",
     "lrc",
     "open_master",
     "open_slave",
+    "poll",
     "read_only",
+    "wire_address",
 ]

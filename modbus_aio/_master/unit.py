@@ -10,6 +10,7 @@ from .._link.route import Route
 from .._pdu.bits import ReadCoils, ReadDiscreteInputs, WriteCoil, WriteCoils
 from .._pdu.catalogue import Catalogue, RawRequest, check_function
 from .._pdu.diagnostics import Diagnostic, Diagnostics
+from .._pdu.fields import RegisterWidth
 from .._pdu.files import ReadFileRecords, WriteFileRecords
 from .._pdu.function import MAX_PDU, Function, Result
 from .._pdu.identification import LEVELS, ONE_OBJECT, Page, ReadDeviceIdentification
@@ -216,6 +217,9 @@ class Unit(_Writer):
     async def call(self, request: Function[Result]) -> Result:
         """Sends a vendor function's request, and returns what its `decode_reply` makes of the reply."""
         return await self._submit(_checked(request))
+
+    def _with_width(self, register_width: RegisterWidth) -> "Unit":
+        return Unit(self._dispatcher, self._target, self._dispatcher.catalogue.with_width(register_width))
 
 
 def _checked(request: Function[Result]) -> Function[Result]:

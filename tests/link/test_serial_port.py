@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-from itertools import pairwise
 import resource
 import subprocess
 import sys
@@ -10,6 +9,7 @@ import termios
 import threading
 import time
 from contextlib import ExitStack
+from itertools import pairwise
 
 import pytest
 import serial
@@ -188,11 +188,7 @@ def test_no_silence_is_short_on_a_real_clock(new_loop, baud, t35):
     with asyncio.Runner(loop_factory=new_loop) as runner:
         runner.run(exchange())
     for role in events.values():
-        gaps = [
-            sent.time - heard.time
-            for heard, sent in pairwise(role)
-            if sent.direction == "tx"
-        ]
+        gaps = [sent.time - heard.time for heard, sent in pairwise(role) if sent.direction == "tx"]
         assert len(gaps) >= 29
         assert min(gaps) >= t35
 

@@ -163,7 +163,8 @@ async def test_a_dead_unit_neither_starves_the_live_nor_keeps_its_own_clients_wa
 class TestAuthorisation:
     @pytest.mark.parametrize(
         "pdu",
-        ["05 0000 FF00", "06 0000 0001", "0F 0000 0001 01 01", "16 0000 0000 0000", "17 0000 0001 0000 0001 02 0001",
+        ["05 0000 FF00", "06 0000 0001", "0F 0000 0001 01 01", "16 0000 0000 0000",
+         "17 0000 0001 0000 0001 02 0001",
          "15 09 06 0001 0000 0001 0001", "08 0004 0000", "08 0063 0000", "2B 0D 00 00", "41 00"],
     )  # fmt: skip
     @on_virtual_clock

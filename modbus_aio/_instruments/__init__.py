@@ -1,0 +1,1 @@
+"""Named, typed, scaled points: profiles, read planning, polling and simulation."""

@@ -1,0 +1,112 @@
+"""Finds a register map's header row, its delimiter, and what each column holds."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from .keys import closest
+from .text import FileError
+
+REQUIRED = ("name", "address", "type")
+_SPELLINGS = {
+    "name": "pointname tagname",
+    "address": "addr registeraddress modbusaddress",
+    "type": "datatype",
+    "table": "registertype",
+    "order": "byteorder",
+    "scale": "scaling scalefactor scalingfactor factor multiplier",
+    "offset": "",
+    "units": "unit uom engineeringunits",
+    "access": "rw readwrite",
+    "bit": "bits",
+    "enum": "",
+    "description": "",
+}
+_COLUMNS = {name: column for column, others in _SPELLINGS.items() for name in (column, *others.split())}
+# Left out, these would change a value without notice, but what they mean differs from maker to maker.
+_LOOKALIKES = {
+    **dict.fromkeys(("gain", "divisor", "divider", "decimals", "resolution"), "scale"),
+    **dict.fromkeys(("wordorder", "endian", "endianness", "swap", "wordswap", "byteswap"), "order"),
+    **dict.fromkeys(("function", "functioncode", "fc"), "table"),
+}
+_DELIMITERS = ",;\t|"
+_MAX_TITLE_ROWS = 100
+
+
+class Header(NamedTuple):
+    row: int
+    delimiter: str
+    # The position of each column that we use.
+    columns: dict[str, int]
+    cells: list[str]
+
+    @property
+    def hexadecimal(self) -> bool:
+        return "hex" in self.cells[self.columns["address"]].lower()
+
+
+def rows(text: str, delimiter: str, *, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
+    """Each row's cells, with its number as a spreadsheet shows it."""
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
+    number = 0
+    try:
+        for number, cells in enumerate(reader, 1):
+            yield number, [_tidy(cell) for cell in cells]
+    except csv.Error as error:
+        if strict:
+            raise FileError(f"its quotes are not paired: {error}", f"row {number + 1}") from None
+
+
+def _tidy(cell: str) -> str:
+    cell = cell.replace("\u200b", "").strip()
+    # How spreadsheets are told to keep a cell as text.
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
+
+
+def _squeeze(cell: str) -> str:
+    return re.sub(r"\([^()]*\)|\[[^\[\]]*\]|[\W_]", "", cell[:100].lower()).removesuffix("hex")
+
+
+def find_header(text: str) -> Header:
+    nearest: tuple[int, list[str]] = (0, list(REQUIRED))
+    for delimiter in _DELIMITERS:
+        for number, cells in islice(rows(text, delimiter, strict=False), _MAX_TITLE_ROWS):
+            present = {_COLUMNS.get(_squeeze(cell)) for cell in cells}
+            missing = [column for column in REQUIRED if column not in present]
+            if not missing:
+                return Header(number, delimiter, _columns(cells, f"row {number}"), cells)
+            if len(missing) < len(nearest[1]):
+                nearest = number, missing
+    row, missing = nearest
+    if row:
+        raise FileError(f"the header has no column {' or '.join(missing)}", f"row {row}")
+    raise FileError("it has no header row with the columns name, address and type")
+
+
+def _columns(cells: list[str], place: str) -> dict[str, int]:
+    columns: dict[str, int] = {}
+    squeezed = [_squeeze(cell) for cell in cells]
+    for position, name in enumerate(squeezed):
+        column = _COLUMNS.get(name)
+        # Beside "units", a column "unit" is something else.
+        if column and (name == column or column not in squeezed):
+            if column in columns:
+                both = f"{cells[columns[column]]!r} and {cells[position]!r}"
+                raise FileError(f"the columns {both} both give the {column}", place)
+            columns[column] = position
+    for cell, name in zip(cells, squeezed, strict=True):
+        meant = _LOOKALIKES.get(name) or closest(name, ("table", "order", "scale", "offset", "access"))
+        if name not in _COLUMNS and meant and meant not in columns and not cell.startswith("#"):
+            raise FileError(
+                f"the column {cell!r} may be meant as {meant}: rename it so, or put # before it to ignore it",
+                place,
+            )
+    return {column: position for column, position in columns.items() if not _is_ignored(cells, position)}
+
+
+def _is_ignored(cells: list[str], position: int) -> bool:
+    # A whole header may be written as a comment, with the # before its first cell.
+    return cells[position].startswith("#") and _COLUMNS[_squeeze(cells[position])] not in REQUIRED

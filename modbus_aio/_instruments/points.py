@@ -1,0 +1,163 @@
+"""Makes one point from its keys."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from .addresses import BIT_TABLES, WRITABLE_TABLES
+from .codec import Codec
+from .keys import NUMBER, Keys, did_you_mean
+from .profile import Point, Storage
+from .regions import Regions
+from .settings import Settings
+from .types import parse_type
+
+Enum = dict[int, str | int]
+Named = TypeVar("Named")
+
+_MAX_NAME = 200
+_ACCESS = {
+    **dict.fromkeys(("r", "ro", "read", "readonly"), (True, False)),
+    **dict.fromkeys(("w", "wo", "write", "writeonly"), (False, True)),
+    **dict.fromkeys(("rw", "wr", "readwrite"), (True, True)),
+}
+
+
+def parse_enum(table: Any) -> Enum:
+    if not isinstance(table, Mapping):
+        raise ValueError('an enum must be a table such as { 0 = "off", 1 = "on" }')
+    enum: Enum = {}
+    for key, label in table.items():
+        if not re.fullmatch("-?[0-9]{1,20}|0[xX][0-9a-fA-F]{1,16}", str(key)):
+            raise ValueError(f"an enum's code must be a whole number, not {key!r}")
+        code = int(str(key), 16 if "x" in str(key).lower() else 10)
+        if code in enum:
+            raise ValueError(f"the enum has the code {code} twice")
+        if not isinstance(label, str | int):
+            raise ValueError(f"the label for {code} must be text or a whole number")
+        enum[code] = label
+    return enum
+
+
+def look_up(kind: str, name: str, named: Mapping[str, Named]) -> Named:
+    if name not in named:
+        raise ValueError(f"there is no {kind} {name!r}{did_you_mean(name, named)}")
+    return named[name]
+
+
+class PointMaker:
+    def __init__(self, settings: Settings, regions: Regions, enums: Mapping[str, Enum]) -> None:
+        self._settings, self._regions, self._enums = settings, regions, enums
+
+    def make(self, name: str, keys: Keys) -> Point:
+        if not 0 < len(name) <= _MAX_NAME or any(unicodedata.category(each) == "Cc" for each in name):
+            raise ValueError(f"a name must have 1 to {_MAX_NAME} characters, and no control characters")
+        parts = keys.texts("sum")
+        storage = None if parts else self._storage(keys)
+        sign_from = keys.take("sign_from", str, None)
+        decimals_from = keys.take("decimals_from", str, None) if storage else None
+        if "units" in keys and "units_from" in keys:
+            raise ValueError("give either units or units_from")
+        readable, writable = self._access(keys, None if sign_from or decimals_from else storage)
+        point = Point(
+            name=name,
+            units=keys.take("units", str, ""),
+            readable=readable,
+            writable=writable,
+            polled=keys.take("polled", bool, True),
+            hidden=keys.take("hidden", bool, False),
+            description=keys.take("description", str, ""),
+            unconfirmed=keys.take("unconfirmed", str, ""),
+            _storage=storage,
+            _parts=parts,
+            _sign_from=sign_from,
+            _decimals_from=decimals_from,
+            _units_from=keys.take("units_from", str, None),
+        )
+        keys.finish()
+        return point
+
+    def _storage(self, keys: Keys) -> Storage:
+        regions = self._regions
+        if "block" in keys:
+            span = look_up("block", keys.take("block", str), regions.blocks)
+            codec, room = self._codec(keys, keys.take("type", str)), span.count * span.width
+            start = keys.integer("byte", 0, room - 1)
+            if start + codec._type.size > room:
+                raise ValueError(f"a {codec.type} at byte {start} runs past the block's {room} bytes")
+            return Storage(span, start, codec)
+        if "range" in keys:
+            area = look_up("range", keys.take("range", str), regions.ranges)
+            codec = self._codec(keys, keys.take("type", str, area.type))
+            index = keys.integer("index", 0, max(0, area.span.count // area.stride - 1))
+            table, address = area.span.table, area.span.address + index * area.stride
+        else:
+            number, codec = keys.take("address", int), self._codec(keys, keys.take("type", str))
+            usual = "coils" if codec.type == "bool" and "bit" not in keys else None
+            table, address = self._settings.locate(number, keys.take("table", str, None), usual)
+        if table in BIT_TABLES:
+            if codec.type != "bool" or "bit" in keys or "bits" in keys:
+                raise ValueError(f"the {table} are single bits, so the type must be a plain bool")
+            return Storage(regions.span_for(table, address, 2), 0, Codec("bool", enum=codec._enum))
+        start = keys.integer("byte", 0, 249, codec._lead)
+        return Storage(regions.span_for(table, address, start + codec._type.size), start, codec)
+
+    def _codec(self, keys: Keys, type_name: str) -> Codec:
+        value_type = parse_type(type_name)
+        if not value_type.size:
+            raise ValueError(f"give the length in bytes, as in {value_type}[16]")
+        # The standard fixes the order within a register, so a device's own order is for wider numbers.
+        is_wide = value_type.size > 2 and not value_type.is_sequence
+        enum = keys.take("enum", (str, dict), {})
+        return Codec(
+            type_name,
+            order=keys.take("order", str, self._settings.order if is_wide else "ABCD"),
+            scale=keys.take("scale", NUMBER, 1),
+            offset=keys.take("offset", NUMBER, 0),
+            bit=keys.take("bit", int, None),
+            bits=keys.take("bits", str, None),
+            enum=look_up("enum", enum, self._enums) if isinstance(enum, str) else parse_enum(enum),
+            encoding=keys.take("encoding", str, "utf-8"),
+        )
+
+    def _access(self, keys: Keys, storage: Storage | None) -> tuple[bool, bool]:
+        """`storage` is None for a value that is worked out from several."""
+        can_write = bool(storage and storage.span.table in WRITABLE_TABLES and not storage.span.fixed)
+        given = keys.take("access", str, "rw" if can_write else "r")
+        access = _ACCESS.get(re.sub(r"[\s/_,+&-]", "", given.lower()))
+        if not access:
+            raise ValueError(f"access must be r, w or rw, not {given!r}")
+        if access[1] and not can_write:
+            raise ValueError("only a plain value in the holding registers or coils can be written")
+        if storage and not access[0] and not storage.fills_span and not self._settings.mask_write:
+            raise ValueError("to write part of a register, the rest must be read: use rw, or set mask_write")
+        return access
+
+
+def check_references(point: Point, points: Mapping[str, Point]) -> None:
+    """Sums may be of any stored numbers, and all else refers to plain points. So nothing goes in circles."""
+    if point._inputs and not _is_number(point):
+        raise ValueError("only a number can have sign_from or decimals_from")
+    for name in point._parts:
+        part = look_up("point", name, points)
+        if not (part._storage and part.readable and _is_number(part)):
+            raise ValueError(f"{name!r} cannot be part of a sum: it is not a stored, readable number")
+    for key in ("sign_from", "decimals_from", "units_from"):
+        if (name := getattr(point, f"_{key}")) is None:
+            continue
+        source = look_up("point", name, points)
+        if not source._storage or not source.readable or source._inputs or source._units_from:
+            raise ValueError(f"{key} must name a readable point that depends on no other")
+        codec = source._storage.codec
+        labels = {type(label) for label in codec._enum.values()}
+        if key == "units_from":
+            if labels != {str} and codec._type.kind != "string":
+                raise ValueError("units_from must name a string, or a point with an enum of texts")
+        elif not (codec._type.is_integer or codec._is_flag) or (key == "decimals_from" and str in labels):
+            raise ValueError(f"{key} must name a point whose value is a whole number")
+
+
+def _is_number(point: Point) -> bool:
+    codec = point._storage and point._storage.codec
+    return not codec or not (codec._type.is_sequence or codec._is_flag or codec._enum)

@@ -1,0 +1,97 @@
+"""Reads instruments again and again, on a schedule that does not drift."""
+
+import asyncio
+import math
+from collections.abc import AsyncGenerator, Iterable, Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from .._arguments import integer, seconds
+from .instrument import Instrument
+from .reading import Reading
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Sample:
+    """One instrument's points from one cycle.
+
+    Attributes:
+        time: When the cycle's first request was made, in UTC.
+        readings: By name. A point that failed has its `error`, and no value.
+        skipped: How many cycles were left out before this one, because the last took too long.
+    """
+
+    instrument: Instrument
+    time: datetime
+    readings: dict[str, Reading]
+    skipped: int
+
+
+def poll(
+    instruments: Instrument | Iterable[Instrument] | Mapping[Instrument, Iterable[str]],
+    interval: float = 1.0,
+    *,
+    count: int | None = None,
+) -> AsyncGenerator[Sample, None]:
+    """Yields a Sample from each instrument every `interval` seconds. None waits for another.
+
+    An instrument is not read again until its last sample has been taken, so nothing piles up behind a slow
+    line or a slow consumer: cycles are skipped instead. Closing the generator stops the polling.
+
+    Args:
+        instruments: One, several, or a mapping from each to the names of the points to read.
+        count: How many samples to take from each. The default is no end.
+    """
+    seconds("interval", interval, zero=False)
+    limit = math.inf if count is None else integer("count", count, 1)
+    wanted = {}
+    for instrument in [instruments] if isinstance(instruments, Instrument) else instruments:
+        if not isinstance(instrument, Instrument):
+            raise TypeError(f"poll takes instruments, not {instrument!r}")
+        given = instruments[instrument] if isinstance(instruments, Mapping) else ()
+        names = [given] if isinstance(given, str) else list(given)
+        wanted[instrument] = [each.name for each in instrument._readable(names) if names or each.polled]
+        if not wanted[instrument]:
+            raise ValueError(f"the profile {instrument.profile.name} has no points to poll")
+    if not wanted:
+        raise ValueError("there is no instrument to poll")
+    return _samples(wanted, interval, limit)
+
+
+async def _samples(
+    wanted: dict[Instrument, list[str]], interval: float, limit: float
+) -> AsyncGenerator[Sample, None]:
+    loop = asyncio.get_running_loop()
+    start = loop.time()
+    # A sample with the event that says that it was taken, or a task that has ended.
+    ready: asyncio.Queue[tuple[Sample, asyncio.Event] | asyncio.Task[None]] = asyncio.Queue()
+
+    async def keep_reading(instrument: Instrument, names: list[str]) -> None:
+        cycle = skipped = done = 0
+        while done < limit:
+            await asyncio.sleep(start + cycle * interval - loop.time())
+            time, taken = datetime.now(UTC), asyncio.Event()
+            readings = await instrument.read(*names, partial=True)
+            ready.put_nowait(
+                (Sample(instrument=instrument, time=time, readings=readings, skipped=skipped), taken)
+            )
+            await taken.wait()
+            skipped = max(0, math.ceil((loop.time() - start) / interval) - cycle - 1)
+            cycle, done = cycle + 1 + skipped, done + 1
+
+    tasks = {loop.create_task(keep_reading(*each)) for each in wanted.items()}
+    for task in tasks:
+        task.add_done_callback(ready.put_nowait)
+    try:
+        while tasks:
+            item = await ready.get()
+            if isinstance(item, asyncio.Task):
+                tasks.remove(item)
+                item.result()
+            else:
+                item[1].set()
+                yield item[0]
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
