@@ -1,5 +1,8 @@
 """An asyncio Modbus master and slave: the value that was asked for, or an error that names the cause."""
 
+import importlib
+from typing import TYPE_CHECKING
+
 from ._checksum import CHECKSUM_BACKEND, crc16, lrc
 from ._errors import (
     Acknowledge,
@@ -19,14 +22,6 @@ from ._errors import (
     QueueFull,
     ResponseTimeout,
 )
-from ._instruments.addresses import wire_address
-from ._instruments.codec import Codec
-from ._instruments.instrument import Instrument
-from ._instruments.load import load_profile
-from ._instruments.polling import Sample, poll
-from ._instruments.profile import Profile, ProfileError
-from ._instruments.reading import Reading
-from ._instruments.simulator import Simulator
 from ._link.observer import Counters, FrameEvent
 from ._master.master import Master, open_master
 from ._master.unit import Unit
@@ -40,6 +35,36 @@ from ._version import VERSION
 
 __version__ = VERSION
 
+# These load on first use: a gateway needs none of them, and they would double the import time.
+if TYPE_CHECKING:
+    from ._instruments import (
+        Codec,
+        Instrument,
+        Point,
+        Profile,
+        ProfileError,
+        Reading,
+        Sample,
+        Simulator,
+        load_profile,
+        poll,
+        wire_address,
+    )
+    from ._survey import Found, Overheard, Sniffer, open_sniffer, scan
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        instruments = importlib.import_module("._instruments", __name__)
+        home = instruments if name in instruments.__all__ else importlib.import_module("._survey", __name__)
+        globals()[name] = getattr(home, name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
+
 __all__ = [
     "CHECKSUM_BACKEND",
     "Acknowledge",
@@ -50,6 +75,7 @@ __all__ = [
     "DeviceFailure",
     "Diagnostic",
     "ExceptionResponse",
+    "Found",
     "FrameEvent",
     "Function",
     "GatewayPathUnavailable",
@@ -65,6 +91,8 @@ __all__ = [
     "MemoryParityError",
     "ModbusError",
     "NegativeAcknowledge",
+    "Overheard",
+    "Point",
     "Profile",
     "ProfileError",
     "QueueFull",
@@ -74,6 +102,7 @@ __all__ = [
     "Sample",
     "Simulator",
     "Slave",
+    "Sniffer",
     "Unit",
     "crc16",
     "current_request",
@@ -81,7 +110,9 @@ __all__ = [
     "lrc",
     "open_master",
     "open_slave",
+    "open_sniffer",
     "poll",
     "read_only",
+    "scan",
     "wire_address",
 ]

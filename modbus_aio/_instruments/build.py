@@ -62,7 +62,7 @@ def build_profile(file: str, name: str, document: Document, overrides: Mapping[s
         with blaming("points", entry):
             points[entry] = maker.make(entry, Keys(table))
     for entry, point in points.items():
-        if point._inputs or point._units_from is not None:
+        if point._inputs or point.units_from is not None:
             with blaming("points", entry):
                 check_references(point, points)
 

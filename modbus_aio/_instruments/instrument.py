@@ -62,14 +62,7 @@ class Instrument:
 
         To write a part of a register, the register is read first, unless the profile sets `mask_write`.
         """
-        point = self._profile._point(name)
-        if not (point.writable and point._storage):
-            raise ValueError(f"{name} is read-only")
-        storage = point._storage
-        try:
-            packed = storage.codec._pack(value)
-        except (ValueError, TypeError) as error:
-            raise (TypeError if isinstance(error, TypeError) else ValueError)(f"{name}: {error}") from None
+        storage, packed = self._profile._packed(name, value)
         span = storage.span
         blank = bytes(span.count * span.width)
         async with self._writing:

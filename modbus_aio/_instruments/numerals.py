@@ -42,7 +42,8 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 def parse_number(what: str, text: str, mark: str | None) -> Fraction:
     """Also takes a quotient, such as 1/10. `mark` decides where "1.000" could be read in two ways."""
     above, slash, below = text.partition("/")
-    if slash and "/" not in below and (divisor := parse_number(what, below.strip(), mark)):
+    is_quotient = slash and all(_readings(_tidy(part.strip())) for part in (above, below))
+    if is_quotient and (divisor := parse_number(what, below.strip(), mark)):
         return parse_number(what, above.strip(), mark) / divisor
     return _choose(what, text, _readings(_tidy(text)), mark, "a number")
 

@@ -89,8 +89,8 @@ class Planner:
         for point in points:
             # Read apart, a total's fraction could roll over between its two parts.
             found += self._join(map(Piece.of, self._spans(point)), reach=1)
-            if point._units_from:
-                found.append(Piece.of(self._profile._stored(point._units_from).span))
+            if point.units_from:
+                found.append(Piece.of(self._profile._stored(point.units_from).span))
         return self._join(found, reach=0)
 
     def _spans(self, point: Point) -> set[Span]:

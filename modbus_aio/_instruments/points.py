@@ -73,7 +73,7 @@ class PointMaker:
             _parts=parts,
             _sign_from=sign_from,
             _decimals_from=decimals_from,
-            _units_from=keys.take("units_from", str, None),
+            units_from=keys.take("units_from", str, None),
         )
         keys.finish()
         return point
@@ -143,11 +143,16 @@ def check_references(point: Point, points: Mapping[str, Point]) -> None:
         part = look_up("point", name, points)
         if not (part._storage and part.readable and _is_number(part)):
             raise ValueError(f"{name!r} cannot be part of a sum: it is not a stored, readable number")
-    for key in ("sign_from", "decimals_from", "units_from"):
-        if (name := getattr(point, f"_{key}")) is None:
+    references = {
+        "sign_from": point._sign_from,
+        "decimals_from": point._decimals_from,
+        "units_from": point.units_from,
+    }
+    for key, name in references.items():
+        if name is None:
             continue
         source = look_up("point", name, points)
-        if not source._storage or not source.readable or source._inputs or source._units_from:
+        if not source._storage or not source.readable or source._inputs or source.units_from:
             raise ValueError(f"{key} must name a readable point that depends on no other")
         codec = source._storage.codec
         labels = {type(label) for label in codec._enum.values()}

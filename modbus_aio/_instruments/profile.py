@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
+from typing import Any
 
 from .._pdu.function import Table
 from .codec import Codec
@@ -47,6 +48,7 @@ class Point:
 
     Attributes:
         units: Empty if there are none, or if the device reports them.
+        units_from: The point in which the device reports them.
         polled: Whether polling includes it without being told to.
         hidden: Whether it only serves other points, and so is read only by name.
         unconfirmed: What the profile's sources leave open about it, if anything.
@@ -54,6 +56,7 @@ class Point:
 
     name: str
     units: str
+    units_from: str | None
     readable: bool
     writable: bool
     polled: bool
@@ -66,7 +69,6 @@ class Point:
     _parts: tuple[str, ...] = field(repr=False)
     _sign_from: str | None = field(repr=False)
     _decimals_from: str | None = field(repr=False)
-    _units_from: str | None = field(repr=False)
 
     @property
     def type(self) -> str:
@@ -81,6 +83,11 @@ class Point:
     def address(self) -> int | None:
         """On the wire."""
         return self._storage.span.address if self._storage else None
+
+    @property
+    def labels(self) -> tuple[str | int, ...]:
+        """Those of its enumeration, if it has one."""
+        return tuple(self._storage.codec._enum.values()) if self._storage else ()
 
     @property
     def _inputs(self) -> list[str]:
@@ -111,6 +118,19 @@ class Profile:
 
     def __repr__(self) -> str:
         return f"<Profile {self.name!r} with {len(self.points)} points>"
+
+    def check_write(self, name: str, value: Any) -> None:
+        """Raises the ValueError or TypeError that `Instrument.write` would."""
+        self._packed(name, value)
+
+    def _packed(self, name: str, value: Any) -> tuple[Storage, bytes]:
+        point = self._point(name)
+        if not (point.writable and point._storage):
+            raise ValueError(f"{name} is read-only")
+        try:
+            return point._storage, point._storage.codec._pack(value)
+        except (ValueError, TypeError) as error:
+            raise (TypeError if isinstance(error, TypeError) else ValueError)(f"{name}: {error}") from None
 
     def _point(self, name: str) -> Point:
         if not isinstance(name, str):

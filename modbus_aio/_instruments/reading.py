@@ -50,9 +50,9 @@ class Interpreter:
         return value
 
     def units(self, point: Point) -> str:
-        if not point._units_from:
+        if not point.units_from:
             return point.units
-        units = self.value(self._profile.points[point._units_from])
+        units = self.value(self._profile.points[point.units_from])
         return units if isinstance(units, str) else f"(unit code {units})"
 
     def raw(self, name: str) -> Any:

@@ -27,8 +27,8 @@ class Setter:
         for point in profile.points.values():
             if point._decimals_from:
                 self._sharing[point._decimals_from].append(point)
-                if point._units_from:
-                    self._beside_units[point._units_from].add(point._decimals_from)
+                if point.units_from:
+                    self._beside_units[point.units_from].add(point._decimals_from)
 
     def set(self, point: Point, value: Any) -> None:
         try:

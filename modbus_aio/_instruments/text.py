@@ -16,7 +16,7 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SHARED_LETTERS = "ÁÂÄÇÉËÍÎÓÔÖÚÜßáâäçéëíîóôöúü"
 # Nothing marks a Windows code page. These uses of its upper half read the same wherever they are likely:
 # the symbols of units, typographic punctuation, and some accented letters inside Latin words.
-_PLAINLY_WESTERN = re.compile(
+_PLAINLY_WESTERN = (
     "(?<=[a-zA-Z])[²³](?![a-zA-Z\x80-\uffff])"
     "|(?<![\x80-\uffff])[°µ±·§€‰\xa0\u2013\u2014\u2018\u2019\u201c\u201d…](?![\x80-\uffff])"
     f"|(?<=[a-zA-Z])[{_SHARED_LETTERS}]{{1,2}}(?![\x80-\uffff])"
@@ -61,7 +61,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 def _western(data: bytes) -> str:
     text = data.decode("cp1252", "replace")
-    rest = _PLAINLY_WESTERN.sub(lambda found: "_" * len(found[0]), text)
+    rest = re.sub(_PLAINLY_WESTERN, lambda found: "_" * len(found[0]), text)
     if doubtful := re.search("[^\0-\x7f]", rest):
         line = len(data[: doubtful.start() + 1].splitlines())
         raise FileError(

@@ -96,7 +96,7 @@ class Connector:
                 self._failed(error)
             else:
                 if reported:
-                    logger.info("%s is open again", self._endpoint)
+                    logger.warning("%s is open again", self._endpoint)
                 await line.wait_closed()
                 self._line = reported = None
                 if loop.time() - began >= _STABLE_AFTER:

@@ -167,6 +167,14 @@ def parse_endpoint(url: str, *, socket_slack: float = 1.0) -> Endpoint:
     return Endpoint(scheme, framing, medium, host, port, times, **settings)
 
 
+def with_options(url: str, **options: object) -> str:
+    """The URL with these options in place of any that it has under the same names."""
+    place, _, query = url.strip().partition("?")
+    kept = [pair for pair in query.split("&") if pair and unquote(pair.partition("=")[0]) not in options]
+    query = "&".join([*(f"{name}={value}" for name, value in options.items()), *kept])
+    return f"{place}?{query}" if query else place
+
+
 def _parse_options(scheme: str, query: str, valid: tuple[str, ...]) -> dict[str, Any]:
     options: dict[str, Any] = {}
     for pair in filter(None, query.split("&")):

@@ -1,0 +1,22 @@
+"""The `modbus-aio` command."""
+
+import sys
+from importlib.util import find_spec
+
+
+def main() -> None:
+    if not (find_spec("typer") and find_spec("rich")):
+        sys.exit(
+            "The modbus-aio command needs the extra 'cli'. Install the package again with it "
+            "(in a clone: pip install '.[cli]'), or add its two libraries: pip install typer rich"
+        )
+    try:
+        from ._cli.app import app
+
+        app(prog_name="modbus-aio")
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+if __name__ == "__main__":
+    main()

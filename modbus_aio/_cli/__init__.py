@@ -1,0 +1,1 @@
+"""The `modbus-aio` command: a thin shell on the public interface."""

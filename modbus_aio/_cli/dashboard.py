@@ -1,0 +1,113 @@
+"""The live table of `poll`."""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+import modbus_aio as mb
+
+from .output import Output
+from .text import as_text, printable, shortest
+
+_HISTORY = 20
+_BARS, _ASCII_BARS = "▁▂▃▄▅▆▇█", "_.-=*#"
+_MAX_ERRORS = 3
+
+
+@contextmanager
+def live_dashboard(out: Output, master: mb.Master, title: str) -> Iterator[Callable[[mb.Sample], None]]:
+    dashboard = _Dashboard(out.data, master, title)
+    with Live(
+        Text("waiting for the first sample", "dim"),
+        console=out.data,
+        auto_refresh=False,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    ) as live:
+        out.live = out.data
+        try:
+            yield lambda sample: live.update(dashboard.with_sample(sample), refresh=True)
+        finally:
+            out.live = None
+
+
+class _Dashboard:
+    def __init__(self, console: Console, master: mb.Master, title: str) -> None:
+        self._console, self._master, self._title = console, master, title
+        self._latest: dict[int, mb.Sample] = {}
+        self._history: dict[tuple[int, str], deque[float]] = defaultdict(lambda: deque(maxlen=_HISTORY))
+        self._skipped = 0
+
+    def with_sample(self, sample: mb.Sample) -> Group:
+        unit = sample.instrument.unit.id
+        self._latest[unit] = sample
+        self._skipped += sample.skipped
+        for name, reading in sample.readings.items():
+            value = reading.value
+            self._history[unit, name].append(value if isinstance(value, int | float) else math.nan)
+        heading = Text(f"{sample.time.astimezone():%H:%M:%S}  {printable(self._title)}", "bold")
+        footer = [*self._errors(), self._health()]
+        # The table's header, the line about more points, and the cursor's line.
+        used = 3 + sum(len(text.wrap(self._console, self._console.width)) for text in (heading, *footer))
+        return Group(heading, *self._table(max(1, self._console.height - used)), *footer)
+
+    def _table(self, room: int) -> list[Table | Text]:
+        table = Table(box=None, pad_edge=False)
+        table.add_column("unit", justify="right")
+        table.add_column("point", overflow="fold")
+        table.add_column("value", justify="right", overflow="fold")
+        table.add_column("units", overflow="fold")
+        table.add_column("trend", style="cyan", overflow="crop")
+        bars = _BARS if self._console.encoding.startswith("utf") else _ASCII_BARS
+        rows = [(unit, each, name) for unit, each in sorted(self._latest.items()) for name in each.readings]
+        for unit, sample, name in rows[:room]:
+            reading = sample.readings[name]
+            value = as_text(shortest(reading.value, sample.instrument.profile.points[name].type))
+            table.add_row(
+                str(unit),
+                Text(printable(name)),
+                Text("error", "red") if reading.error else Text(value),
+                Text(printable(reading.units)),
+                Text(_sparkline(self._history[unit, name], bars)),
+            )
+        more = Text(f"and {len(rows) - room} more: name the points to see, or enlarge the window", "dim")
+        return [table, more] if len(rows) > room else [table]
+
+    def _errors(self) -> list[Text]:
+        readings = (reading for sample in self._latest.values() for reading in sample.readings.values())
+        errors = dict.fromkeys(str(reading.error) for reading in readings if reading.error)
+        return [Text(printable(error), "red") for error in list(errors)[:_MAX_ERRORS]]
+
+    def _health(self) -> Text:
+        counters, connected = self._master.counters, self._master.connected
+        troubles = {
+            "timeouts": counters.timeouts,
+            "damaged": counters.crc_errors,
+            "late": counters.late_replies,
+            "gap violations": counters.gap_violations,
+            "skipped bytes": counters.skipped_bytes,
+            "link losses": counters.link_losses,
+            "skipped cycles": self._skipped,
+        }
+        seen = ", ".join(f"{name} {count}" for name, count in troubles.items() if count)
+        return Text.assemble(
+            ("line up", "green") if connected else ("line down", "red"),
+            f": replies {counters.replies}, latency {1000 * counters.latency_mean:.1f} ms, ",
+            (seen, "yellow") if seen else "no faults",
+        )
+
+
+def _sparkline(values: Sequence[float], bars: str) -> str:
+    # Halves, since the span of two floats can overflow.
+    known = [value / 2 for value in values if math.isfinite(value)]
+    low, high = min(known, default=0), max(known, default=0)
+    return "".join(
+        bars[round((value / 2 - low) / (high - low or 1) * (len(bars) - 1))] if math.isfinite(value) else " "
+        for value in values
+    )

@@ -1,0 +1,69 @@
+"""`modbus-aio gateway`."""
+
+from typing import Annotated
+
+import typer
+
+import modbus_aio as mb
+
+from . import options, parsing
+from .running import Shell, run
+
+
+def gateway(
+    context: typer.Context,
+    listen_url: Annotated[
+        str,
+        typer.Argument(
+            metavar="LISTEN_URL", show_default=False, help="tcp://0.0.0.0:502 is open to all hosts."
+        ),
+    ],
+    line_url: Annotated[
+        str, typer.Argument(metavar="LINE_URL", show_default=False, help="Where the devices are.")
+    ],
+    read_only: Annotated[
+        bool, typer.Option("--read-only", help="Refuse all that may change a device, with exception 01.")
+    ] = False,
+    units: options.Units = None,
+    maps: Annotated[
+        list[str] | None,
+        typer.Option("--map", metavar="ASKED=UNIT", help="Pass requests for one id to another, as in 255=1."),
+    ] = None,
+    broadcast: Annotated[bool, typer.Option("--broadcast", help="Pass writes for unit 0 on to all.")] = False,
+    timeout: options.Timeout = 1.0,
+    retries: options.Retries = 0,
+    quirks: options.Quirks = None,
+    wait: options.Wait = False,
+    trace: options.Trace = False,
+) -> None:
+    """Forward requests from one endpoint to another. It prints the URL that it listens on."""
+
+    async def command(shell: Shell) -> None:
+        any_serial = parsing.has_serial_framing(listen_url) or parsing.has_serial_framing(line_url)
+        usual = "1-247" if any_serial else "1-255" if broadcast else "0-255"
+        routes = {unit: unit for unit in parsing.unit_ids(units or [usual])}
+        for asked, unit in (parsing.pair(each, "ASKED=UNIT") for each in maps or ()):
+            routes[parsing.integer("a unit", asked)] = parsing.integer("a unit", unit)
+        async with (
+            mb.open_master(
+                line_url,
+                timeout=timeout,
+                retries=retries,
+                quirks=quirks or (),
+                on_frame=shell.tracer("line  "),
+                lazy=wait,
+            ) as master,
+            mb.open_slave(
+                listen_url,
+                {asked: master.unit(unit) for asked, unit in routes.items()},
+                authorize=mb.read_only if read_only else None,
+                broadcast_to=[master.broadcast] if broadcast else [],
+                on_frame=shell.tracer("client"),
+            ) as slave,
+        ):
+            shell.out.line(slave.url)
+            shell.out.say(f"forwarding {'reads ' * read_only}from {slave.url} to {line_url}; Ctrl-C stops")
+            await shell.out.drain()
+            await slave.serve_forever()
+
+    run(context, command, endless=True)

@@ -1,0 +1,85 @@
+"""From the words of a command line to the library's arguments. Bad ones raise ValueError."""
+
+import asyncio
+import math
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+import modbus_aio as mb
+
+_FLAGS = {"true": True, "on": True, "false": False, "off": False}
+_SERIAL_SCHEMES = ("rtu", "ascii")
+_LAST_UNIT = 255
+
+
+def integer(what: str, text: str) -> int:
+    # A manual's 0040 is decimal, which int(text, 0) would refuse.
+    with suppress(ValueError):
+        return int(text, 10 if re.fullmatch(r"[+-]?[0-9]+", text) else 0)
+    raise ValueError(f"{what} must be a whole number, or hex as in 0x1A, not {text!r}")
+
+
+def unit_ids(texts: Iterable[str]) -> list[int]:
+    units: list[int] = []
+    for part in (part for text in texts for part in text.split(",")):
+        first, dash, last = part.strip().partition("-")
+        low, high = integer("a unit", first), integer("a unit", last if dash else first)
+        if not 0 <= low <= high <= _LAST_UNIT:
+            raise ValueError(f"units are 0 to {_LAST_UNIT}, and a range goes upwards, unlike {part!r}")
+        units += range(low, high + 1)
+    return list(dict.fromkeys(units))
+
+
+def pair(text: str, form: str, separator: str = "=") -> tuple[str, str]:
+    left, found, right = text.partition(separator)
+    if not (left and found):
+        raise ValueError(f"{text!r} must have the form {form}")
+    return left.strip(), right
+
+
+def scalar(text: str) -> Any:
+    """A bool or a number where the text is one, and otherwise the text."""
+    if text.lower() in _FLAGS:
+        return _FLAGS[text.lower()]
+    with suppress(ValueError):
+        return integer("", text)
+    with suppress(ValueError):
+        number = float(text)
+        # 1e999 is a slip, and must not be written as infinity.
+        return text if math.isinf(number) and "inf" not in text.lower() else number
+    return text
+
+
+def value(text: str, type_name: str, labels: Iterable[object] = ()) -> Any:
+    """What to write for `text`. The library judges whether it fits."""
+    if type_name.startswith("string") or text in labels:
+        return text
+    if not type_name.startswith("bytes"):
+        return scalar(text)
+    try:
+        return bytes.fromhex(text)
+    except ValueError:
+        raise ValueError(f"bytes are given in hex, as in '01 ff', not {text!r}") from None
+
+
+def point_value(profile: mb.Profile, name: str, text: str) -> Any:
+    point = profile.points.get(name)
+    return value(text, point.type, point.labels) if point else text
+
+
+async def profile(source: str, settings: Iterable[str] | None, **options: str | None) -> mb.Profile:
+    """`options` are settings that have options of their own."""
+    chosen: dict[str, Any] = {name: text for name, text in options.items() if text is not None}
+    for key, text in (pair(each, "KEY=VALUE") for each in settings or ()):
+        chosen[key.replace("-", "_")] = text if key == "encoding" else scalar(text)
+    return await asyncio.to_thread(mb.load_profile, source, **chosen)
+
+
+def scheme(url: str) -> str:
+    return url.strip().partition("://")[0].lower()
+
+
+def has_serial_framing(url: str) -> bool:
+    return scheme(url).partition("+")[0] in _SERIAL_SCHEMES

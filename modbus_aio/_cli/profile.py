@@ -1,0 +1,53 @@
+"""`modbus-aio profile`."""
+
+from typing import Annotated
+
+import typer
+
+import modbus_aio as mb
+
+from . import options, parsing
+from .records import Format, Record, show
+from .running import Shell, run
+
+
+def profile(
+    context: typer.Context,
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="NAME_OR_PATH",
+            show_default=False,
+            help="ldg, ldg-packed, optisonic-v6, or a TOML or CSV file.",
+        ),
+    ],
+    settings: options.Settings = None,
+    format: options.Formats = Format.TABLE,
+    trace: options.Trace = False,
+) -> None:
+    """Check a profile, and list its points with their wire addresses."""
+
+    async def command(shell: Shell) -> None:
+        loaded = await parsing.profile(source, settings)
+        points = [point for point in loaded.points.values() if not point.hidden]
+        show(shell.out, format, [_record(point, brief=format is Format.TABLE) for point in points])
+        for doubt in loaded.unconfirmed:
+            shell.out.say(f"unconfirmed: {doubt}")
+        if format is Format.TABLE and any(point.unconfirmed for point in points):
+            shell.out.say("--format csv or json says what is unconfirmed about each point marked ?")
+
+    run(context, command)
+
+
+def _record(point: mb.Point, *, brief: bool) -> Record:
+    record = {
+        "point": point.name,
+        "table": point.table and point.table.partition("_")[0],
+        "address": point.address,
+        "type": point.type,
+        "units": "(read)" if point.units_from else point.units,
+        "access": "r" * point.readable + "w" * point.writable,
+    }
+    if brief:
+        return record | {"?": "?" * bool(point.unconfirmed)}
+    return record | {"description": point.description, "unconfirmed": point.unconfirmed}

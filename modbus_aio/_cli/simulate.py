@@ -1,0 +1,120 @@
+"""`modbus-aio simulate`."""
+
+import asyncio
+from contextlib import AsyncExitStack
+from functools import partial
+from typing import Annotated, Any
+
+import typer
+
+import modbus_aio as mb
+from modbus_aio.testing import VirtualLine
+
+from . import options, parsing
+from .output import Output
+from .running import Shell, run
+
+_TABLES = ("coils", "discrete_inputs", "holding_registers", "input_registers")
+_ADDRESSES = 0x10000
+_USUAL_BAUD = 19200
+
+
+def simulate(
+    context: typer.Context,
+    url: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[URL]", show_default=False, help="Where to serve. The default is a virtual port."
+        ),
+    ] = None,
+    units: options.Units = None,
+    profiles: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--profile",
+            "-p",
+            metavar="NAME_OR_PATH",
+            help="One for all units, or one for each. The default is a store of zeros at every address.",
+        ),
+    ] = None,
+    values: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="POINT=VALUE", help="Also TABLE:ADDRESS=VALUE,... as in holding:0=1,2,3."
+        ),
+    ] = None,
+    settings: options.Settings = None,
+    baud: Annotated[
+        int | None, typer.Option(metavar="N", help="The virtual line's; the default is 19200.")
+    ] = None,
+    ports: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, max=32, help="Virtual ports on the line: 2 to sniff it too."),
+    ] = None,
+    quirks: options.Quirks = None,
+    trace: options.Trace = False,
+) -> None:
+    """Serve a profile or a plain store. It prints its URL, or the path of its virtual port."""
+
+    async def command(shell: Shell) -> None:
+        if url and (baud or ports):
+            raise ValueError("--baud and --ports are for the virtual port; a URL has its own options")
+        if settings and not profiles:
+            raise ValueError("--setting needs --profile")
+        loaded = [await parsing.profile(each, settings) for each in profiles or ()]
+        ids = parsing.unit_ids(units or [f"1-{max(1, len(loaded))}"])
+        stores = await asyncio.to_thread(_stores, ids, loaded, values or [])
+        for unit, store in stores.items():
+            store.watch(partial(_tell_of_write, shell.out, unit))
+        serve = partial(mb.open_slave, units=stores, quirks=quirks or (), on_frame=shell.tracer())
+        async with AsyncExitStack() as stack:
+            if url:
+                slave = await stack.enter_async_context(serve(url))
+                places, advice = [slave.url], slave.url
+            else:
+                line = await stack.enter_async_context(VirtualLine(_USUAL_BAUD if baud is None else baud))
+                opening = serve(f"rtu://virtual?baud={line.baud}", connect=line.node().connect)
+                slave = await stack.enter_async_context(opening)
+                nodes = [line.node() for _ in range(ports or 1)]
+                places, advice = [node.path for node in nodes], f"'{nodes[0].url}'"
+            for place in places:
+                shell.out.line(place)
+            shell.out.say(f"serving unit {','.join(units or map(str, ids))} on {advice}; Ctrl-C stops")
+            await shell.out.drain()
+            await slave.serve_forever()
+
+    run(context, command, endless=True)
+
+
+def _stores(units: list[int], profiles: list[mb.Profile], values: list[str]) -> dict[int, mb.DataStore]:
+    if len(profiles) not in (0, 1, len(units)):
+        raise ValueError(f"give one profile, or one for each of the {len(units)} units")
+    profiles = profiles * len(units) if len(profiles) == 1 else profiles
+    simulators = [mb.Simulator(profile) for profile in profiles]
+    stores: list[mb.DataStore] = [*simulators] or [_plain_store() for _ in units]
+    for name, text in (parsing.pair(each, "POINT=VALUE or TABLE:ADDRESS=VALUE,...") for each in values):
+        owners = [index for index, profile in enumerate(profiles) if name in profile.points]
+        if profiles and (owners or ":" not in name):
+            # With no owner, the first simulator says which points there are.
+            for index in owners or [0]:
+                simulators[index][name] = parsing.point_value(profiles[index], name, text)
+        else:
+            _set_addresses(stores, name, text)
+    return dict(zip(units, stores, strict=True))
+
+
+def _plain_store() -> mb.DataStore:
+    zeros: dict[str, Any] = {table: {0: [0] * _ADDRESSES} for table in _TABLES}
+    return mb.DataStore(**zeros)
+
+
+def _set_addresses(stores: list[mb.DataStore], place: str, text: str) -> None:
+    table, number = parsing.pair(place, "TABLE:ADDRESS, since there is no --profile", ":")
+    table, address = mb.wire_address(parsing.integer("the address", number), "wire", table)
+    items = [parsing.scalar(each.strip()) for each in text.split(",")]
+    for store in stores:
+        getattr(store, table)[address : address + len(items)] = items
+
+
+def _tell_of_write(out: Output, unit: int, table: str, address: int, values: list[Any]) -> None:
+    out.say(f"unit {unit}: {table} {address} = {' '.join(str(int(value)) for value in values)}")

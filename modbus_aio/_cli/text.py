@@ -1,0 +1,73 @@
+"""Values as text. What a device or a profile says stays text, in a terminal and in a spreadsheet."""
+
+import csv
+import io
+import json
+import math
+import re
+import struct
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import datetime
+from typing import Any
+
+# After a semicolon too, since many spreadsheets split cells there.
+_FORMULA = re.compile(r"""(^|;)(?=[\s"]*[=+\-@])""")
+_FLOAT32 = struct.Struct(">f")
+
+
+def printable(text: str) -> str:
+    if text.isprintable():
+        return text
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def shortest(value: Any, type_name: str) -> Any:
+    """A float32 as the fewest digits that give its bits: 0.1, not 0.10000000149011612."""
+    if type_name == "float32" and isinstance(value, float):
+        with suppress(OverflowError):
+            bits = _FLOAT32.pack(value)
+            # A scaled value is no float32 any more, and keeps its digits.
+            for digits in range(1, 10) if _FLOAT32.unpack(bits)[0] == value else ():
+                with suppress(OverflowError):
+                    if _FLOAT32.pack(rounded := float(f"{value:.{digits}g}")) == bits:
+                        return rounded
+    return value
+
+
+def as_data(value: Any) -> Any:
+    """The value in the types that JSON has."""
+    if isinstance(value, float) and not math.isfinite(value):
+        return json.dumps(value)
+    if isinstance(value, bytes):
+        return value.hex(" ")
+    if isinstance(value, datetime):
+        return value.isoformat(timespec="milliseconds")
+    if isinstance(value, dict):
+        return {key: as_data(item) for key, item in value.items()}
+    return value
+
+
+def as_text(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if value is None else printable(str(as_data(value)))
+
+
+def json_line(record: dict[str, Any]) -> str:
+    return json.dumps(as_data(record), allow_nan=False)
+
+
+def csv_line(cells: Iterable[Any]) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="").writerow(map(_csv_cell, cells))
+    return line.getvalue()
+
+
+def _csv_cell(value: Any) -> str:
+    is_text = isinstance(as_data(value), str)
+    return _FORMULA.sub(r"\1'", as_text(value)) if is_text else as_text(value)
+
+
+def milliseconds(seconds: float | None) -> float | None:
+    return None if seconds is None else round(1000 * seconds, 3)
