@@ -41,3 +41,13 @@ async def mbpoll(options, *operands):
 def mbpoll_target(slave=None, node=None):
     """The options and the operand that reach a TCP slave, or a node of a virtual line."""
     return ("-m rtu -P none", node.path) if node else (f"-p {slave.address[1]}", slave.address[0])
+
+
+async def tshark(file, *fields):
+    """The fields of each packet in a capture, with Wireshark's default protocols."""
+    need(shutil.which("tshark"), "tshark")
+    options = ["-n", "-r", file, "-o", "ip.check_checksum:TRUE", "-T", "fields"]
+    async with running("tshark", *options, *(f"-e{field}" for field in fields)) as process:
+        output, errors = await process.communicate()
+    assert process.returncode == 0, errors
+    return [line.split("\t") for line in output.decode().splitlines()]

@@ -1,0 +1,87 @@
+"""The package's shape: what it exports, and which part may import which."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import modbus_aio as mb
+import modbus_aio.testing
+
+PACKAGE = Path(mb.__file__).parent
+# Imports point down this list only.
+LAYERS = [
+    {"__main__"},
+    {"_cli"},
+    {"__init__", "testing"},
+    {"_survey"},
+    {"_instruments"},
+    {"_master", "_slave"},
+    {"_link"},
+    {"_framing"},
+    {"_pdu"},
+    {"_checksum"},
+    {"_arguments", "_errors", "_extension", "_log", "_version"},
+    {"_native"},
+]
+DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
+
+
+def imports_of(part):
+    """Absolute names."""
+    for file in [*PACKAGE.glob(f"{part}/*.py"), *PACKAGE.glob(f"{part}.py")]:
+        package = file.relative_to(PACKAGE.parent).parts[:-1]
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                base = package[: len(package) - node.level + 1] if node.level else ()
+                yield ".".join([*base, *filter(None, [node.module])])
+
+
+def parts_used_by(part):
+    names = [[*name.split("."), "__init__"] for name in imports_of(part)]
+    return {name[1] for name in names if name[0] == "modbus_aio"} - {part}
+
+
+@pytest.mark.parametrize(
+    "part", sorted({file.relative_to(PACKAGE).parts[0] for file in PACKAGE.rglob("*.py")})
+)
+def test_imports_point_down(part):
+    part = part.removesuffix(".py")
+    assert not [used for used in parts_used_by(part) if DEPTH[used] <= DEPTH[part]]
+
+
+def test_the_command_uses_only_the_public_interface():
+    assert parts_used_by("_cli") == {"__init__", "testing"}
+
+
+@pytest.mark.parametrize("part", ["_pdu", "_framing"])
+def test_the_core_has_no_io_and_no_clock(part):
+    assert not {"asyncio", "os", "socket", "time"} & set(imports_of(part))
+
+
+def test_importing_loads_no_optional_library():
+    program = "import sys; from modbus_aio import *; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout.split()
+    assert "modbus_aio._survey" in loaded
+    assert not {"typer", "rich", "serial", "cryptography"} & set(loaded)
+
+
+def test_the_exports_are_kept_for_good():
+    assert set(mb.__all__) == {
+        "CHECKSUM_BACKEND", "crc16", "lrc",
+        "open_master", "Master", "Unit", "Function", "Diagnostic", "Counters", "FrameEvent",
+        "open_slave", "Slave", "Handler", "DataStore", "RequestInfo", "current_request", "read_only",
+        "load_profile", "Profile", "Point", "ProfileError", "Instrument", "Reading", "poll", "Sample",
+        "Simulator", "Codec", "wire_address",
+        "scan", "Found", "open_sniffer", "Sniffer", "Overheard",
+        "ModbusError", "ResponseTimeout", "InvalidResponse", "LinkError", "QueueFull", "ExceptionResponse",
+        "IllegalFunction", "IllegalDataAddress", "IllegalDataValue", "DeviceFailure", "Acknowledge",
+        "DeviceBusy", "NegativeAcknowledge", "MemoryParityError", "GatewayPathUnavailable",
+        "GatewayTargetSilent",
+    }  # fmt: skip
+    assert {name for name in dir(mb) if name[0] != "_"} - {"testing"} == set(mb.__all__)
+    assert modbus_aio.testing.__all__ == ["Node", "VirtualLine"]
