@@ -17,6 +17,8 @@ from .running import Shell, run
 _TABLES = ("coils", "discrete_inputs", "holding_registers", "input_registers")
 _ADDRESSES = 0x10000
 _USUAL_BAUD = 19200
+# A frame takes its time on the wire and then comes in one piece, so a busy machine puts no gaps into it.
+_WHOLE_FRAME = 256
 
 
 def simulate(
@@ -72,7 +74,8 @@ def simulate(
                 slave = await stack.enter_async_context(serve(url))
                 places, advice = [slave.url], slave.url
             else:
-                line = await stack.enter_async_context(VirtualLine(_USUAL_BAUD if baud is None else baud))
+                line = VirtualLine(_USUAL_BAUD if baud is None else baud, paced=True, batch=_WHOLE_FRAME)
+                await stack.enter_async_context(line)
                 opening = serve(f"rtu://virtual?baud={line.baud}", connect=line.node().connect)
                 slave = await stack.enter_async_context(opening)
                 nodes = [line.node() for _ in range(ports or 1)]
