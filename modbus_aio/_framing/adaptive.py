@@ -57,10 +57,20 @@ class AdaptiveFramer(RtuFramer):
         if self._adrift and not self._buffer:
             self._adrift = now - self._last_heard < self._timing.t35
         self._append(data, now)
-        if len(self._buffer) < self._needed:
-            self.deadline = self.busy_until = now + self._timing.slack
-            return []
-        return self._cut(silence=0.0)
+        size = len(self._buffer)
+        if size >= self._needed:
+            # Nearly always the first start decides, and there is no need to look for others.
+            if self._adrift or size > MAX_FRAME or self._buffer[0] in GLITCHES:
+                return self._cut(silence=0.0)
+            state, end = self._probe(0, silence=0.0)
+            if state is State.WHOLE and end == size:
+                self._needed = 0
+                return [self._take_frame(end)]
+            if state is not State.UNFINISHED or not end:
+                return self._cut(silence=0.0)
+            self._needed = end
+        self.deadline = self.busy_until = now + self._timing.slack
+        return []
 
     def expire(self, now: float) -> Iterable[Frame]:
         if now < self.deadline:

@@ -41,20 +41,22 @@ class MbapFramer(Framer):
             data, began = self._held + data, self._began
             self._held, self.deadline = b"", inf
         frames = []
-        while len(data) >= _SIZE:
+        while (size := len(data)) >= _SIZE:
             transaction, protocol, length, unit = _HEADER.unpack_from(data)
             end, possible = _UNCOUNTED + length, 1 < length <= _MAX_LENGTH
             if (protocol or not possible) and data.startswith(_HEARTBEAT):
                 # The last two may be the next frame's transaction id.
-                end = max(1, len(data) - len(data.lstrip(_HEARTBEAT)) - 2)
+                end = max(1, size - len(data.lstrip(_HEARTBEAT)) - 2)
                 frames.append(Frame(data[:end], began, fault=Fault.STRAY))
             elif not possible:
                 return [*frames, Frame(data, began, transaction=transaction, fault=Fault.HEADER)]
-            elif end > len(data):
+            elif end > size:
                 break
             else:
                 fault = Fault.PROTOCOL if protocol else None
                 frames.append(Frame(data[:end], began, unit, data[_SIZE:end], transaction, fault))
+                if end == size:
+                    return frames
                 began = now
             data = data[end:]
         if data:

@@ -30,12 +30,10 @@ class RtuFramer(SerialFramer):
 
     def _breaks_gap_rules(self, size: int) -> bool:
         timing = self._timing
-        for offset, _, pause, length in self._arrivals:
-            if offset >= size:
-                break
-            if (pause - length * timing.character > timing.t15) if offset else (pause < timing.t35):
+        for each in self._arrivals:
+            if 0 < each.offset < size and each.pause - each.size * timing.character > timing.t15:
                 return True
-        return False
+        return self._arrivals[0].pause < timing.t35
 
 
 class StrictFramer(RtuFramer):

@@ -1,8 +1,8 @@
 """What the serial framers share: a buffer that knows when its bytes came, and so measures the gaps."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from math import inf
-from typing import NamedTuple
 
 from .frame import Fault, Frame, Framer
 from .timing import Timing
@@ -12,7 +12,8 @@ from .timing import Timing
 Sizes = Callable[[int, bytes], Sequence[int]]
 
 
-class Arrival(NamedTuple):
+@dataclass(slots=True)
+class Arrival:
     """One read: where its bytes begin in the buffer, when it was made, and how long after the last."""
 
     offset: int
@@ -64,7 +65,7 @@ class SerialFramer(Framer):
 
     def _arrivals_from(self, offset: int) -> list[Arrival]:
         later = [
-            each._replace(offset=each.offset - offset) for each in self._arrivals if each.offset >= offset
+            replace(each, offset=each.offset - offset) for each in self._arrivals if each.offset >= offset
         ]
         if not later or later[0].offset:
             # The cut fell inside a read, so no pause was seen there.

@@ -148,10 +148,10 @@ def check_references(point: Point, points: Mapping[str, Point]) -> None:
         "decimals_from": point._decimals_from,
         "units_from": point.units_from,
     }
-    for key, name in references.items():
-        if name is None:
+    for key, named in references.items():
+        if named is None:
             continue
-        source = look_up("point", name, points)
+        source = look_up("point", named, points)
         if not source._storage or not source.readable or source._inputs or source.units_from:
             raise ValueError(f"{key} must name a readable point that depends on no other")
         codec = source._storage.codec

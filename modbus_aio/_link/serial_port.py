@@ -3,6 +3,7 @@
 import asyncio
 import errno
 import os
+import select
 import sys
 from contextlib import suppress
 from typing import Any
@@ -115,10 +116,18 @@ class SerialPort(serial_asyncio.SerialTransport):  # type: ignore[misc]
     def __init__(self, protocol: asyncio.BaseProtocol, port: serial.Serial) -> None:
         super().__init__(asyncio.get_running_loop(), protocol, port)
         self._fd = None if sys.platform == "win32" else port.fileno()
+        if self._fd is not None:
+            self._poller = select.poll()
+            self._poller.register(self._fd, select.POLLIN)
         self.released: asyncio.Task[None] | None = None
 
     def read_waiting(self) -> None:
         """Passes on whatever the port holds now."""
+        # Mostly it is empty, and asking is much quicker than the error from reading it.
+        if self._fd is None or self._poller.poll(0):
+            self._read_ready()
+
+    def _read_ready(self) -> None:
         if self._closing:
             return
         try:
@@ -133,8 +142,6 @@ class SerialPort(serial_asyncio.SerialTransport):  # type: ignore[misc]
         else:
             if data:
                 self._protocol.data_received(data)
-
-    _read_ready = read_waiting
 
     def write(self, data: bytes) -> None:
         if self._closing or not data:

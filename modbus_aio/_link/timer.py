@@ -17,6 +17,8 @@ Clock = Callable[[], float]
 
 # Before Python 3.13, Windows' monotonic clock ticks every 16 ms.
 _SYSTEM_CLOCK = time.monotonic if time.get_clock_info("monotonic").resolution < 1e-5 else time.perf_counter
+# Waking takes time, so for a short wait a timerfd is set early, by a little less than it lately took.
+_SHORT_WAIT, _MARGIN, _LONGEST_LEAD = 0.01, 15e-6, 200e-6
 
 
 def clock_of(loop: asyncio.AbstractEventLoop) -> Clock:
@@ -49,7 +51,7 @@ class Timer:
     clock, which also makes an early call harmless, and asks again for what it still needs.
     """
 
-    __slots__ = ("_callback", "_handle", "_loop", "_timerfd", "clock", "due")
+    __slots__ = ("_callback", "_handle", "_hastened", "_lead", "_loop", "_timerfd", "clock", "due")
 
     def __init__(self, callback: Callable[[], None], *, precise: bool = False) -> None:
         self._callback = callback
@@ -57,6 +59,7 @@ class Timer:
         self.clock = clock_of(self._loop)
         self.due = inf
         self._handle: asyncio.Handle | None = None
+        self._lead, self._hastened = 0.0, False
         self._timerfd = _open_timerfd() if precise and self.clock is _SYSTEM_CLOCK else None
         if self._timerfd:
             self._loop.add_reader(self._timerfd[0], self._fire)
@@ -68,7 +71,8 @@ class Timer:
         delay = when - self.clock()
         if self._timerfd:
             fd, arm = self._timerfd
-            arm(fd, max(delay, 1e-8))
+            self._hastened = 2 * self._lead < delay < _SHORT_WAIT
+            arm(fd, delay - self._lead if self._hastened else max(delay, 1e-8))
             return
         if self._handle:
             self._handle.cancel()
@@ -90,7 +94,15 @@ class Timer:
         self._handle = self._timerfd = None
 
     def _fire(self) -> None:
-        self.due, self._handle = inf, None
+        due, self.due, self._handle = self.due, inf, None
+        if self._hastened:
+            lateness = self.clock() - due
+            # Quick to shrink and slow to grow, since waking early costs a second wake.
+            change = lateness - _MARGIN
+            self._lead = min(max(self._lead + min(change, change / 4, _MARGIN), 0.0), _LONGEST_LEAD)
+            if lateness < 0:
+                self.wake_by(due)
+                return
         try:
             self._callback()
         finally:

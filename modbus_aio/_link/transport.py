@@ -30,7 +30,7 @@ class FrameTransport(asyncio.BufferedProtocol):
         self._loop = asyncio.get_running_loop()
         self._character, self._t35 = endpoint.times.character, endpoint.times.t35
         self._full_duplex = endpoint.framing == "mbap"
-        self._buffer = memoryview(bytearray(0 if endpoint.medium == "serial" else _READ_SIZE))
+        self._buffer = memoryview(bytearray(_READ_SIZE))
         self._read_waiting: Callable[[], None] | None = None
         self._polling: asyncio.Handle | None = None
         self._reading = True
@@ -59,8 +59,6 @@ class FrameTransport(asyncio.BufferedProtocol):
             self._link.opened()
 
     def get_buffer(self, sizehint: int) -> memoryview:
-        if not self._buffer:
-            self._buffer = memoryview(bytearray(_READ_SIZE))
         return self._buffer
 
     def buffer_updated(self, nbytes: int) -> None:
@@ -107,9 +105,9 @@ class FrameTransport(asyncio.BufferedProtocol):
         """Whether a frame may be sent now, after t3.5 or a longer `silence`. If not, a tick will follow."""
         if self._full_duplex and not silence and self.held_until <= self._polled > now - _FRESH:
             return True
-        clear_at = max(self.held_until, self.framer.busy_until)
-        if silence or not self._full_duplex:
-            clear_at = max(clear_at, self._active_until + max(silence, self._t35))
+        quiet_at = self._active_until + (silence if silence > self._t35 else self._t35)
+        must_wait = silence or not self._full_duplex
+        clear_at = max(self.held_until, self.framer.busy_until, quiet_at if must_wait else -inf)
         if self._proven < clear_at:
             self.timer.wake_by(clear_at)
             return False

@@ -53,6 +53,9 @@ class Dispatcher(Role):
         self._replies = Replies(endpoint, catalogue, observer, self._scheduler, max_in_flight)
         self._waiting, self._backoff = self._scheduler.waiting, self._scheduler.backoff
         self._turnaround = turnaround
+        self._first_look = endpoint.times.settle if endpoint.medium == "serial" else None
+        # Beyond a request's own times, how long a line may be busy before it counts as jammed.
+        self._longest_busy = endpoint.longest_frame + endpoint.times.slack
         self._loop = asyncio.get_running_loop()
         self.delimiters: dict[int, int] = {}
         self.link: Link | None = None
@@ -82,7 +85,7 @@ class Dispatcher(Role):
     def submit(
         self, target: Target, request: Function[Result], client: Hashable = None
     ) -> asyncio.Future[Result]:
-        transaction = Transaction(target, request, self._loop.create_future(), client)
+        transaction = Transaction(target, request, asyncio.Future(loop=self._loop), client)
         link, ledger = self.link, self._replies.ledger
         if (
             link
@@ -122,9 +125,7 @@ class Dispatcher(Role):
                 self._jammed_at = inf
                 self._send(link, transaction, now)
             else:
-                patience = (
-                    target.delay + target.timeout + self.endpoint.longest_frame + self.endpoint.times.slack
-                )
+                patience = target.delay + target.timeout + self._longest_busy
                 self._jammed_at = min(self._jammed_at, max(now, line.held_until) + patience)
                 return
         self._jammed_at = inf
@@ -146,11 +147,14 @@ class Dispatcher(Role):
         ledger.enter(transaction)
         end = link.send(target.unit, transaction.pdu, transaction.id, now, request._repeated)
         transaction.sent_until, transaction.deadline = end, end + target.timeout
-        line.timer.wake_by(transaction.deadline)
+        # A reply in pieces would set the timer again, which costs more than an early tick does.
+        due = min(transaction.deadline, end + self._first_look) if self._first_look else transaction.deadline
+        if due < line.timer.due:
+            line.timer.wake_by(due)
 
     def sizes(self, unit: int, head: bytes) -> Sequence[int]:
         ledger = self._replies.ledger
-        return ledger.reply_sizes(unit, head) if isinstance(ledger, TurnLedger) else ()
+        return ledger.reply_sizes(unit, head) if type(ledger) is TurnLedger else ()
 
     def frame_received(self, frame: Frame) -> None:
         try:
@@ -183,7 +187,7 @@ class Dispatcher(Role):
                 link.line.timer.wake_by(due)
             else:
                 self._replies.timed_out(transaction, link.line.framer.held, now)
-        if isinstance(ledger, IdLedger) and ledger.exhausted:
+        if type(ledger) is IdLedger and ledger.exhausted:
             self._reconnect(OutOfStep("too many transaction ids are owed"))
         self._send_waiting()
         if now > self._jammed_at:

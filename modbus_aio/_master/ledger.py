@@ -108,10 +108,7 @@ class TurnLedger(Ledger):
         self._catalogue = catalogue
         # A debt outlives its guard time, to recognise a reply of another shape than the one awaited.
         self._debts: dict[int, _Debt] = {}
-
-    @property
-    def current(self) -> Transaction | None:
-        return self.in_flight.get(self._last_id)
+        self.current: Transaction | None = None
 
     def awaited_from(self, unit: int) -> list[Transaction]:
         """The requests that a frame from this unit may answer."""
@@ -121,6 +118,10 @@ class TurnLedger(Ledger):
         return [*awaited, debt.transaction] if debt and debt.transaction is not current else awaited
 
     def reply_sizes(self, unit: int, head: bytes) -> list[int]:
+        current = self.current
+        if current and unit == current.target.unit and head[0] == current.pdu[0] and unit not in self._debts:
+            size = current.request._reply_size(head)
+            return [] if size is None else [size]
         awaited = self.awaited_from(unit)
         if not awaited and (unit == BROADCAST or unit in RESERVED_UNITS):
             return []
@@ -133,7 +134,7 @@ class TurnLedger(Ledger):
 
     def enter(self, transaction: Transaction) -> None:
         self._last_id = transaction.id = self._last_id % _LAST_ID + 1
-        self.in_flight[transaction.id] = transaction
+        self.current = self.in_flight[transaction.id] = transaction
 
     def match(self, frame: Frame) -> Transaction | Late | None:
         current, debt = self.current, self._debts.get(frame.unit)
@@ -154,7 +155,7 @@ class TurnLedger(Ledger):
 
     def settle(self, transaction: Transaction, now: float) -> None:
         del self.in_flight[transaction.id]
-        target = transaction.target
+        target, self.current = transaction.target, None
         if debt := self._debts.get(target.unit):
             if debt.transaction is transaction:
                 # This may be the reply to an earlier attempt, and the unit only now begins on the last.
@@ -164,7 +165,7 @@ class TurnLedger(Ledger):
 
     def write_off(self, transaction: Transaction, now: float) -> None:
         del self.in_flight[transaction.id]
-        target = transaction.target
+        target, self.current = transaction.target, None
         debt = self._debts.get(target.unit)
         earlier = debt.attempts if debt and debt.transaction is transaction else []
         self._debts[target.unit] = _Debt(

@@ -30,6 +30,7 @@ class Master(Closable):
 
     def __init__(self, dispatcher: Dispatcher, defaults: Target) -> None:
         self._dispatcher, self._defaults = dispatcher, defaults
+        self._plain_units: dict[int, Unit] = {}
         self._broadcast = Broadcast(
             dispatcher, replace(defaults, unit=BROADCAST, broadcast=True), dispatcher.catalogue
         )
@@ -74,6 +75,13 @@ class Master(Closable):
             quirks: Added to the master's.
             register_width: Bytes per address: a number, `{range: bytes}`, or a function of (table, address).
         """
+        is_plain = (
+            type(unit) is int
+            and timeout is retries is retry_writes is guard is delay is None
+            and (priority, quirks, register_width) == (0, (), STANDARD_WIDTH)
+        )
+        if is_plain and unit in self._plain_units:
+            return self._plain_units[unit]
         dispatcher = self._dispatcher
         target = self._defaults.changed(
             unit=integer("the unit", unit, 0, 255),
@@ -89,7 +97,10 @@ class Master(Closable):
             check_serial_unit(unit, target.quirks)
         if "lock_step" in target.quirks:
             dispatcher.use_lock_step()
-        return Unit(dispatcher, target, dispatcher.catalogue.with_width(register_width))
+        handle = Unit(dispatcher, target, dispatcher.catalogue.with_width(register_width))
+        if is_plain:
+            self._plain_units[unit] = handle
+        return handle
 
     def _begin_closing(self) -> Coroutine[Any, Any, None]:
         self._dispatcher.close()

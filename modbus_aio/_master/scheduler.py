@@ -1,7 +1,8 @@
 """Decides which waiting request is sent next, and which failed ones are tried again."""
 
-from functools import partial
+from asyncio import Future
 from math import inf
+from typing import Any
 
 from .._errors import ModbusError, QueueFull, ResponseTimeout
 from .backoff import Backoff
@@ -17,11 +18,14 @@ class Scheduler:
         self._queue = FairQueue(limit)
         self.waiting = self._queue.members
         self.backoff = Backoff()
+        # The requests whose callers are watched, since one that gives up frees a place.
+        self._by_future: dict[Future[Any], Transaction] = {}
 
     def add(self, transaction: Transaction) -> None:
         queue = self._queue
         queue.push(transaction)
-        transaction.future.add_done_callback(partial(self._withdraw, transaction))
+        self._by_future[transaction.future] = transaction
+        transaction.future.add_done_callback(self._withdraw)
         if len(self.waiting) > queue.limit:
             self.fail(
                 queue.least_deserving(transaction),
@@ -49,6 +53,8 @@ class Scheduler:
 
     def take(self, transaction: Transaction) -> None:
         self._queue.remove(transaction, had_turn=not transaction.future.done())
+        if transaction.future.remove_done_callback(self._withdraw):
+            del self._by_future[transaction.future]
 
     def fail(self, transaction: Transaction, error: ModbusError, received: bytes = b"") -> None:
         self._queue.remove(transaction)
@@ -74,5 +80,5 @@ class Scheduler:
                 if waiting.target.unit == unit and waiting.client is not None:
                     self.fail(waiting, ResponseTimeout("not sent: the unit is silent"))
 
-    def _withdraw(self, transaction: Transaction, _: object) -> None:
-        self._queue.remove(transaction)
+    def _withdraw(self, future: "Future[Any]") -> None:
+        self._queue.remove(self._by_future.pop(future))

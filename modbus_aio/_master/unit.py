@@ -121,7 +121,12 @@ class Unit(_Writer):
     still be carried out, and its reply is never taken for another's.
     """
 
-    __slots__ = ()
+    __slots__ = ("_read_holding", "_read_input")
+
+    def __init__(self, dispatcher: Dispatcher, target: Target, catalogue: Catalogue) -> None:
+        super().__init__(dispatcher, target, catalogue)
+        self._read_holding = self._sized(ReadHoldingRegisters)
+        self._read_input = self._sized(ReadInputRegisters)
 
     def __repr__(self) -> str:
         return f"<Unit {self.id} on {self._dispatcher.endpoint}>"
@@ -145,11 +150,11 @@ class Unit(_Writer):
 
     async def read_holding_registers(self, address: int, count: int) -> list[int]:
         """Function 3, for 1 to 125 registers."""
-        return await self._submit(self._sized(ReadHoldingRegisters)(address, count))
+        return await self._dispatcher.submit(self._target, self._read_holding(address, count))
 
     async def read_input_registers(self, address: int, count: int) -> list[int]:
         """Function 4, for 1 to 125 registers."""
-        return await self._submit(self._sized(ReadInputRegisters)(address, count))
+        return await self._dispatcher.submit(self._target, self._read_input(address, count))
 
     async def read_exception_status(self) -> int:
         """Function 7: eight flags of the device's own."""

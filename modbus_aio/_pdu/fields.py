@@ -19,7 +19,7 @@ HEADER = struct.Struct(">BHH")
 WidthOf = Callable[[Table, int], int]
 RegisterWidth = int | Mapping[range, int] | WidthOf
 
-_WORDS = [struct.Struct(f">{count}H") for count in range(128)]
+WORDS = [struct.Struct(f">{count}H") for count in range(128)]
 _BITS_OF = [tuple(bool(byte >> bit & 1) for bit in range(8)) for byte in range(256)]
 
 
@@ -64,7 +64,7 @@ def as_register(value: Any, width: int = STANDARD_WIDTH) -> int:
 def pack_registers(values: Sequence[int], width: int = STANDARD_WIDTH) -> bytes:
     if width == STANDARD_WIDTH:
         try:
-            return _WORDS[len(values)].pack(*values)
+            return WORDS[len(values)].pack(*values)
         except (struct.error, IndexError):
             pass  # The slow way names the bad value.
     return b"".join([as_register(value, width).to_bytes(width) for value in values])
@@ -74,7 +74,7 @@ def unpack_registers(data: bytes, width: int = STANDARD_WIDTH) -> list[int]:
     if len(data) % width:
         raise ValueError(f"{len(data)} bytes are not a whole number of {width}-byte registers")
     if width == STANDARD_WIDTH:
-        return list(_WORDS[len(data) // 2].unpack(data))
+        return list(WORDS[len(data) // 2].unpack(data))
     return [int.from_bytes(data[at : at + width]) for at in range(0, len(data), width)]
 
 

@@ -146,10 +146,15 @@ def parse_request(function: type[Function[Result]], pdu: bytes) -> Function[Resu
     """Decodes a request, or raises the exception that a slave answers it with."""
     try:
         return function.decode(pdu)
-    except AddressError as error:
-        raise IllegalDataAddress(str(error)) from error
     except MALFORMED as error:
-        raise IllegalDataValue(str(error)) from error
+        raise refusal_for(error) from error
+
+
+def refusal_for(error: Exception) -> Exception:
+    """What a slave makes of a decoder's error. One that is not about the request stays as it is."""
+    if isinstance(error, AddressError):
+        return IllegalDataAddress(str(error))
+    return IllegalDataValue(str(error)) if isinstance(error, MALFORMED) else error
 
 
 def parse_reply(request: Function[Result], pdu: bytes) -> Result:

@@ -1,14 +1,21 @@
 """The layout that functions 1 to 4 share."""
 
 import struct
-from collections.abc import Sequence
-from typing import Any, ClassVar, Self, TypeVar
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any, ClassVar, Self, TypeVar, cast
 
 from .fields import HEADER
 from .function import Function, SizeRule, Table, counted_at
 
 Item = TypeVar("Item")
+Decoder = TypeVar("Decoder", bound=Callable[..., Any])
 _REPLY_HEADER = struct.Struct("BB")
+
+
+def _remembered(decode: Decoder) -> Decoder:
+    """Masters poll, so the same few reads come again and again. Nothing changes one once it is made."""
+    return cast(Decoder, lru_cache(maxsize=1024)(decode))
 
 
 class Read(Function[list[Item]]):
@@ -34,6 +41,7 @@ class Read(Function[list[Item]]):
         return HEADER.pack(self.code, self.address, self.count)
 
     @classmethod
+    @_remembered
     def decode(cls, pdu: bytes) -> Self:
         _, address, count = HEADER.unpack(pdu)
         return cls(address, count)
@@ -44,7 +52,10 @@ class Read(Function[list[Item]]):
     def encode_reply(self, result: Sequence[Item]) -> bytes:
         if len(result) != self.count:
             raise ValueError(f"{self._method} returned {len(result)} values, not {self.count}")
-        return _REPLY_HEADER.pack(self.code, self.byte_count) + self._pack(result)
+        return self.reply_with(self._pack(result))
+
+    def reply_with(self, packed: bytes) -> bytes:
+        return _REPLY_HEADER.pack(self.code, self.byte_count) + packed
 
     def _could_be_answer(self, head: bytes) -> bool:
         return len(head) < 2 or head[1] == self.byte_count

@@ -12,6 +12,7 @@ from .fields import (
     MAX_READ_BYTES,
     MAX_WRITE_BYTES,
     STANDARD_WIDTH,
+    WORDS,
     WidthOf,
     as_register,
     check_range,
@@ -23,6 +24,7 @@ from .function import AddressError, Confirmed, Function, Table, counted_at, coun
 from .reads import Read
 
 MAX_FIFO = 31
+_MAX_READ = MAX_READ_BYTES // STANDARD_WIDTH
 _MAX_READ_WRITE_BYTES = 242
 _ADDRESSED = struct.Struct(">BH")
 _MASKS = struct.Struct(">BHHH")
@@ -64,14 +66,21 @@ class RegisterFunction:
 
 
 class ReadRegisters(RegisterFunction, Read[int]):
+    width = STANDARD_WIDTH
+
     def __init__(self, address: int, count: int) -> None:
-        self.width = width = self.checked_width(address, count, MAX_READ_BYTES)
-        self.address, self.count, self.byte_count = address, count, count * width
+        if type(self).width_of:
+            self.width = self.checked_width(address, count, MAX_READ_BYTES)
+        else:
+            check_range(address, count, _MAX_READ)
+        self.address, self.count, self.byte_count = address, count, count * self.width
 
     def _pack(self, values: Sequence[int]) -> bytes:
         return pack_registers(values, self.width)
 
     def decode_reply(self, pdu: bytes) -> list[int]:
+        if pdu[1] == len(pdu) - 2 == self.byte_count and self.width == STANDARD_WIDTH:
+            return [*WORDS[self.count].unpack_from(pdu, 2)]
         data = counted_data(pdu, 1)
         if len(data) != self.byte_count:
             problem = f"the reply has {len(data)} bytes for {self.count} registers, not {self.byte_count}"

@@ -1,10 +1,11 @@
 """A slave's own logic."""
 
 from collections.abc import Awaitable, Mapping, Sequence
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from .._errors import IllegalFunction
 from .._pdu.fields import STANDARD_WIDTH, RegisterWidth
+from .._pdu.function import Function
 
 Result = TypeVar("Result")
 Answer: TypeAlias = Result | Awaitable[Result]
@@ -80,6 +81,10 @@ class Handler:
     def read_device_identification(self) -> Answer[Mapping[int, str | bytes]]:
         """All the objects, by id. The slave picks the level and does the paging."""
         raise IllegalFunction
+
+    def _stored_reply(self, request: Function[Any]) -> bytes | None:
+        """The reply, if it is known without calling any of the methods above."""
+        return None
 
 
 def lacks(handler: Handler, method: str | None) -> bool:

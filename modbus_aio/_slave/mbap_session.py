@@ -6,7 +6,7 @@ from .._errors import GatewayPathUnavailable
 from .._framing.frame import Fault, Frame
 from .._link.route import BROADCAST
 from .._log import logger
-from .._pdu.function import exception_pdu
+from .._pdu.function import EXCEPTION_FLAG, exception_pdu
 from .session import Session
 
 
@@ -22,7 +22,11 @@ class MbapSession(Session):
         self.last_used = frame.time
         if station := service.stations.get(frame.unit):
             busy = len(self._pending) >= self._max_pending
-            self._conclude(frame, station.answer(self._client, frame.unit, frame.pdu, busy=busy))
+            outcome = station.answer(self._client, frame.unit, frame.pdu, busy)
+            if type(outcome) is bytes and outcome[0] < EXCEPTION_FLAG:
+                self.link.send(frame.unit, outcome, frame.transaction, frame.time)
+            else:
+                self._conclude(frame, outcome)
         elif frame.unit == BROADCAST and service.hears_broadcasts:
             self._broadcast(frame)
         else:

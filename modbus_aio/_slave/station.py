@@ -22,7 +22,7 @@ from .._link.route import Route
 from .._log import logger
 from .._pdu.catalogue import READ_CODES, Catalogue, RawRequest
 from .._pdu.diagnostics import Diagnostic, Diagnostics
-from .._pdu.function import EXCEPTION_FLAG, MAX_PDU, Function, exception_pdu, parse_request
+from .._pdu.function import EXCEPTION_FLAG, MAX_PDU, Function, exception_pdu, parse_request, refusal_for
 from .._pdu.status import GetCommEventCounter, GetCommEventLog
 from .access import Authorize, Client, check_access, serving
 from .diagnostics import Bus, Status
@@ -53,9 +53,7 @@ class Station(ABC):
     catalogue: Catalogue
 
     @abstractmethod
-    def answer(
-        self, client: Client, unit: int, pdu: bytes, *, broadcast: bool = False, busy: bool = False
-    ) -> Outcome:
+    def answer(self, client: Client, unit: int, pdu: bytes, busy: bool, broadcast: bool = False) -> Outcome:
         """Never raises. `busy` says that the client has all the pending requests that it may have."""
 
 
@@ -74,9 +72,7 @@ class LocalStation(Station):
         self.catalogue = catalogue.with_width(handler.register_width)
         self.status = Status(bus, handler)
 
-    def answer(
-        self, client: Client, unit: int, pdu: bytes, *, broadcast: bool = False, busy: bool = False
-    ) -> Outcome:
+    def answer(self, client: Client, unit: int, pdu: bytes, busy: bool, broadcast: bool = False) -> Outcome:
         status = self.status
         status.received(broadcast)
         answered = not (broadcast or status.listening_only)
@@ -84,38 +80,43 @@ class LocalStation(Station):
             status.finished(None, sent=False)
             return None
         try:
-            request = self._parse(pdu)
+            try:
+                request = self.catalogue[pdu[0]].decode(pdu)
+            except Exception as error:
+                raise self._malformed(pdu[0], error) from None
             if broadcast and not (request.modifies and request._broadcastable):
                 raise IllegalFunction
             if self._authorize:
                 check_access(self._authorize, client.asking(unit, request))
-            about_the_line = type(request) in _ABOUT_THE_LINE
-            if busy and not about_the_line:
+            if busy and type(request) not in _ABOUT_THE_LINE:
                 raise DeviceBusy
-            token = serving.set((client, unit, request))
-            try:
-                result = request.execute(status if about_the_line else self.handler)
-                if type(result) not in _PLAIN_RESULTS and inspect.isawaitable(result):
-                    return _Executing(status, unit, pdu, request, result, answered)
-            finally:
-                serving.reset(token)
-            reply, answered = _encoded(request, result), answered and request._answered
+            reply = self.handler._stored_reply(request) or self._execute(client, unit, pdu, request, answered)
+            if not isinstance(reply, bytes):
+                return reply
+            answered &= request._answered
         except (Exception, asyncio.CancelledError) as error:  # A plain handler cannot really be cancelled.
             reply = _refusal(error, unit, pdu)
         status.finished(reply, answered)
         return reply if answered else None
 
-    def _parse(self, pdu: bytes) -> Function[Any]:
-        function = self.catalogue.get(pdu[0])
-        if function is None:
-            raise IllegalFunction
+    def _execute(
+        self, client: Client, unit: int, pdu: bytes, request: Function[Any], answered: bool
+    ) -> bytes | Pending:
+        token = serving.set((client, unit, request))
         try:
-            return parse_request(function, pdu)
-        except ExceptionResponse:
-            # A function that the device lacks gives 01, whatever else is wrong with the request.
-            if lacks(self.handler, function._method):
-                raise IllegalFunction from None
-            raise
+            result = request.execute(self.status if type(request) in _ABOUT_THE_LINE else self.handler)
+            if type(result) not in _PLAIN_RESULTS and inspect.isawaitable(result):
+                return _Executing(self.status, unit, pdu, request, result, answered)
+        finally:
+            serving.reset(token)
+        return _encoded(request, result)
+
+    def _malformed(self, code: int, error: Exception) -> Exception:
+        # A function that the device lacks gives 01, whatever else is wrong with the request.
+        function = self.catalogue.get(code)
+        return (
+            IllegalFunction() if not function or lacks(self.handler, function._method) else refusal_for(error)
+        )
 
 
 def _encoded(request: Function[Any], result: Any) -> bytes:
@@ -164,9 +165,7 @@ class RemoteStation(Station):
         self._route, self._authorize = route, authorize
         self.catalogue = Catalogue(catalogue | route._catalogue)
 
-    def answer(
-        self, client: Client, unit: int, pdu: bytes, *, broadcast: bool = False, busy: bool = False
-    ) -> Outcome:
+    def answer(self, client: Client, unit: int, pdu: bytes, busy: bool, broadcast: bool = False) -> Outcome:
         answered = not (broadcast or self._route._is_broadcast)
         try:
             if not 0 < pdu[0] < EXCEPTION_FLAG:

@@ -7,13 +7,13 @@ from .._arguments import integer, octets
 from .._errors import IllegalDataAddress
 from .._link.observer import check_plain_callable
 from .._log import logger
-from .._pdu.fields import STANDARD_WIDTH, RegisterWidth, as_bit, as_register, width_lookup
-from .._pdu.function import MAX_PDU, Table
+from .._pdu.fields import RegisterWidth, as_bit, as_register, width_lookup
+from .._pdu.function import MAX_PDU, Function, Table
 from .._pdu.identification import checked_objects
-from .._pdu.registers import check_fifo_length
+from .._pdu.registers import ReadHoldingRegisters, ReadInputRegisters, check_fifo_length
 from .._version import VERSION
 from .handler import Handler
-from .table import Blocks, SparseTable
+from .table import Blocks, RegisterTable, SparseTable
 
 Watcher = Callable[[str, int, list[Any]], object]
 
@@ -47,9 +47,11 @@ class DataStore(Handler):
     ) -> None:
         if register_width is not None:
             self.register_width = register_width
-        width_of = width_lookup(self.register_width) or (lambda table, address: STANDARD_WIDTH)
+        width_of = width_lookup(self.register_width)
 
         def registers(table: Table, blocks: Blocks[int] | None) -> SparseTable[int]:
+            if not width_of:
+                return RegisterTable(table, blocks)
             return SparseTable(
                 table, blocks, lambda address, value: as_register(value, width_of(table, address))
             )
@@ -59,9 +61,7 @@ class DataStore(Handler):
         self.holding_registers = registers("holding_registers", holding_registers)
         self.input_registers = registers("input_registers", input_registers)
         self.files = {
-            integer("a file number", number, 1, 0xFFFF): SparseTable(
-                f"file {number}", blocks, lambda _, value: as_register(value)
-            )
+            integer("a file number", number, 1, 0xFFFF): RegisterTable(f"file {number}", blocks)
             for number, blocks in (files or {}).items()
         }
         self.exception_status = integer("exception_status", exception_status, 0, 0xFF)
@@ -145,6 +145,18 @@ class DataStore(Handler):
     def read_device_identification(self) -> Mapping[int, bytes]:
         return self._identification
 
+    def _stored_reply(self, request: Function[Any]) -> bytes | None:
+        """Registers go from their table to the wire as they are, unless the method has been replaced."""
+        if type(request) is ReadHoldingRegisters:
+            table, method = self.holding_registers, self.read_holding_registers
+        elif type(request) is ReadInputRegisters:
+            table, method = self.input_registers, self.read_input_registers
+        else:
+            return None
+        if type(table) is RegisterTable and getattr(method, "__func__", None) in _OWN_READS:
+            return request.reply_with(table._run(request.address, request.count).tobytes())
+        return None
+
     def _file(self, number: int) -> SparseTable[int]:
         if number not in self.files:
             raise IllegalDataAddress(f"there is no file {number}")
@@ -165,3 +177,6 @@ class DataStore(Handler):
                     watcher(table._name, address, list(values))
                 except Exception:
                     logger.exception("a watcher of the data store failed")
+
+
+_OWN_READS = (DataStore.read_holding_registers, DataStore.read_input_registers)

@@ -1,12 +1,14 @@
 """A sparse table of bits or registers."""
 
+import sys
+from array import array
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Generic, TypeVar, overload
 
 from .._arguments import integer
 from .._errors import IllegalDataAddress
-from .._pdu.fields import ADDRESSES, listed
+from .._pdu.fields import ADDRESSES, as_register, listed
 
 Value = TypeVar("Value")
 Blocks = Mapping[int, Iterable[Value]]
@@ -22,7 +24,7 @@ class SparseTable(Generic[Value]):
         self._name, self._check = name, check
         # Runs of adjacent addresses, in order.
         self._starts: list[int] = []
-        self._runs: list[list[Value]] = []
+        self._runs: list[Any] = []
         if not isinstance(blocks, Mapping | None):
             raise TypeError(f"{name} must map start addresses to values, as in {{0: [1, 2, 3]}}")
         end = 0
@@ -77,6 +79,12 @@ class SparseTable(Generic[Value]):
         self._assign(start, values)
 
     def _read(self, address: int, count: int) -> list[Value]:
+        return list(self._run(address, count))
+
+    def _as_run(self, values: list[Value]) -> Any:
+        return values
+
+    def _run(self, address: int, count: int) -> Any:
         index = bisect_right(self._starts, address) - 1
         if index >= 0:
             offset = address - self._starts[index]
@@ -100,12 +108,32 @@ class SparseTable(Generic[Value]):
         if index < 0 or start > starts[index] + len(runs[index]):
             index += 1
             starts.insert(index, start)
-            runs.insert(index, [])
+            runs.insert(index, self._as_run([]))
         run, offset = runs[index], start - starts[index]
-        run[offset : offset + len(values)] = values
+        run[offset : offset + len(values)] = self._as_run(values)
         while index + 1 < len(starts) and (overlap := starts[index] + len(run) - starts[index + 1]) >= 0:
             del starts[index + 1]
             run += runs.pop(index + 1)[overlap:]
+
+
+class RegisterTable(SparseTable[int]):
+    """16-bit registers, kept with their bytes in wire order."""
+
+    def __init__(self, name: str, blocks: Blocks[int] | None) -> None:
+        super().__init__(name, blocks, lambda _, value: as_register(value))
+
+    def _read(self, address: int, count: int) -> list[int]:
+        return _in_other_order(self._run(address, count)).tolist()
+
+    def _as_run(self, values: list[int]) -> "array[int]":
+        return _in_other_order(array("H", values))
+
+
+def _in_other_order(registers: "array[int]") -> "array[int]":
+    """Changes between the machine's byte order and the wire's, in place."""
+    if sys.byteorder == "little":
+        registers.byteswap()
+    return registers
 
 
 def _span(where: slice) -> tuple[int, int]:
