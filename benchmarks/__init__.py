@@ -1,0 +1,1 @@
+"""Speed and scale beside the peers. Run `python -m benchmarks --help`. Linux only."""
