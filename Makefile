@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(wildcard csrc/*.*)
 
-.PHONY: demo test lint bench soak clean
+.PHONY: demo test lint bench soak sanitize fuzz clean
 
 demo: $(VENV)/has-cli
 	$(BIN)/modbus-aio demo
@@ -21,6 +21,15 @@ bench: $(VENV)/has-bench
 
 soak: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.soak $(ARGS)
+
+sanitize:
+	@mkdir -p build
+	$(CC) -std=c99 -Wall -Wextra -Werror -O2 -g -fsanitize=address,undefined,float-cast-overflow \
+		-fno-sanitize-recover=all -Icsrc csrc/*.c tests/fuzz/sanitized.c -o build/sanitized
+	build/sanitized
+
+fuzz: $(VENV)/has-fuzz
+	for target in framers pdus profiles; do $(BIN)/python -m tests.fuzz $$target $(ARGS) || exit; done
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info modbus_aio/_native*

@@ -135,9 +135,7 @@ async def soak(seconds: float, phases: int, seed: int) -> list[str]:
             counters = master.counters
     run.count_writes()
     print(", ".join(f"{name}: {count:,}" for name, count in sorted(run.tally.items())))
-    print(
-        f"on the line: {counters.timeouts} timeouts, {counters.late_replies} late, {counters.crc_errors} damaged"
-    )
+    print(f"line: {counters.timeouts} timeouts, {counters.late_replies} late, {counters.crc_errors} damaged")
     verdicts = {
         **{name: run.tally[name] for name in ("wrong values", "doubled writes", "misreported writes")},
         "memory grew": levels[-1][0] > levels[0][0] + _BLOCKS_ALLOWED,

@@ -7,10 +7,15 @@
 #include <stddef.h>
 #include <sys/timerfd.h>
 
+/* It must fit a time_t of 32 bits. */
+#define LONGEST 1e9
+
 int timer_open(void) { return timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC); }
 
 int timer_arm(int fd, double seconds) {
     struct itimerspec setting = {{0, 0}, {0, 0}};
+    if (seconds > LONGEST)
+        seconds = LONGEST;
     setting.it_value.tv_sec = (time_t)seconds;
     setting.it_value.tv_nsec = (long)((seconds - (double)setting.it_value.tv_sec) * 1e9);
     return timerfd_settime(fd, 0, &setting, NULL);

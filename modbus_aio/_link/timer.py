@@ -40,7 +40,7 @@ def _open_timerfd() -> tuple[int, Callable[[int, float], object]] | None:
             fd = os.timerfd_create(time.CLOCK_MONOTONIC, flags=os.TFD_NONBLOCK | os.TFD_CLOEXEC)
         except OSError:
             return None
-        return fd, lambda fd, seconds: os.timerfd_settime(fd, initial=seconds)
+        return fd, lambda fd, seconds: os.timerfd_settime(fd, initial=min(seconds, 1e9))
     return None
 
 

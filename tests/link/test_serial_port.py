@@ -221,3 +221,11 @@ def test_importing_the_package_loads_no_optional_part():
     code = "import sys, modbus_aio; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"serial", "serial_asyncio", "typer", "rich", "cryptography"} & set(loaded)
+
+
+async def test_a_timeout_too_long_for_the_system_timer(tmp_path):
+    with Adapter(tmp_path / "port", answers=False) as adapter:
+        async with mb.open_master(adapter.url, timeout=1e300) as master:
+            with pytest.raises(TimeoutError) as caught:
+                await asyncio.wait_for(master.unit(1).read_coils(0, 1), 0.2)
+    assert not isinstance(caught.value, mb.ModbusError)
