@@ -34,6 +34,7 @@ _OUTCOMES: list[tuple[type[BaseException], int, str]] = [
     (ValueError, USAGE, ""),
     (TypeError, USAGE, ""),
     (OSError, FAILURE, ""),
+    (ImportError, FAILURE, ""),
 ]
 
 
@@ -85,7 +86,7 @@ def run(
         code = _SIGNALLED + signal.SIGINT
     except BrokenPipeError:
         code = _CLOSED_PIPE
-    except (Failure, mb.ModbusError, ValueError, TypeError, OSError) as error:
+    except (Failure, mb.ModbusError, ValueError, TypeError, OSError, ImportError) as error:
         code = _report(out, error)
     finally:
         logging.getLogger().removeHandler(handler)

@@ -79,7 +79,7 @@ def role_reader() -> RoleReader:
         from cryptography.hazmat.asn1 import decode_der
     except ImportError as error:
         raise ImportError(
-            "a TLS slave reads certificates with the cryptography package: install modbus-aio[tls]"
+            "a TLS slave needs the extra 'tls' to read certificates: pip install 'cryptography>=48'"
         ) from error
 
     def read(certificate: bytes) -> str | None:

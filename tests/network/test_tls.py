@@ -141,5 +141,5 @@ async def test_bad_settings_are_explained(authority, monkeypatch):
     with pytest.raises(ValueError, match="encrypted"):
         await mb.open_master(f"tls://:1?cert={authority.issue('locked', password=b'secret')}")
     monkeypatch.setitem(sys.modules, "cryptography", None)
-    with pytest.raises(ImportError, match=r"modbus-aio\[tls\]"):
+    with pytest.raises(ImportError, match="the extra 'tls'"):
         await open_slave(authority)

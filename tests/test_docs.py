@@ -1,0 +1,100 @@
+"""Runs the examples in the README and the manual, with virtual devices in place of theirs."""
+
+import ast
+import asyncio
+import inspect
+import re
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import modbus_aio as mb
+from modbus_aio.testing import VirtualLine
+
+from .cli.command import finished, next_line, started
+from .support.certificates import Authority, utf8_string
+
+ROOT = Path(__file__).parents[1]
+PAGES = sorted((ROOT / "docs").glob("*.md"))
+ENDLESS = ("poll", "sniff", "simulate", "gateway")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def promised_output(code):
+    return re.findall(r"^\s*print\(.*\)  # (.*)", code, re.M)
+
+
+@pytest.fixture
+async def localised(clean_loop, tmp_path, monkeypatch):
+    """Sets the devices up, and gives a function that points an example at them."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(mb.Slave, "serve_forever", lambda _: asyncio.sleep(0))
+    store = mb.DataStore(holding_registers={0: [0, 0], 107: [555, 0, 100]})
+    ldg = mb.Simulator(mb.load_profile("ldg"), {"flow_units": "m³/h", "flow_rate": -625.5})
+    units = {1: ldg, 2: mb.Simulator(mb.load_profile("optisonic-v6")), 17: store}
+    async with (
+        VirtualLine() as line,
+        mb.open_slave(line.node().url, units),
+        mb.open_slave("tcp://:0", {17: store, 255: store}) as plc,
+    ):
+
+        def localise(text):
+            for port in ("/dev/ttyUSB0", "/dev/ttyUSB1"):
+                text = text.replace(port, line.node().path) if port in text else text
+            return text.replace("tcp://192.0.2.1:502", plc.url).replace("5020", "0")
+
+        yield localise
+
+
+def test_the_readme_opens_with_code_that_runs():
+    (code,) = blocks(ROOT / "README.md", "python")
+    output = subprocess.check_output([sys.executable, "-W", "error", "-c", code], text=True)
+    assert output.splitlines() == promised_output(code)
+
+
+@pytest.mark.parametrize(
+    "page", [each for each in PAGES if blocks(each, "python")], ids=lambda page: page.stem
+)
+async def test_python_examples(page, localised, tmp_path, capsys):
+    for text in blocks(page, "(?:toml|csv)"):
+        Path(text.split()[1]).write_text(text, "utf-8")
+    authority = Authority(tmp_path, "ca")
+    authority.issue("slave"), authority.issue("operator", role=utf8_string("Operator"))
+    names = {"__name__": __name__}
+    for code in blocks(page, "python"):
+        result = eval(compile(localised(code), page.name, "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT), names)
+        if inspect.iscoroutine(result):
+            await result
+        assert capsys.readouterr().out.splitlines() == promised_output(code)
+
+
+@pytest.mark.parametrize(
+    ("command", "shown"),
+    re.findall(
+        r"^\$ modbus-aio (.*)\n((?:[^$].*\n)*)", "".join(blocks(ROOT / "docs/cli.md", "console")), re.M
+    ),
+)
+async def test_command_examples(command, shown, localised):
+    async with started(localised(command)) as process:
+        endless = command.startswith(ENDLESS)
+        first = await next_line(process.stdout) if endless else ""
+        result = await finished(process, signal.SIGTERM if endless else None)
+    assert result.code == 0
+    steady = {line for line in shown.splitlines() if line != "..." and "/dev/" not in line}
+    assert steady <= {first, *result.out.splitlines()}
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
