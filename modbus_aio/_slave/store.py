@@ -1,19 +1,20 @@
 """The handler that only keeps values."""
 
 from collections.abc import Callable, Mapping, Sequence
+from types import MethodType
 from typing import Any
 
 from .._arguments import integer, octets
 from .._errors import IllegalDataAddress
 from .._link.observer import check_plain_callable
 from .._log import logger
-from .._pdu.fields import RegisterWidth, as_bit, as_register, width_lookup
+from .._pdu.fields import RegisterWidth, as_register, width_lookup
 from .._pdu.function import MAX_PDU, Function, Table
 from .._pdu.identification import checked_objects
 from .._pdu.registers import ReadHoldingRegisters, ReadInputRegisters, check_fifo_length
 from .._version import VERSION
 from .handler import Handler
-from .table import Blocks, RegisterTable, SparseTable
+from .table import BitTable, Blocks, RegisterTable, SparseTable
 
 Watcher = Callable[[str, int, list[Any]], object]
 
@@ -56,8 +57,8 @@ class DataStore(Handler):
                 table, blocks, lambda address, value: as_register(value, width_of(table, address))
             )
 
-        self.coils = SparseTable("coils", coils, lambda _, value: as_bit(value))
-        self.discrete_inputs = SparseTable("discrete_inputs", discrete_inputs, lambda _, value: as_bit(value))
+        self.coils = BitTable("coils", coils)
+        self.discrete_inputs = BitTable("discrete_inputs", discrete_inputs)
         self.holding_registers = registers("holding_registers", holding_registers)
         self.input_registers = registers("input_registers", input_registers)
         self.files = {
@@ -148,12 +149,12 @@ class DataStore(Handler):
     def _stored_reply(self, request: Function[Any]) -> bytes | None:
         """Registers go from their table to the wire as they are, unless the method has been replaced."""
         if type(request) is ReadHoldingRegisters:
-            table, method = self.holding_registers, self.read_holding_registers
+            table, method, own = self.holding_registers, self.read_holding_registers, _READ_HOLDING
         elif type(request) is ReadInputRegisters:
-            table, method = self.input_registers, self.read_input_registers
+            table, method, own = self.input_registers, self.read_input_registers, _READ_INPUT
         else:
             return None
-        if type(table) is RegisterTable and getattr(method, "__func__", None) in _OWN_READS:
+        if type(table) is RegisterTable and method == MethodType(own, self):
             return request.reply_with(table._run(request.address, request.count).tobytes())
         return None
 
@@ -179,4 +180,4 @@ class DataStore(Handler):
                     logger.exception("a watcher of the data store failed")
 
 
-_OWN_READS = (DataStore.read_holding_registers, DataStore.read_input_registers)
+_READ_HOLDING, _READ_INPUT = DataStore.read_holding_registers, DataStore.read_input_registers

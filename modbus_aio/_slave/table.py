@@ -4,11 +4,12 @@ import sys
 from array import array
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any, Generic, TypeVar, overload
 
 from .._arguments import integer
 from .._errors import IllegalDataAddress
-from .._pdu.fields import ADDRESSES, as_register, listed
+from .._pdu.fields import ADDRESSES, as_bit, as_register, listed
 
 Value = TypeVar("Value")
 Blocks = Mapping[int, Iterable[Value]]
@@ -98,7 +99,11 @@ class SparseTable(Generic[Value]):
         start = integer(
             f"{self._name}: the first of {len(given)} addresses", start, 0, ADDRESSES - len(given)
         )
-        return [self._check(address, value) for address, value in enumerate(given, start)]
+        return self._all_fitting(given) or [self._check(at, value) for at, value in enumerate(given, start)]
+
+    def _all_fitting(self, values: list[Any]) -> list[Value] | None:
+        """A quick check of all at once. Without it, or if it fails, each is checked by itself."""
+        return None
 
     def _assign(self, start: int, values: list[Value]) -> None:
         if not values:
@@ -116,6 +121,24 @@ class SparseTable(Generic[Value]):
             run += runs.pop(index + 1)[overlap:]
 
 
+class BitTable(SparseTable[bool]):
+    """A byte for each bit."""
+
+    def __init__(self, name: str, blocks: Blocks[bool] | None) -> None:
+        super().__init__(name, blocks, lambda _, value: as_bit(value))
+
+    def _read(self, address: int, count: int) -> list[bool]:
+        return list(map(bool, self._run(address, count)))
+
+    def _all_fitting(self, values: list[Any]) -> list[bool] | None:
+        with suppress(TypeError, ValueError):
+            return None if bytes(values).strip(b"\0\1") else list(map(bool, values))
+        return None
+
+    def _as_run(self, values: list[bool]) -> bytearray:
+        return bytearray(values)
+
+
 class RegisterTable(SparseTable[int]):
     """16-bit registers, kept with their bytes in wire order."""
 
@@ -124,6 +147,11 @@ class RegisterTable(SparseTable[int]):
 
     def _read(self, address: int, count: int) -> list[int]:
         return _in_other_order(self._run(address, count)).tolist()
+
+    def _all_fitting(self, values: list[Any]) -> list[int] | None:
+        with suppress(TypeError, OverflowError):
+            return array("H", values).tolist()
+        return None
 
     def _as_run(self, values: list[int]) -> "array[int]":
         return _in_other_order(array("H", values))

@@ -269,3 +269,16 @@ def test_a_bad_assignment_changes_nothing():
 def test_bad_units_are_refused(units, error):
     with pytest.raises(error):
         mb.open_slave("rtu://port", units)
+
+
+@on_virtual_clock
+async def test_a_stores_read_can_be_replaced_while_it_serves():
+    store = mb.DataStore(holding_registers={0: [0x1234]}, input_registers={0: [0x5678]})
+    async with pair(store) as unit:
+        assert await unit.read_holding_registers(0, 1) == [0x1234]
+        store.read_holding_registers = lambda address, count: [7]
+        assert await unit.read_holding_registers(0, 1) == [7]
+        store.read_holding_registers = store.read_input_registers
+        assert await unit.read_holding_registers(0, 1) == [0x5678]
+        store.read_input_registers = mb.DataStore(input_registers={0: [9]}).read_input_registers
+        assert await unit.read_input_registers(0, 1) == [9]
