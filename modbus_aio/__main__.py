@@ -16,6 +16,8 @@ def main() -> None:
         app(prog_name="modbus-aio")
     except KeyboardInterrupt:
         sys.exit(130)
+    except OSError as error:
+        sys.exit(f"error: cannot write: {error.strerror}")
 
 
 if __name__ == "__main__":

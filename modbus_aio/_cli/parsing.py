@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from decimal import Decimal
 from typing import Any
 
 import modbus_aio as mb
@@ -45,10 +46,12 @@ def scalar(text: str) -> Any:
         return _FLAGS[text.lower()]
     with suppress(ValueError):
         return integer("", text)
-    with suppress(ValueError):
+    with suppress(ValueError, ArithmeticError):
         number = float(text)
         # 1e999 is a slip, and must not be written as infinity.
-        return text if math.isinf(number) and "inf" not in text.lower() else number
+        if not math.isfinite(number):
+            return text if any(map(str.isdigit, text)) else number
+        return number if Decimal(repr(number)) == Decimal(text) else Decimal(text)
     return text
 
 

@@ -14,6 +14,7 @@ import typer
 import modbus_aio as mb
 
 from .output import Output
+from .text import in_our_terms
 from .trace import Tracer
 
 FAILURE, USAGE, TIMEOUT, REFUSED, LINK_FAILURE, INVALID_REPLY = range(1, 7)
@@ -29,7 +30,7 @@ _OUTCOMES: list[tuple[type[BaseException], int, str]] = [
     (mb.GatewayPathUnavailable, REFUSED, "check the unit id, and the gateway's line"),
     (mb.GatewayTargetSilent, REFUSED, "check the unit id, and the line behind the gateway"),
     (mb.ExceptionResponse, REFUSED, "the device's manual says when it answers so"),
-    (mb.LinkError, LINK_FAILURE, "check the URL; `modbus-aio ports` lists the serial ports"),
+    (mb.LinkError, LINK_FAILURE, "check the URL, the cable and the device's power"),
     (mb.ModbusError, INVALID_REPLY, "--trace shows the frames"),
     (ValueError, USAGE, ""),
     (TypeError, USAGE, ""),
@@ -103,6 +104,9 @@ async def _until_signalled(
     assert task
 
     def stop(number: int) -> None:
+        if signals:
+            # Asked twice: whatever the clean stop is waiting for, the user is not.
+            os._exit(_SIGNALLED + number)
         signals.append(number)
         task.cancel()
 
@@ -117,7 +121,11 @@ def _report(out: Output, error: Exception) -> int:
     code, advice = next(
         ((code, advice) for kind, code, advice in _OUTCOMES if isinstance(error, kind)), (FAILURE, "")
     )
-    message = str(error)
+    message = in_our_terms(str(error))
+    if message.startswith("cannot open"):
+        advice = "`modbus-aio ports` lists the serial ports"
+    elif message.startswith("cannot listen"):
+        advice = "try another port, or an address that this machine has"
     if code == FAILURE and isinstance(error, OSError):
         message = f"{error.filename or 'cannot write'}: {error.strerror or error}"
     first, *more = message.split("\n") if isinstance(error, mb.ProfileError) else [message]

@@ -52,9 +52,12 @@ def scan(
 
     async def command(shell: Shell) -> None:
         out, tracer, faults = shell.out, shell.tracer(), Counter[str]()
+        senders: set[int | None] = set()
 
         def frame_seen(event: mb.FrameEvent) -> None:
             faults.update(filter(None, [event.fault]))
+            if event.direction == "rx" and not event.fault:
+                senders.add(event.unit)
             if tracer:
                 tracer(event)
 
@@ -86,6 +89,10 @@ def scan(
                     else:
                         stream.write(_record(found))
                     await out.drain()
+        if not all_found and senders and parsing.has_serial_framing(url):
+            others = ", ".join(sorted(map(str, senders)))
+            advice = f"frames came from unit {others}: scan that, or look for another master with `sniff`"
+            raise Failure(f"no unit answered as itself, but {advice}", TIMEOUT)
         if not all_found:
             raise Failure(f"no unit answered; {_advice(url, faults, bool(search or bauds))}", TIMEOUT)
         if all(found.problem for found in all_found):
@@ -136,7 +143,7 @@ def _show(out: Output, record: Record) -> None:
 
 def _advice(url: str, faults: Counter[str], searched: bool) -> str:
     if not parsing.has_serial_framing(url):
-        return "try another --probe, or rtu+tcp:// if this is a serial converter"
+        return "try a longer --timeout, another --probe, or rtu+tcp:// if this is a serial converter"
     if faults.keys() - {"echo"}:
         advice = "check termination and the A and B wires" if searched else "try --search for the baud rate"
         return f"there was noise, so something is there: {advice}"

@@ -93,16 +93,19 @@ def _stores(units: list[int], profiles: list[mb.Profile], values: list[str]) -> 
     if len(profiles) not in (0, 1, len(units)):
         raise ValueError(f"give one profile, or one for each of the {len(units)} units")
     profiles = profiles * len(units) if len(profiles) == 1 else profiles
-    simulators = [mb.Simulator(profile) for profile in profiles]
-    stores: list[mb.DataStore] = [*simulators] or [_plain_store() for _ in units]
+    by_name: list[dict[str, Any]] = [{} for _ in profiles]
+    by_address = []
     for name, text in (parsing.pair(each, "POINT=VALUE or TABLE:ADDRESS=VALUE,...") for each in values):
         owners = [index for index, profile in enumerate(profiles) if name in profile.points]
         if profiles and (owners or ":" not in name):
             # With no owner, the first simulator says which points there are.
             for index in owners or [0]:
-                simulators[index][name] = parsing.point_value(profiles[index], name, text)
+                by_name[index][name] = parsing.point_value(profiles[index], name, text)
         else:
-            _set_addresses(stores, name, text)
+            by_address.append((name, text))
+    stores: list[mb.DataStore] = [*map(mb.Simulator, profiles, by_name)] or [_plain_store() for _ in units]
+    for place, text in by_address:
+        _set_addresses(stores, place, text)
     return dict(zip(units, stores, strict=True))
 
 

@@ -12,7 +12,7 @@ from . import options
 from .output import Output
 from .records import Format, Record, RecordStream
 from .running import Shell, run
-from .text import milliseconds, printable
+from .text import in_our_terms, milliseconds, printable
 
 _MARKS = {"request": (">", ""), "reply": ("<", "green"), "silence": ("?", "yellow"), "damage": ("!", "red")}
 _HEADER = "time           gap ms unit"
@@ -32,7 +32,10 @@ def sniff(
     hex: Annotated[bool, typer.Option("--hex", help="Show the bytes of good frames too.")] = False,
     format: options.Formats = Format.TABLE,
     timeout: Annotated[
-        float, typer.Option(metavar="SECONDS", help="When a request counts as unanswered.")
+        float,
+        typer.Option(
+            metavar="SECONDS", help="When a request counts as unanswered. Keep it under the master's."
+        ),
     ] = 1.0,
     width: options.Width = 2,
     trace: options.Trace = False,
@@ -77,7 +80,7 @@ def show_heard(out: Output, heard: mb.Overheard, *, with_bytes: bool) -> None:
         None if heard.latency is None else f"after {1000 * heard.latency:.1f} ms",
         "timing violated" if heard.gap_violation else None,
     ]
-    summary = " ".join([printable(heard.summary), *(f"({note})" for note in notes if note)])
+    summary = " ".join([printable(in_our_terms(heard.summary)), *(f"({note})" for note in notes if note)])
     for line in _wrapped(out, head, summary):
         out.line(line, style)
     if heard.data and (with_bytes or heard.kind == "damage"):

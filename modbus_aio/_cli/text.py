@@ -22,6 +22,11 @@ def printable(text: str) -> str:
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
 
 
+def in_our_terms(message: str) -> str:
+    """Names the command's option where the library names its argument."""
+    return message.replace("set register_width=", "give --width ")
+
+
 def shortest(value: Any, type_name: str) -> Any:
     """A float32 as the fewest digits that give its bits: 0.1, not 0.10000000149011612."""
     if type_name == "float32" and isinstance(value, float):

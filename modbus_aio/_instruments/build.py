@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+from .doubts import warn_of_overlaps
 from .keys import Keys
 from .layout import Layout
 from .points import Enum, PointMaker, check_references, look_up, parse_enum
@@ -66,6 +67,7 @@ def build_profile(file: str, name: str, document: Document, overrides: Mapping[s
             with blaming("points", entry):
                 check_references(point, points)
 
+    warn_of_overlaps(file, points.values())
     readable = {point._storage.span for point in points.values() if point._storage and point.readable}
     write_only = {point._storage.span for point in points.values() if point._storage and not point.readable}
     layout = Layout(readable | set(regions.blocks.values()), write_only, regions.index, settings)

@@ -27,7 +27,8 @@ class Codec:
         scale, offset: The value is `raw * scale + offset`.
         bit: Makes the value this bit of an integer, as a bool. Bit 0 is the least significant.
         bits: Makes the value these bits of an integer, as in "4-6".
-        enum: A label for each code. A code without one is decoded as its number.
+        enum: A label for each code. A code without one is decoded as its number, or as "(code 7)" where
+            labels are numbers too.
         encoding: A string's character set. Bytes outside it are decoded as escapes, like `\\xff`.
     """
 
@@ -103,6 +104,11 @@ class Codec:
         """The bytes before the value in its register."""
         return int(self._type.is_integer and self._type.size == 1)
 
+    @property
+    def _has_numeric_labels(self) -> bool:
+        """If so, a bare code could be taken for a label."""
+        return any(isinstance(label, int) for label in self._enum.values())
+
     def _positions(self, size: int) -> tuple[int, ...]:
         return (text_positions if self._type.is_sequence else wire_positions)(self._pattern, size)
 
@@ -122,7 +128,7 @@ class Codec:
 
     def _value(self, raw: Any) -> Any:
         if self._enum:
-            return self._enum.get(raw, raw)
+            return self._enum.get(raw, f"(code {raw})" if self._has_numeric_labels else raw)
         if self._type.kind == "string":
             return raw.decode(self._encoding, "backslashreplace").partition("\0")[0].rstrip(" ")
         return raw if self._scaling is _UNSCALED else self._scaling.apply(raw)
@@ -152,7 +158,7 @@ class Codec:
 
     def _code(self, value: Any, rounding: bool) -> int:
         codes = [code for code, label in self._enum.items() if label == value]
-        if self._enum and not codes and isinstance(value, str):
+        if self._enum and not codes and (isinstance(value, str) or self._has_numeric_labels):
             raise ValueError(
                 f"{value!r} is none of {', '.join(map(repr, dict.fromkeys(self._enum.values())))}"
             )

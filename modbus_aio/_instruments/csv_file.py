@@ -1,19 +1,24 @@
 """Profiles in CSV: a register map with one point in each row."""
 
 import re
+from collections.abc import Collection
 from typing import Any
 
+from .._log import logger
+from . import doubts
 from .build import FORMAT, Document
 from .csv_header import REQUIRED, Header, find_header, rows
 from .numerals import decimal_mark, parse_integer, parse_number
 from .text import FileError
+from .types import parse_type
 
 _BLANKS = ("", "-", "\u2013", "\u2014", "n/a", "N/A")
 
 
-def parse_csv(text: str, decimal: str | None) -> Document:
-    header = find_header(text)
-    records = _records(text, header)
+def parse_csv(file: str, text: str, decimal: str | None, settings: Collection[str]) -> Document:
+    """`settings` names those that the caller gave."""
+    header = find_header(text, settings)
+    records = _records(file, text, header)
     numbers = (record.get(column, "") for record in records.values() for column in ("scale", "offset"))
     mark = decimal or decimal_mark(numbers)
     points: dict[str, Any] = {}
@@ -26,15 +31,22 @@ def parse_csv(text: str, decimal: str | None) -> Document:
             points[name] = _keys(record, header, mark)
         except ValueError as error:
             raise FileError(str(error), f"row {row}") from None
+    doubts.check_offsets(points.values(), f"row {header.row}")
+    if "numbering" not in settings:
+        doubts.warn_of_merged_tables(file, records, settings)
     return Document({"format": FORMAT, "points": points}, lambda _, name: f"row {row_of[name]}")
 
 
-def _records(text: str, header: Header) -> dict[int, dict[str, str]]:
+def _records(file: str, text: str, header: Header) -> dict[int, dict[str, str]]:
     """The cells that are filled, by row and column."""
     records = {}
     width = max(position for position, cell in enumerate(header.cells, 1) if cell)
     for row, cells in rows(text, header.delimiter):
-        if row <= header.row or not any(cells) or cells[0].startswith("#") or cells == header.cells:
+        if row <= header.row or not any(cells) or cells == header.cells:
+            continue
+        if cells[0].startswith("#"):
+            if re.match(r"#\d|# of ", cells[0]) and len(cells) >= width > header.columns["name"] == 0:
+                logger.warning("%s, row %d: %r is left out, since it begins with #", file, row, cells[0])
             continue
         if any(cells[width:]):
             raise FileError(
@@ -56,6 +68,8 @@ def _records(text: str, header: Header) -> dict[int, dict[str, str]]:
 
 def _keys(record: dict[str, str], header: Header, mark: str | None) -> dict[str, Any]:
     keys: dict[str, Any] = {column: cell for column, cell in record.items() if column != "name"}
+    if re.fullmatch(r"\d+[.,]\d\d?", record["address"]) and parse_type(record["type"]).kind == "bool":
+        raise ValueError(f"{record['address']} seems to name a bit: put the bit into a column bit")
     keys["address"] = parse_integer("the address", record["address"], mark, hexadecimal=header.hexadecimal)
     for column in ("scale", "offset"):
         if cell := record.get(column):

@@ -3,11 +3,11 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from .keys import closest
+from . import doubts
 from .text import FileError
 
 REQUIRED = ("name", "address", "type")
@@ -15,23 +15,17 @@ _SPELLINGS = {
     "name": "pointname tagname",
     "address": "addr registeraddress modbusaddress",
     "type": "datatype",
-    "table": "registertype",
+    "table": "registertype regtype registertable",
     "order": "byteorder",
-    "scale": "scaling scalefactor scalingfactor factor multiplier",
+    "scale": "scaling scalefactor scalingfactor factor multiplier multiplyby",
     "offset": "",
     "units": "unit uom engineeringunits",
     "access": "rw readwrite",
-    "bit": "bits",
+    "bit": "bits bitno bitnumber bitposition",
     "enum": "",
     "description": "",
 }
 _COLUMNS = {name: column for column, others in _SPELLINGS.items() for name in (column, *others.split())}
-# Left out, these would change a value without notice, but what they mean differs from maker to maker.
-_LOOKALIKES = {
-    **dict.fromkeys(("gain", "divisor", "divider", "decimals", "resolution"), "scale"),
-    **dict.fromkeys(("wordorder", "endian", "endianness", "swap", "wordswap", "byteswap"), "order"),
-    **dict.fromkeys(("function", "functioncode", "fc"), "table"),
-}
 _DELIMITERS = ",;\t|"
 _MAX_TITLE_ROWS = 100
 
@@ -45,7 +39,9 @@ class Header(NamedTuple):
 
     @property
     def hexadecimal(self) -> bool:
-        return "hex" in self.cells[self.columns["address"]].lower()
+        heading = self.cells[self.columns["address"]].lower()
+        # Under "dec/hex", each cell's own prefix must tell.
+        return "hex" in heading and not re.search(r"\bdec", heading)
 
 
 def rows(text: str, delimiter: str, *, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
@@ -70,14 +66,14 @@ def _squeeze(cell: str) -> str:
     return re.sub(r"\([^()]*\)|\[[^\[\]]*\]|[\W_]", "", cell[:100].lower()).removesuffix("hex")
 
 
-def find_header(text: str) -> Header:
+def find_header(text: str, settings: Collection[str]) -> Header:
     nearest: tuple[int, list[str]] = (0, list(REQUIRED))
     for delimiter in _DELIMITERS:
         for number, cells in islice(rows(text, delimiter, strict=False), _MAX_TITLE_ROWS):
             present = {_COLUMNS.get(_squeeze(cell)) for cell in cells}
             missing = [column for column in REQUIRED if column not in present]
             if not missing:
-                return Header(number, delimiter, _columns(cells, f"row {number}"), cells)
+                return Header(number, delimiter, _columns(cells, f"row {number}", settings), cells)
             if len(missing) < len(nearest[1]):
                 nearest = number, missing
     row, missing = nearest
@@ -86,7 +82,7 @@ def find_header(text: str) -> Header:
     raise FileError("it has no header row with the columns name, address and type")
 
 
-def _columns(cells: list[str], place: str) -> dict[str, int]:
+def _columns(cells: list[str], place: str, settings: Collection[str]) -> dict[str, int]:
     columns: dict[str, int] = {}
     squeezed = [_squeeze(cell) for cell in cells]
     for position, name in enumerate(squeezed):
@@ -97,14 +93,15 @@ def _columns(cells: list[str], place: str) -> dict[str, int]:
                 both = f"{cells[columns[column]]!r} and {cells[position]!r}"
                 raise FileError(f"the columns {both} both give the {column}", place)
             columns[column] = position
-    for cell, name in zip(cells, squeezed, strict=True):
-        meant = _LOOKALIKES.get(name) or closest(name, ("table", "order", "scale", "offset", "access"))
-        if name not in _COLUMNS and meant and meant not in columns and not cell.startswith("#"):
-            raise FileError(
-                f"the column {cell!r} may be meant as {meant}: rename it so, or put # before it to ignore it",
-                place,
-            )
-    return {column: position for column, position in columns.items() if not _is_ignored(cells, position)}
+    used = {column: position for column, position in columns.items() if not _is_ignored(cells, position)}
+    others = [cell for cell, name in zip(cells, squeezed, strict=True) if name not in _COLUMNS]
+    problems = [
+        *(doubts.used_column(column, cells[position], settings) for column, position in used.items()),
+        *(doubts.unused_column(cell, used) for cell in others if not cell.startswith("#")),
+    ]
+    if problem := next(filter(None, problems), None):
+        raise FileError(problem, place)
+    return used
 
 
 def _is_ignored(cells: list[str], position: int) -> bool:

@@ -4,7 +4,14 @@ from collections.abc import Awaitable, Callable, Sequence
 from datetime import UTC, datetime
 from itertools import count
 
-from .._errors import GatewayTargetSilent, IllegalDataAddress, LinkError, ModbusError, ResponseTimeout
+from .._errors import (
+    GatewayTargetSilent,
+    IllegalDataAddress,
+    IllegalDataValue,
+    LinkError,
+    ModbusError,
+    ResponseTimeout,
+)
 from .._master.unit import Unit
 from .._pdu.fields import pack_registers
 from .layout import Span
@@ -12,6 +19,8 @@ from .planner import Planner, Request
 
 # After this many silences in a row, the device is taken to be gone for the rest of the read.
 _MAX_SILENCES = 3
+# Devices give either for a request that reaches too far.
+REFUSALS = (IllegalDataAddress, IllegalDataValue)
 _NUMBERED = range(30001, 50000)
 
 Fetched = dict[Span, tuple[bytes | ModbusError, datetime]]
@@ -65,7 +74,7 @@ class Fetcher:
         whole, planner = request.span, self._planner
         try:
             data = await read_span(self._unit, whole)
-        except IllegalDataAddress as error:
+        except REFUSALS as error:
             if request.is_one_value:
                 planner.refused_alone(request)
                 error.args = error.code, _describe_refusal(whole)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
-from .._errors import IllegalDataAddress, ModbusError
+from .._errors import ModbusError
 from .._master.unit import Unit
 from .._pdu.fields import STANDARD_WIDTH, unpack_registers
-from .fetch import Fetched, Fetcher, read_span
+from .fetch import REFUSALS, Fetched, Fetcher, read_span
 from .layout import Span
 from .planner import Planner
 from .profile import Point, Profile, check_profile
@@ -51,7 +51,7 @@ class Instrument:
         readings = _interpret(self._profile, points, fetched)
         for point in () if partial else points:
             error = readings[point.name].error
-            excused = isinstance(error, IllegalDataAddress) and point.unconfirmed and not names
+            excused = isinstance(error, REFUSALS) and point.unconfirmed and not names
             if error and not (excused and any(not each.error for each in readings.values())):
                 error.add_note(f"while reading {point.name!r}")
                 raise error
@@ -66,7 +66,7 @@ class Instrument:
         span = storage.span
         blank = bytes(span.count * span.width)
         async with self._writing:
-            if storage.fills_span:
+            if storage.fills_span and not self._profile._shares_padding(name):
                 await self._write_span(span, storage.over(blank, packed))
             elif self._profile._settings.mask_write and len(blank) == STANDARD_WIDTH:
                 others = storage.over(b"\xff\xff", bytes(len(packed)))

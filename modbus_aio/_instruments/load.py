@@ -49,7 +49,7 @@ def load_profile(
             known = ", ".join(sorted(each.removesuffix(".toml") for each in built_in))
             raise FileError(f"it is neither a built-in profile ({known}) nor a .toml or .csv file")
         text = decode_text(data, encoding)
-        document = parse_toml(text) if suffix.lower() == ".toml" else parse_csv(text, decimal)
+        document = parse_toml(text) if suffix.lower() == ".toml" else parse_csv(file, text, decimal, settings)
     except FileError as error:
         raise ProfileError(f"{', '.join(filter(None, (file, error.place)))}: {error}") from error.__cause__
     return build_profile(file, name, document, settings)

@@ -107,12 +107,14 @@ class PointMaker:
         value_type = parse_type(type_name)
         if not value_type.size:
             raise ValueError(f"give the length in bytes, as in {value_type}[16]")
-        # The standard fixes the order within a register, so a device's own order is for wider numbers.
+        # The standard fixes the order within a register, so a device's own order is for wider numbers,
+        # unless it is about just those two bytes.
         is_wide = value_type.size > 2 and not value_type.is_sequence
+        usual_order = self._settings.order if is_wide or len(self._settings.order) == 2 else "ABCD"
         enum = keys.take("enum", (str, dict), {})
         return Codec(
             type_name,
-            order=keys.take("order", str, self._settings.order if is_wide else "ABCD"),
+            order=keys.take("order", str, usual_order),
             scale=keys.take("scale", NUMBER, 1),
             offset=keys.take("offset", NUMBER, 0),
             bit=keys.take("bit", int, None),

@@ -42,7 +42,7 @@ def poll(
         instruments: One, several, or a mapping from each to the names of the points to read.
         count: How many samples to take from each. The default is no end.
     """
-    seconds("interval", interval, zero=False)
+    interval = max(seconds("interval", interval, zero=False), 1e-9)
     limit = math.inf if count is None else integer("count", count, 1)
     wanted = {}
     for instrument in [instruments] if isinstance(instruments, Instrument) else instruments:

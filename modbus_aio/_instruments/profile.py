@@ -140,6 +140,16 @@ class Profile:
             raise ValueError(f"the profile {self.name} has no point {name!r}{advice}")
         return self.points[name]
 
+    def _shares_padding(self, name: str) -> bool:
+        """Whether another point lies in the spare byte after this text of odd length."""
+        own = self._stored(name)
+        if not own.codec._type.size % 2:
+            return False
+        spans = (each._storage.span for each in self.points.values() if each._storage and each.name != name)
+        return any(
+            span.table == own.span.table and span.address < own.span.stop <= span.stop for span in spans
+        )
+
     def _stored(self, name: str) -> Storage:
         storage = self.points[name]._storage
         assert storage, "only sums have no storage, and nothing refers to a sum"

@@ -14,6 +14,8 @@ _ROUNDING_NOISE = Fraction(1, 10**14)
 def as_number(name: str, value: Any) -> int | float | Fraction:
     if isinstance(value, Fraction):
         return value
+    if isinstance(value, Decimal) and value.is_finite() and value and abs(value.adjusted()) < 100:
+        return Fraction(value)
     if not isinstance(value, Real | Decimal):
         raise TypeError(f"{name} must be a number, not {value!r}")
     return int(value) if isinstance(value, Integral) else float(value)

@@ -39,6 +39,9 @@ class Simulator(DataStore):
         self._setter = Setter(profile, self._load, self._store)
         for name, value in (values or {}).items():
             self[name] = value
+        for name, value in (values or {}).items():
+            if (sign := profile.points[name]._sign_from) and self[name] * float(value) < 0:
+                raise ValueError(f"{name} and another of the values differ in sign, but share {sign}")
 
     def __getitem__(self, name: str) -> Any:
         return self._interpreter.value(self._profile._point(name))

@@ -17,6 +17,7 @@ class Conversation:
         self._catalogue = catalogue
         self._asked: tuple[int, int] | None = None
         self._request: Function[Any] | None = None
+        self._pdu = b""
 
     def sizes(self, unit: int, head: bytes) -> list[int]:
         """The lengths that a PDU may have, the likelier first."""
@@ -34,7 +35,10 @@ class Conversation:
         elif fits_reply != fits_request:
             is_request = fits_request
         else:
-            is_request = not self._awaits(unit, pdu)
+            # Three bytes of bits make a reply as long as its request, but hardly ever the same.
+            is_retry = self._request and not self._request._repeated and pdu == self._pdu
+            is_request = bool(is_retry) or not self._awaits(unit, pdu)
+        self._pdu = pdu
         self._asked = (unit, pdu[0]) if is_request and unit else None
         self._request = self._catalogue.understand(pdu) if is_request else None
         return is_request

@@ -24,6 +24,7 @@ _UDP = 17
 _MODBUS_PORT, _DISCARD_PORT, _MASTER_PORT = 502, 9, 50000
 # From the ranges that are kept for documentation.
 _MASTER, _UNITS = bytes([198, 51, 100, 1]), bytes([192, 0, 2])
+_NO_WAITING = getattr(os, "O_NONBLOCK", 0)
 _MAX_BACKLOG = 16 * 2**20
 
 
@@ -63,7 +64,15 @@ def _packet(heard: Overheard, transaction: int) -> bytes:
 
 
 def _create(path: str | os.PathLike[str]) -> BinaryIO:
-    file = open(path, "ab")  # noqa: SIM115
+    try:
+        # Opening a named pipe would otherwise wait for its reader, beyond any cancelling.
+        file = open(path, "ab", 0, opener=lambda name, flags: os.open(name, flags | _NO_WAITING, 0o666))  # noqa: SIM115
+    except OSError as error:
+        if error.errno == errno.ENXIO:
+            error.strerror = "nobody reads this pipe: start Wireshark first"
+        raise
+    if _NO_WAITING:
+        os.set_blocking(file.fileno(), True)
     if os.fstat(file.fileno()).st_size:
         file.close()
         raise FileExistsError(errno.EEXIST, "the file exists, and is not overwritten", os.fspath(path))
@@ -105,8 +114,8 @@ class Capture:
 
     async def _keep_writing(self, file: BinaryIO) -> None:
         def write(data: bytes) -> None:
-            file.write(data)
-            file.flush()
+            while data:
+                data = data[file.write(data) :]
 
         try:
             while self._backlog or not self._ending:

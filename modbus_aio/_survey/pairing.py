@@ -17,6 +17,9 @@ from .summary import describe_pdu, describe_reply, describe_request
 
 Kind = Literal["request", "reply", "silence", "damage"]
 
+# A master may repeat a write after this long, which looks just like the confirmation.
+_QUICKEST_RETRY = 0.15
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Overheard:
@@ -117,7 +120,10 @@ class Pairing:
             summary = f"late: {describe_reply(asked.request, frame.pdu)}"
         else:
             return self._record("reply", frame, f"unasked: {describe_pdu(frame.pdu)}")
-        return self._record("reply", frame, summary, asked.heard, self._latency(frame, asked))
+        latency = self._latency(frame, asked)
+        if frame.pdu == asked.heard.pdu and latency > _QUICKEST_RETRY:
+            summary += ", or the request again"
+        return self._record("reply", frame, summary, asked.heard, latency)
 
     def _damage(self, frame: Frame, fault: Fault) -> Overheard:
         asked = self._close(frame) if len(frame.raw) >= MIN_FRAME else None

@@ -15,6 +15,7 @@ from .._errors import (
     ModbusError,
     ResponseTimeout,
 )
+from .._link.endpoint import parse_endpoint
 from .._link.observer import FrameEvent, FrameHook
 from .._master.master import Master
 from .._master.unit import Unit
@@ -27,6 +28,7 @@ _NO_ANSWER = (ResponseTimeout, *_NOBODY)
 # A unit that is known to be there gets this many timeouts to answer in.
 _PATIENCE = 10
 _LONGEST_PATIENCE = 3.0
+_LONGEST_TIMEOUT = 60.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -55,9 +57,14 @@ class Prober:
     def __init__(self, url: str, probes: Sequence[Probe], timeout: float, on_frame: FrameHook | None) -> None:
         self._url, self._probes, self._on_frame = url, probes, on_frame
         self._timeout = timeout
-        self._patience = max(timeout, min(_PATIENCE * timeout, _LONGEST_PATIENCE))
+        self._may_be_gateway = parse_endpoint(url).framing == "mbap"
+        self._late_replies = 0
         self._unanswered: set[int] = set()
         self._heard: set[int] = set()
+
+    @property
+    def _patience(self) -> float:
+        return max(self._timeout, min(_PATIENCE * self._timeout, _LONGEST_PATIENCE))
 
     def frame_seen(self, event: FrameEvent) -> None:
         if event.direction == "rx" and not event.fault and event.unit is not None:
@@ -69,6 +76,9 @@ class Prober:
 
     async def ask(self, master: Master, unit: int) -> list[Found]:
         """The unit if it answers, and any earlier one that has turned out to be slow."""
+        if self._may_be_gateway and (late := master.counters.late_replies) > self._late_replies:
+            # Its own timeout is longer than ours, so our probes are piling up in it.
+            self._late_replies, self._timeout = late, min(2 * self._timeout, _LONGEST_TIMEOUT)
         found = await self._probe(master, unit, self._timeout)
         if not found:
             self._unanswered.add(unit)

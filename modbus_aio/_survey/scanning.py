@@ -19,7 +19,8 @@ _SERIAL_UNITS = range(1, 248)
 _MBAP_UNITS = (1, 255, 0, *_SERIAL_UNITS[1:])
 _SERIAL_TIMEOUT, _SOCKET_TIMEOUT = 0.1, 1.0
 # Most devices have a low id, so every setting is tried with the first units before any with the rest.
-_ROUNDS = (slice(0, 2), slice(2, 16), slice(16, None))
+# The first round is quick, and waits for no late replies. So the second has its units again.
+_ROUNDS = (slice(0, 2), slice(0, 16), slice(16, None))
 
 Progress = Callable[[str, int, float], object]
 
@@ -99,17 +100,21 @@ class _Scan:
     async def run(self) -> AsyncGenerator[Found, None]:
         rounds = _ROUNDS if len(self.urls) > 1 else [slice(None)]
         self._work = [(url, self.units[part]) for part in rounds for url in self.urls if self.units[part]]
-        self._asked, known = 0, set[int]()
+        self._asked, known, told = 0, set[int](), set[tuple[str, int]]()
+        untried = set(self.urls) if len(rounds) > 1 else set()
         while self._work:
             url, units = self._work.pop(0)
-            async with aclosing(self._ask(url, [unit for unit in units if unit not in known])) as answers:
+            units = [unit for unit in units if unit not in known and (url, unit) not in told]
+            async with aclosing(self._ask(url, units, patient=url not in untried)) as answers:
+                untried.discard(url)
                 async for found in answers:
+                    told.add((url, found.unit))
                     if not found.problem:
                         known.add(found.unit)
                         self._work = [each for each in self._work if self.exhaustive or each[0] == url]
                     yield found
 
-    async def _ask(self, url: str, units: list[int]) -> AsyncGenerator[Found, None]:
+    async def _ask(self, url: str, units: list[int], *, patient: bool) -> AsyncGenerator[Found, None]:
         prober = Prober(url, self.probes, self.timeout, self.on_frame)
         async with open_master(
             url, quirks=["reserved_unit_id"], on_frame=prober.frame_seen, connect=self.connect
@@ -122,6 +127,6 @@ class _Scan:
                 for found in await prober.ask(master, unit):
                     yield found
             # A late reply would be lost with the port, or be noise at the next baud rate.
-            if not self._work:
+            if patient:
                 for found in await prober.wait_for_stragglers(master):
                     yield found

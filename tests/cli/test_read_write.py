@@ -72,6 +72,7 @@ async def test_read_by_name(url):
         ("holding 1 -625.5 --type float32 --order CDAB", "10 0001 0002 04 6000 C41C"),
         ("holding 1 21.5 --scale 0.1", "06 0001 00D7"),
         ("holding 1 007 --type string[4]", "10 0001 0002 04 3030 3700"),
+        ("holding 1 9007199254740993.0 -t int64", "10 0001 0004 08 0020 0000 0000 0001"),
         ("coils 172 on", "05 00AC FF00"),
         ("coils 0 1 false 1", "0F 0000 0003 01 05"),
     ],

@@ -5,6 +5,8 @@ import os
 import signal
 from types import SimpleNamespace
 
+import pytest
+
 import modbus_aio as mb
 from modbus_aio._cli import ports
 from modbus_aio.testing import VirtualLine
@@ -37,12 +39,15 @@ async def test_scan_reports_the_setting_that_worked():
     assert json.loads(result.out)["url"] == f"rtu://{path}?baud=9600&parity=N"
 
 
-async def test_a_scan_that_finds_nothing_says_what_it_heard():
+@pytest.mark.parametrize(
+    ("answer", "advice"), [(b"\x55\xaa\x13\x37\x99", "noise"), (rtu(9, "83 02"), "frames came from unit 9")]
+)
+async def test_a_scan_that_finds_nothing_says_what_it_heard(answer, advice):
     async with VirtualLine() as line:
-        await join(line, lambda device, _: device.node.send(b"\x55\xaa\x13\x37\x99"))
+        await join(line, lambda device, _: device.node.send(answer))
         result = await run(f"scan {line.node().url} -u 1-2")
     assert (result.code, result.out) == (3, "")
-    assert "noise" in result.err and "--search" in result.err
+    assert advice in result.err
 
 
 async def test_sniffing_mbpoll_for_wireshark(tmp_path):

@@ -152,7 +152,8 @@ async def test_low_units_are_tried_on_every_setting_first():
         progress=lambda url, unit, _: steps.append((url, unit)),
     )
     none, even = (f"{URL}?baud=9600&parity={parity}" for parity in "NE")
-    assert steps == [(none, 1), (none, 2), (even, 1), (even, 2), (none, 3), (even, 3)]
+    assert steps[:4] == [(none, 1), (none, 2), (even, 1), (even, 2)]
+    assert steps[4:] == [(url, unit) for url in (none, even) for unit in (1, 2, 3)]
 
 
 async def test_stopping_early_closes_the_link():
@@ -177,3 +178,41 @@ async def test_stopping_early_closes_the_link():
 def test_bad_arguments_raise_at_the_call(url, options, message):
     with pytest.raises(ValueError, match=message):
         mb.scan(url, **options)
+
+
+@on_virtual_clock
+async def test_a_search_finds_a_slow_unit_at_its_own_setting():
+    urls = []
+
+    def script(device, request):
+        if "9600" in urls[-1]:
+            only(2, good_reply, 0.6)(device, request)
+
+    def progress(url, unit, share):
+        urls.append(url)
+
+    async with VirtualLine() as line:
+
+        async def connect(factory):
+            # What was sent at the last baud rate is not heard at this one.
+            device.node.inject(lose=True, frames=None)
+            await asyncio.sleep(1)
+            device.node.heal()
+            await node.connect(factory)
+
+        device, node = await join(line, script), line.node()
+        results = mb.scan(URL, [1, 2], bauds=[9600, 19200], progress=progress, connect=connect)
+        assert [(each.unit, each.url) async for each in results] == [(2, f"{URL}?baud=9600")]
+
+
+@on_virtual_clock
+async def test_a_gateway_with_a_longer_timeout_is_not_flooded():
+    async with (
+        VirtualLine() as line,
+        VirtualLine() as network,
+        mb.open_slave(URL, {12: filled_store()}, connect=line.node().connect),
+        mb.open_master(URL, connect=line.node().connect, timeout=3, retries=0) as master,
+        mb.open_slave("tcp://", {n: master.unit(n) for n in range(1, 13)}, connect=network.node().connect),
+    ):
+        results = mb.scan("tcp://", range(1, 13), connect=network.node().connect)
+        assert [(each.unit, each.problem) async for each in results] == [(12, None)]

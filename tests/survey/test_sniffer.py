@@ -89,6 +89,7 @@ async def test_decoding(request_pdu, asked, reply_pdu, answered):
         ([WRITE, WRITE, WRITE, WRITE], "request reply request reply"),
         ([WRITE, 1.2, WRITE, WRITE], "request silence request reply"),
         ([rtu(0, "06 0001 0003"), rtu(0, "06 0001 0003")], "request request"),
+        ([rtu(1, "01 0300 0018"), 0.5, rtu(1, "01 0300 0018")], "request silence request silence"),
         ([READ, b"\xff", ANSWER], "request damage reply"),
         ([WRITE, flip(WRITE, 4), 0.2, WRITE, WRITE], "request damage request reply"),
     ],
@@ -96,6 +97,11 @@ async def test_decoding(request_pdu, asked, reply_pdu, answered):
 @on_virtual_clock
 async def test_exchanges_that_go_wrong(traffic, kinds):
     assert [each.kind for each in await overhear(*traffic)] == kinds.split()
+
+
+@on_virtual_clock
+async def test_a_slow_confirmation_may_be_a_retry():
+    assert (await overhear(WRITE, 0.5, WRITE))[1].summary == "confirmed, or the request again"
 
 
 @on_virtual_clock
@@ -196,6 +202,12 @@ class TestCapture:
             async with listening(capture=file):
                 pass
         assert file.read_text() == "precious"
+
+    async def test_a_pipe_without_a_reader_is_not_waited_for(self, tmp_path):
+        os.mkfifo(pipe := tmp_path / "pipe")
+        with pytest.raises(OSError, match="start Wireshark first"):
+            async with listening(capture=pipe):
+                pass
 
     async def test_a_missing_port_leaves_no_file(self, tmp_path):
         with pytest.raises(mb.LinkError):
