@@ -191,8 +191,11 @@ class AdaptiveFramer(RtuFramer):
     def _ended_by_silence(self, start: int, starts: list[int], silence: float, patient: bool) -> Span | None:
         """The longest frame from `start` that has a good CRC where the line fell silent."""
         buffer = self._buffer
-        for end in reversed([*starts, len(buffer)] if silence else starts):
-            for first in range(start, self._past_glitches(start) + 1):
+        # A floating line gives little but glitches, and two of them are no unit and function worth a CRC.
+        last = self._past_glitches(start)
+        firsts = [each for each in range(start, last + 1) if buffer[each : each + 2].strip(GLITCHES)]
+        for end in reversed([*starts, len(buffer)] if silence else starts) if firsts else ():
+            for first in firsts:
                 if not MIN_FRAME <= end - first <= MAX_FRAME or crc16(buffer[first:end]):
                     continue
                 if end == len(buffer) or not patient or self._probe_past_glitches(end, 0)[0] is State.WHOLE:

@@ -6,6 +6,9 @@ from typing import Any
 
 from .transport import FrameTransport
 
+# A longer datagram holds many requests, and would buy its sender that many replies.
+_LONGEST_REQUEST = 260
+
 
 class PeerPort(asyncio.Transport):
     """One peer's share of a UDP socket."""
@@ -62,6 +65,8 @@ class DatagramHub(asyncio.DatagramProtocol):
             self._socket.sendto(data, address)
 
     def datagram_received(self, data: bytes, addr: Any) -> None:
+        if len(data) > _LONGEST_REQUEST:
+            return
         if addr not in self.peers:
             line = self._accept()
             if not line:

@@ -109,7 +109,7 @@ class Endpoint:
     parity: str = "E"
     bytesize: int = 8
     stopbits: float = 1
-    echo: bool = False
+    echo: bool | None = None
     rs485: bool = False
     timing: str = "adaptive"
     delimiter: int = LINE_FEED

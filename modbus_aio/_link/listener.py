@@ -3,8 +3,10 @@
 import asyncio
 import socket
 import ssl
+import sys
 from collections.abc import Callable
 from contextlib import suppress
+from math import inf
 from typing import Any
 
 from .._errors import LinkError
@@ -15,6 +17,8 @@ from .sockets import describe, resolve, tune
 from .transport import FrameTransport
 
 _BACKLOG = 1024
+# asyncio takes its backlog for this too. Each needs a descriptor, even if it is then refused.
+_ACCEPTED_AT_ONCE = 16
 # Turns of the loop from accepting a connection until a refused one is closed.
 _SET_UP_TURNS = 4
 # Replies beyond this wait in the kernel, and the client is not read until it takes them.
@@ -59,15 +63,25 @@ class Listener:
             advice = " (ports under 1024 need privileges)" if isinstance(error, PermissionError) else ""
             raise LinkError(f"cannot listen on {endpoint}: {describe(error)}{advice}") from error
         host, port = sock.getsockname()[:2]
-        if endpoint.medium == "udp":
-            hub = DatagramHub(self._accept_datagrams, whole_frames=endpoint.framing == "mbap")
+        # Not to be cut short: the loops differ in what they leave open then.
+        serving = self._loop.create_task(self._serve(sock))
+        try:
+            await asyncio.shield(serving)
+        finally:
+            await asyncio.wait([serving])
+        return host, port
+
+    async def _serve(self, sock: socket.socket) -> None:
+        if self._endpoint.medium == "udp":
+            hub = DatagramHub(self._accept_datagrams, whole_frames=self._endpoint.framing == "mbap")
             self._datagrams = await self._loop.create_datagram_endpoint(lambda: hub, sock=sock)
         else:
             self._server = await self._loop.create_server(
-                lambda: _Doorway(self._arrived), sock=sock, backlog=_BACKLOG, start_serving=False
+                lambda: _Doorway(self._arrived), sock=sock, backlog=_ACCEPTED_AT_ONCE, start_serving=False
             )
             await self._server.start_serving()
-        return host, port
+            with sock.dup() as same:
+                same.listen(_BACKLOG)
 
     def stop(self) -> None:
         self._accepting = False
@@ -139,6 +153,16 @@ class Listener:
     def _handshake_ended(self, task: asyncio.Task[None]) -> None:
         # Still ours only if the task was cancelled before it began.
         self._handshakes.pop(task).close()
+
+
+def most_connections() -> float:
+    """Out of descriptors, we could not even refuse a client. So some are left over."""
+    if sys.platform == "win32":
+        return inf
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    return inf if limit == resource.RLIM_INFINITY else limit - min(limit // 2, max(limit // 8, 128))
 
 
 def _bound(family: socket.AddressFamily, kind: socket.SocketKind, address: Any) -> socket.socket:

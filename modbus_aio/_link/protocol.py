@@ -6,8 +6,8 @@ from logging import DEBUG
 from typing import Any, ClassVar
 
 from .._framing.frame import Frame
-from .._framing.rtu import OVERHEAD
-from .._log import frame_logger, logger
+from .._log import frame_logger
+from .echo import EchoFilter
 from .endpoint import Endpoint
 from .observer import Observer
 from .transport import FrameTransport
@@ -41,6 +41,10 @@ class Role(ABC):
     def tick(self, now: float) -> None:
         """All that arrived by `now` has been delivered. Acts on what is due, and asks for the next tick."""
 
+    def expects(self, unit: int, head: bytes) -> bool:
+        """Whether a PDU that starts so may be one that the role is waiting for."""
+        return True
+
     def echo_received(self, frame: Frame) -> None:
         return None
 
@@ -62,19 +66,16 @@ class Link:
         self.endpoint, self.role, self._observer = endpoint, role, observer
         self._counters = observer.units
         self.delimiters = {} if delimiters is None else delimiters
-        framer = endpoint.framer(self._sizes, self.delimiters, lenient=role.lenient_delimiter)
+        self._echo = EchoFilter(endpoint, role)
+        framer = endpoint.framer(self._echo.sizes, self.delimiters, lenient=role.lenient_delimiter)
         self._encode = framer.encode
         self.line = FrameTransport(self, endpoint, framer)
         self.peer: Any = endpoint.host
         self._may_echo = endpoint.framing != "mbap"
-        # None until a frame that cannot be mistaken has shown whether the adapter echoes.
-        self._echoes: bool | None = endpoint.echo or None
-        # Our last frame, while its echo may still come.
-        self._sent: Frame | None = None
 
     @property
     def awaits_echo(self) -> bool:
-        return bool(self._echoes and self._sent)
+        return bool(self._echo.echoes and self._echo.pending)
 
     def opened(self) -> None:
         if self.endpoint.medium != "serial":
@@ -90,13 +91,13 @@ class Link:
         end = self.line.write(raw, now)
         self._counters[unit].frames_sent += 1
         if self._may_echo:
-            self._sent = Frame(raw, now, unit, pdu) if self._echoes or not repeatable else None
+            self._echo.sent(Frame(raw, now, unit, pdu), repeatable)
         if self._observer.hook or frame_logger.isEnabledFor(DEBUG):
             self._observer.show("tx", Frame(raw, now, unit, pdu), self.peer)
         return end
 
     def frame_received(self, frame: Frame) -> None:
-        echo = self._sent is not None and self._is_echo(frame, self._sent)
+        echo = self._echo.pending and not frame.fault and self._echo.is_echo(frame)
         if self._observer.hook or frame_logger.isEnabledFor(DEBUG):
             self._observer.show("rx", frame, self.peer, "echo" if echo else None)
         counters = self._counters[frame.unit]
@@ -111,33 +112,3 @@ class Link:
         else:
             counters.frames_received += 1
             self.role.frame_received(frame)
-
-    def _is_echo(self, frame: Frame, sent: Frame) -> bool:
-        if frame.fault or frame.unit != sent.unit:
-            return False
-        self._sent = None
-        if frame.pdu != sent.pdu:
-            self._echoes = bool(self._echoes)
-            return False
-        # A reply with three bytes of bits can equal its request. Believe it on a line that had no echo.
-        if self._echoes is False and len(frame.pdu) in self.role.sizes(frame.unit, frame.pdu):
-            return False
-        if not self._echoes:
-            self._echoes = True
-            logger.warning(
-                "%s echoes what we send: add echo=true to its URL, or the echo of a write may be "
-                "taken for its confirmation",
-                self.endpoint,
-            )
-        return True
-
-    def _sizes(self, unit: int, head: bytes) -> Sequence[int]:
-        sent = self._sent
-        if sent and unit == sent.unit:
-            ours = sent.raw[1:]
-            if head.startswith(ours):
-                return [len(sent.pdu)]
-            if ours.startswith(head):
-                # It is our echo so far. One more byte may tell otherwise.
-                return [max(len(head) + 2 - OVERHEAD, 1), *self.role.sizes(unit, head)]
-        return self.role.sizes(unit, head)

@@ -87,7 +87,7 @@ def _tune(port: serial.Serial, endpoint: Endpoint) -> None:
                 input_flags |= termios.INPCK
             termios.tcsetattr(port.fileno(), termios.TCSANOW, [input_flags, *others])
     if endpoint.rs485:
-        settings = serial.rs485.RS485Settings(loopback=endpoint.echo)
+        settings = serial.rs485.RS485Settings(loopback=bool(endpoint.echo))
         try:
             if sys.platform == "win32":
                 port.rs485_mode = settings

@@ -72,7 +72,8 @@ class Timer:
         if self._timerfd:
             fd, arm = self._timerfd
             self._hastened = 2 * self._lead < delay < _SHORT_WAIT
-            arm(fd, delay - self._lead if self._hastened else max(delay, 1e-8))
+            # A time of 0 would stop it.
+            arm(fd, max(delay - self._lead if self._hastened else delay, 1e-8))
             return
         if self._handle:
             self._handle.cancel()

@@ -101,9 +101,16 @@ class FrameTransport(asyncio.BufferedProtocol):
         self._active_until = now
         return now
 
-    def take_turn(self, now: float, silence: float = 0.0) -> bool:
-        """Whether a frame may be sent now, after t3.5 or a longer `silence`. If not, a tick will follow."""
-        if self._full_duplex and not silence and self.held_until <= self._polled > now - _FRESH:
+    def take_turn(self, now: float, silence: float = 0.0, look_first: bool = False) -> bool:
+        """Whether a frame may be sent now, after t3.5 or a longer `silence`. If not, a tick will follow.
+
+        With `look_first`, even a socket that was just read is polled, since it may have been closed since.
+        """
+        if (
+            self._full_duplex
+            and not (silence or look_first)
+            and self.held_until <= self._polled > now - _FRESH
+        ):
             return True
         quiet_at = self._active_until + (silence if silence > self._t35 else self._t35)
         must_wait = silence or not self._full_duplex

@@ -15,6 +15,8 @@ class Backoff:
     def __init__(self) -> None:
         # Timeouts in a row, by unit.
         self.misses: dict[int, int] = {}
+        # When each silent unit last had its turn.
+        self.last_asked: dict[int, float] = {}
         self.last_answer = -inf
         self.until = -inf
 
@@ -28,6 +30,7 @@ class Backoff:
     def asked(self, target: Target, now: float) -> None:
         if self.is_silent(target.unit):
             self.until = max(self.until, now + target.timeout)
+            self.last_asked[target.unit] = now
 
     def missed(self, target: Target, now: float) -> None:
         self.misses[target.unit] = misses = self.misses.get(target.unit, 0) + 1

@@ -60,6 +60,8 @@ class Dispatcher(Role):
         self.delimiters: dict[int, int] = {}
         self.link: Link | None = None
         self._opened_at = inf
+        # Whether requests have been waiting since the link opened, and none has been sent.
+        self._opened_for_waiters = False
         self._closed = False
         self._least_silence = 0.0
         # When to give up on a line that will not fall silent.
@@ -93,7 +95,7 @@ class Dispatcher(Role):
             and len(ledger.in_flight) < ledger.capacity
             and not self._waiting
             and target.unit not in self._backoff.misses
-            and link.line.take_turn(now := link.line.clock(), target.delay)
+            and link.line.take_turn(now := link.line.clock(), target.delay, request.modifies)
         ):
             self._send(link, transaction, now)
         elif self._closed:
@@ -119,10 +121,10 @@ class Dispatcher(Role):
             target = transaction.target
             if transaction.future.done():
                 scheduler.take(transaction)
-            elif line.take_turn(now, target.delay or self._least_silence):
+            elif line.take_turn(now, target.delay or self._least_silence, transaction.request.modifies):
                 scheduler.take(transaction)
                 self._backoff.asked(target, now)
-                self._jammed_at = inf
+                self._jammed_at, self._opened_for_waiters = inf, False
                 self._send(link, transaction, now)
             else:
                 patience = target.delay + target.timeout + self._longest_busy
@@ -155,6 +157,9 @@ class Dispatcher(Role):
     def sizes(self, unit: int, head: bytes) -> Sequence[int]:
         ledger = self._replies.ledger
         return ledger.reply_sizes(unit, head) if type(ledger) is TurnLedger else ()
+
+    def expects(self, unit: int, head: bytes) -> bool:
+        return any(each.could_be_answered_by(head) for each in self._replies.ledger.in_flight.values())
 
     def frame_received(self, frame: Frame) -> None:
         try:
@@ -209,6 +214,7 @@ class Dispatcher(Role):
 
     def link_opened(self, link: Link) -> None:
         self.link, self._opened_at = link, link.line.clock()
+        self._opened_for_waiters = bool(self._waiting)
         if isinstance(self._replies.ledger, IdLedger):
             self._replies.ledger.owed.clear()
         self._send_waiting()
@@ -219,14 +225,15 @@ class Dispatcher(Role):
             return
         in_flight = list(self._replies.ledger.in_flight.values())
         self.observer.units[NO_UNIT].link_losses += 1
-        if self._backoff.last_answer >= self._opened_at:
+        if answered := self._backoff.last_answer >= self._opened_at:
             self.connector.proved_useful()
         message = f"lost {self.endpoint}: {describe(error) if error else 'closed by the other side'}"
         if self.endpoint.medium == "tls" and self._backoff.last_answer == -inf:
             message += " (does it accept our certificate?)"
         logger.log(logging.WARNING if error or in_flight else logging.INFO, "%s", message)
         # A loss costs every waiter a retry, unless the link was idle or we closed it ourselves to mend it.
-        was_idle = not in_flight and link.line.clock() > link.line.held_until + _IDLE_AFTER
+        lasted = link.line.clock() > link.line.held_until + _IDLE_AFTER
+        was_idle = not in_flight and (answered or (lasted and not self._opened_for_waiters))
         if not (was_idle or isinstance(error, OutOfStep)):
             for waiting in list(self._waiting):
                 self._scheduler.retry_or_fail(waiting, LinkError(message))

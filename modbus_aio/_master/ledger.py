@@ -128,6 +128,15 @@ class TurnLedger(Ledger):
         sizes = [each.request._reply_size(head) for each in awaited if each.pdu[0] == head[0]]
         return [size for size in sizes or [self._catalogue.reply_size(head)] if size is not None]
 
+    def may_be_owed(self, damaged: Frame) -> bool:
+        """Whether this may be an earlier request's reply. Its unit id may be what is damaged."""
+        code = damaged.pdu[0] & ~EXCEPTION_FLAG
+        return any(
+            debt.transaction.pdu[0] == code and (unit == damaged.unit or damaged.time < debt.until)
+            for unit, debt in self._debts.items()
+            if debt.transaction is not self.current
+        )
+
     def ready_at(self, transaction: Transaction) -> float:
         debt = self._debts.get(transaction.target.unit)
         return debt.until if debt and debt.transaction is not transaction else -inf

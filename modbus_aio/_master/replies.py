@@ -156,6 +156,7 @@ class Replies:
             and (
                 swapped or (frame.fault is Fault.CHECKSUM and len(pdu) in ledger.reply_sizes(frame.unit, pdu))
             )
+            and (swapped or not ledger.may_be_owed(frame))
         ):
             # This is the reply, so waiting is pointless. Unless it is an echo that nobody announced.
             maybe_echo = len(pdu) == len(current.pdu)

@@ -41,15 +41,27 @@ class Scheduler:
             if transaction.future.done():
                 return transaction
             ready_at = ledger.ready_at(transaction)
-            if now < backoff.until and backoff.is_silent(transaction.target.unit):
+            if backoff.misses and backoff.is_silent(transaction.target.unit):
                 ready_at = max(ready_at, backoff.released_at(transaction.target))
-                if ready_at <= now:
+                if ready_at <= now < backoff.until:
                     fallback = fallback or transaction
                     continue
+                if ready_at <= now:
+                    return self._longest_unasked(transaction, ledger, now)
             if ready_at <= now:
                 return transaction
             again = min(again, ready_at)
-        return fallback or again
+        return self._longest_unasked(fallback, ledger, now) if fallback else again
+
+    def _longest_unasked(self, first: Transaction, ledger: Ledger, now: float) -> Transaction:
+        """Silent units share one slot, in turns. By priority, a dead one would keep it for ever."""
+        backoff = self.backoff
+        others = [
+            each
+            for each in self._queue.heads()
+            if backoff.is_silent(each.target.unit) and ledger.ready_at(each) <= now
+        ]
+        return min([first, *others], key=lambda each: backoff.last_asked.get(each.target.unit, -inf))
 
     def take(self, transaction: Transaction) -> None:
         self._queue.remove(transaction, had_turn=not transaction.future.done())

@@ -76,10 +76,14 @@ def read_only(request: RequestInfo) -> bool:
 
 
 def check_access(authorize: Authorize, request: RequestInfo) -> None:
-    verdict: object = authorize(request)
-    if inspect.isawaitable(verdict):
-        # It would count as true, and so allow everything.
-        getattr(verdict, "close", lambda: None)()
-        raise TypeError("the authorize hook must return a bool, not an awaitable")
+    verdict = authorize(request)
+    refuse_awaitable("the authorize hook", verdict)
     if not verdict:
         raise IllegalFunction("not authorised")
+
+
+def refuse_awaitable(name: str, verdict: object) -> None:
+    """A check that is never awaited would allow everything."""
+    if verdict is not None and inspect.isawaitable(verdict):
+        getattr(verdict, "close", lambda: None)()
+        raise TypeError(f"{name} must decide at once, not return an awaitable")

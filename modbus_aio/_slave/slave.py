@@ -10,7 +10,7 @@ from typing import Any
 from .._arguments import integer, names, seconds
 from .._link.connector import Connect, Connector, check_connect
 from .._link.endpoint import Endpoint, parse_endpoint
-from .._link.listener import Listener
+from .._link.listener import Listener, most_connections
 from .._link.observer import Counters, FrameHook, Observer, check_plain_callable
 from .._link.opening import Closable, Opening
 from .._link.route import Route
@@ -98,11 +98,16 @@ class Slave(Closable):
         self._source = Listener(
             endpoint, context, self._has_room, lambda: self._new_session(idle_timeout, read_role).link.line
         )
-        self._address = host, port = await self._source.start()
+        try:
+            self._address = host, port = await self._source.start()
+        except BaseException:
+            await self.close()
+            raise
         self._endpoint = replace(endpoint, host=host, port=port)
 
     def _has_room(self, handshakes: int) -> bool:
-        limit = self._service.limits.max_connections
+        setting = self._service.limits.max_connections
+        limit = setting if self._endpoint.medium == "udp" else min(setting, most_connections())
         if len(self._sessions) + handshakes < limit:
             self._refusing = False
             return True
@@ -116,7 +121,10 @@ class Slave(Closable):
             return True
         if not self._refusing:
             self._refusing = True
-            logger.warning("%s refuses new connections: max_connections=%d is reached", self.url, limit)
+            cause = (
+                f"max_connections={limit} is reached" if limit == setting else "raise `ulimit -n` for more"
+            )
+            logger.warning("%s refuses new connections: %s", self.url, cause)
         return False
 
     def _begin_closing(self) -> Coroutine[Any, Any, None]:

@@ -13,6 +13,7 @@ from .._pdu.function import MAX_PDU, Function, Table
 from .._pdu.identification import checked_objects
 from .._pdu.registers import ReadHoldingRegisters, ReadInputRegisters, check_fifo_length
 from .._version import VERSION
+from .access import refuse_awaitable
 from .handler import Handler
 from .table import BitTable, Blocks, RegisterTable, SparseTable
 
@@ -71,6 +72,7 @@ class DataStore(Handler):
             identification or {0: "modbus_aio", 1: "DataStore", 2: VERSION}
         )
         self._watchers: list[Watcher] = []
+        check_plain_callable("check_write", self.check_write)
 
     def watch(self, watcher: Watcher) -> Callable[[], None]:
         """Calls `watcher(table, address, values)` after each write by a master. Returns how to stop.
@@ -88,7 +90,10 @@ class DataStore(Handler):
         return stop
 
     def check_write(self, table: str, address: int, values: Sequence[Any]) -> None:
-        """Override this to refuse a write, by raising. Every function that writes asks it first."""
+        """Override this to refuse a write, by raising. Every function that writes asks it first.
+
+        It cannot be `async`: write a Handler for that.
+        """
 
     def read_coils(self, address: int, count: int) -> list[bool]:
         return self.coils._read(address, count)
@@ -168,8 +173,9 @@ class DataStore(Handler):
         for table, address, values in writes:
             table._read(address, len(values))
         checked = [(table, address, table._checked(address, values)) for table, address, values in writes]
+        check_write: Watcher = self.check_write
         for table, address, values in checked:
-            self.check_write(table._name, address, values)
+            refuse_awaitable("check_write", check_write(table._name, address, values))
         for table, address, values in checked:
             table._assign(address, values)
         for table, address, values in checked:

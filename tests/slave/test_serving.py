@@ -282,3 +282,19 @@ async def test_a_stores_read_can_be_replaced_while_it_serves():
         assert await unit.read_holding_registers(0, 1) == [0x5678]
         store.read_input_registers = mb.DataStore(input_registers={0: [9]}).read_input_registers
         assert await unit.read_input_registers(0, 1) == [9]
+
+
+@on_virtual_clock
+async def test_a_check_that_cannot_decide_at_once_allows_nothing():
+    class Unawaited(mb.DataStore):
+        async def check_write(self, table, address, values):
+            raise mb.IllegalDataValue
+
+    with pytest.raises(TypeError, match="check_write must be a plain function"):
+        Unawaited()
+    store = mb.DataStore(holding_registers={0: [1]})
+    store.check_write = lambda *write: Unawaited.check_write(store, *write)
+    async with pair(store) as unit:
+        with pytest.raises(mb.DeviceFailure):
+            await unit.write_register(0, 2)
+    assert store.holding_registers[0] == 1
