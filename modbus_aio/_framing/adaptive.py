@@ -12,10 +12,11 @@ The possible starts are tried in order, and each is in one of four states:
     FAILED      no allowed length checks: later starts are tried, and a silence with a good CRC still counts
 
 Waiting ends when the line has been proven silent for the slack. The CRC alone never shortens a frame whose
-length is known, since a frame that ends in 00 also checks without that byte.
+length is known, since a frame that ends in 00 also checks without that byte. Where the length is unknown,
+the role is asked which of those readings makes sense.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from enum import Enum, auto
 from math import inf
 
@@ -29,6 +30,8 @@ from .timing import Timing
 # What a UART makes of one pulse on an idle line, as when a driver switches on or off.
 GLITCHES = bytes((0xFF << bits) & 0xFF for bits in range(9))
 _MAX_GLITCHES = 8
+# After a frame of unknown length, each costs a CRC at every possible start and end.
+_MAX_TRAILING_GLITCHES = 2
 # Bytes of any other value are skipped too, as a last resort, but never as far as a frame's payload.
 _MAX_OTHER_STRAYS = 2
 # Bounds the work per read when every read is a possible start, as on a socket.
@@ -43,11 +46,14 @@ class State(Enum):
 
 
 Span = tuple[int, int]
+# (unit, a whole PDU) -> whether it is well-formed
+Understands = Callable[[int, bytes], bool]
 
 
 class AdaptiveFramer(RtuFramer):
-    def __init__(self, timing: Timing, sizes: Sizes) -> None:
+    def __init__(self, timing: Timing, sizes: Sizes, understands: Understands) -> None:
         super().__init__(timing, sizes)
+        self._understands = understands
         # The buffer's length at which there is next something to decide.
         self._needed = 0
         # Set in the middle of an over-long burst, where the buffer's first byte starts nothing.
@@ -194,13 +200,38 @@ class AdaptiveFramer(RtuFramer):
         # A floating line gives little but glitches, and two of them are no unit and function worth a CRC.
         last = self._past_glitches(start)
         firsts = [each for each in range(start, last + 1) if buffer[each : each + 2].strip(GLITCHES)]
-        for end in reversed([*starts, len(buffer)] if silence else starts) if firsts else ():
+        for pause in reversed([*starts, len(buffer)] if silence else starts) if firsts else ():
+            ends = self._ends_before(pause)
             for first in firsts:
-                if not MIN_FRAME <= end - first <= MAX_FRAME or crc16(buffer[first:end]):
+                good = [
+                    end
+                    for end in ends
+                    if MIN_FRAME <= end - first <= MAX_FRAME and not crc16(buffer[first:end])
+                ]
+                if not good or not (end := self._likeliest_end(first, good, pause)):
                     continue
-                if end == len(buffer) or not patient or self._probe_past_glitches(end, 0)[0] is State.WHOLE:
+                if (
+                    pause == len(buffer)
+                    or not patient
+                    or self._probe_past_glitches(pause, 0)[0] is State.WHOLE
+                ):
                     return first, end
         return None
+
+    def _ends_before(self, pause: int) -> range:
+        """A frame ends at the pause, or before the glitches that its sender's driver makes on letting go."""
+        tail = self._buffer[max(pause - _MAX_TRAILING_GLITCHES, 0) : pause]
+        return range(pause - len(tail) + len(tail.rstrip(GLITCHES)), pause + 1)
+
+    def _likeliest_end(self, first: int, ends: list[int], pause: int) -> int:
+        """Chooses between ends that all have a good CRC, and so differ by zeros. 0 if that is a toss-up."""
+        buffer = self._buffer
+        if len(ends) > 1:
+            ends = [
+                end for end in ends if self._understands(buffer[first], buffer[first + 1 : end - 2])
+            ] or ends
+        # Next to other glitches, a last 00 may well be one of them.
+        return ends[-1] if len(ends) == 1 or ends[-1] == pause else 0
 
     def _behind_strays(self, starts: list[int]) -> Span | None:
         for start in starts:

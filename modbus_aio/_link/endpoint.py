@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 from urllib.parse import unquote, urlsplit
 
-from .._framing.adaptive import AdaptiveFramer
+from .._framing.adaptive import AdaptiveFramer, Understands
 from .._framing.ascii import LINE_FEED, AsciiFramer
 from .._framing.ascii import MAX_FRAME as MAX_ASCII_FRAME
 from .._framing.frame import Framer
@@ -132,12 +132,16 @@ class Endpoint:
         """How long a frame can be on the wire: the most characters, each with the longest gap."""
         return 2.5 * self.times.character * (MAX_ASCII_FRAME if self.framing == "ascii" else MAX_RTU_FRAME)
 
-    def framer(self, sizes: Sizes, delimiters: dict[int, int], *, lenient: bool) -> Framer:
+    def framer(
+        self, sizes: Sizes, understands: Understands, delimiters: dict[int, int], *, lenient: bool
+    ) -> Framer:
         if self.framing == "mbap":
             return MbapFramer(self.times.slack)
         if self.framing == "ascii":
             return AsciiFramer(self.times, self.delimiter, delimiters, lenient=lenient)
-        return (StrictFramer if self.timing == "strict" else AdaptiveFramer)(self.times, sizes)
+        if self.timing == "strict":
+            return StrictFramer(self.times, sizes)
+        return AdaptiveFramer(self.times, sizes, understands)
 
 
 def parse_endpoint(url: str, *, socket_slack: float = 1.0) -> Endpoint:

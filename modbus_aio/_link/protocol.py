@@ -45,6 +45,10 @@ class Role(ABC):
         """Whether a PDU that starts so may be one that the role is waiting for."""
         return True
 
+    def understands(self, unit: int, pdu: bytes) -> bool:
+        """Whether a whole PDU is well-formed. It is asked where an RTU frame can be read in two ways."""
+        return True
+
     def echo_received(self, frame: Frame) -> None:
         return None
 
@@ -67,7 +71,9 @@ class Link:
         self._counters = observer.units
         self.delimiters = {} if delimiters is None else delimiters
         self._echo = EchoFilter(endpoint, role)
-        framer = endpoint.framer(self._echo.sizes, self.delimiters, lenient=role.lenient_delimiter)
+        framer = endpoint.framer(
+            self._echo.sizes, role.understands, self.delimiters, lenient=role.lenient_delimiter
+        )
         self._encode = framer.encode
         self.line = FrameTransport(self, endpoint, framer)
         self.peer: Any = endpoint.host

@@ -161,6 +161,9 @@ class Dispatcher(Role):
     def expects(self, unit: int, head: bytes) -> bool:
         return any(each.could_be_answered_by(head) for each in self._replies.ledger.in_flight.values())
 
+    def understands(self, unit: int, pdu: bytes) -> bool:
+        return any(each.request._accepts(pdu) for each in self._replies.ledger.in_flight.values())
+
     def frame_received(self, frame: Frame) -> None:
         try:
             self._replies.frame(frame)

@@ -5,7 +5,6 @@ from types import MappingProxyType
 from typing import Any
 
 from .._arguments import integer, octets
-from .._errors import ExceptionResponse
 from .bits import ReadCoils, ReadDiscreteInputs, WriteCoil, WriteCoils
 from .diagnostics import Diagnostics
 from .fields import RegisterWidth, width_lookup
@@ -101,7 +100,8 @@ class Catalogue(dict[int, type[Function[Any]]]):
         """The request in `pdu`, if it is a well-formed one of a known function."""
         try:
             return parse_request(self[pdu[0]], pdu)
-        except (KeyError, ExceptionResponse, NotImplementedError):
+        except Exception:
+            # A fault in a vendor's decoder is reported only where the request is served.
             return None
 
 
@@ -137,3 +137,6 @@ class RawRequest(Function[bytes]):
 
     def _could_be_answer(self, head: bytes) -> bool:
         return self._known is None or self._known._could_be_answer(head)
+
+    def _accepts(self, pdu: bytes) -> bool:
+        return self._known is None or self._known._accepts(pdu)

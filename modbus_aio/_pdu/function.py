@@ -81,6 +81,14 @@ class Function(Generic[Result]):
         """Whether a PDU that has this request's code, and starts so, may be its reply."""
         return True
 
+    def _accepts(self, pdu: bytes) -> bool:
+        """Whether a whole PDU is a good reply to this request."""
+        try:
+            parse_reply(self, pdu)
+        except Exception:
+            return False
+        return True
+
     def _reach(self) -> tuple[Table | None, range, range]:
         """The table, the addresses read and the addresses written."""
         return None, range(0), range(0)
@@ -121,7 +129,8 @@ def measure(rule: SizeRule, head: bytes) -> int | None:
         return rule(head)
     except (IndexError, struct.error):
         return len(head) + 1
-    except ValueError:
+    except Exception:
+        # A vendor's rule meets noise too, and its failure must not stop the framer.
         return None
 
 

@@ -38,6 +38,9 @@ class SerialSession(Session):
             return () if unit in RESERVED_UNITS else self._neighbours.sizes(unit, head)
         return sorted({size for size in sizes if size is not None}, reverse=True)
 
+    def understands(self, unit: int, pdu: bytes) -> bool:
+        return (self._service.stations.get(unit) or self._service).catalogue.understand(pdu) is not None
+
     def frame_received(self, frame: Frame) -> None:
         service = self._service
         service.bus.messages += 1

@@ -9,11 +9,15 @@ def request_sizes(unit, head):
     return [] if size is None else [size]
 
 
+def understood(unit, pdu):
+    return CATALOGUE.understand(pdu) is not None
+
+
 class Feeder:
     """Plays the frame transport: it feeds a framer, and proves each silence that the framer asks about."""
 
     def __init__(self, url, sizes=request_sizes):
-        self.framer = parse_endpoint(url).framer(sizes, {}, lenient=False)
+        self.framer = parse_endpoint(url).framer(sizes, understood, {}, lenient=False)
         self.now, self.out = 0.0, []
 
     def wait(self, seconds):

@@ -178,12 +178,12 @@ async def test_wide_registers():
 
 
 @pytest.mark.parametrize("count", ["01", "03", "05"])
+@pytest.mark.parametrize("after", ["", "00", "00 00", "FF"])
 @on_virtual_clock
-async def test_identification_with_a_wrong_count_and_conformity(count):
-    async with master_facing(saying(rtu(17, f"2B 0E 01 7F 00 00 {count} 00 01 41 01 01 42 02 01 43"))) as (
-        master,
-        _,
-    ):
+async def test_identification_with_a_wrong_count_and_conformity(count, after):
+    reply = rtu(17, f"2B 0E 01 7F 00 00 {count} 00 01 41 01 01 42 02 01 43")
+    async with master_facing(saying(reply + hx(after))) as (master, _):
+        assert await master.unit(17).request(hx("2B 0E 01 00")) == reply[1:-2]
         assert await master.unit(17).read_device_identification() == {0: b"A", 1: b"B", 2: b"C"}
 
 

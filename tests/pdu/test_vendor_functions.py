@@ -1,3 +1,4 @@
+import asyncio
 import struct
 from dataclasses import dataclass
 
@@ -77,6 +78,53 @@ async def test_a_reply_of_unknown_length_keeps_a_final_zero_that_comes_later():
     async with master_facing(saying(reply)) as (master, device):
         device.node.inject(split=len(reply) - 1, gap=0.016)
         assert await master.unit(17).request(b"\x64") == reply[1:-2]
+
+
+@pytest.mark.parametrize("after", ["FF", "FE", "FF 00", "80 FF"])
+@pytest.mark.parametrize("url", ["rtu://virtual", "rtu+tcp://converter:502"])
+@on_virtual_clock
+async def test_glitches_after_a_reply_of_unknown_length_are_skipped(after, url):
+    async with master_facing(saying(rtu(17, "64 0102") + hx(after)), url) as (master, _):
+        assert await master.unit(17).request(b"\x64") == hx("64 0102")
+        await asyncio.sleep(2)
+        assert (master.counters.skipped_bytes, master.counters.crc_errors) == (len(hx(after)), 0)
+
+
+@on_virtual_clock
+async def test_a_zero_that_may_be_data_or_one_of_the_glitches_gives_no_value():
+    async with master_facing(saying(rtu(17, "64 0102") + hx("00 FF"))) as (master, _):
+        with pytest.raises(mb.ResponseTimeout, match="noise"):
+            await master.unit(17).request(b"\x64")
+
+
+@pytest.mark.parametrize("after", ["", "00", "00 00", "00 FF"])
+@pytest.mark.parametrize("ends_in_zero", [False, True])
+@on_virtual_clock
+async def test_without_a_length_the_decoder_tells_a_stray_zero_from_data(after, ends_in_zero):
+    class ReadWord(ReadLabel):
+        reply_size = None
+
+        def decode_reply(self, pdu):
+            return struct.unpack("x2s", pdu)[0]
+
+    reply = ending_in_zero(lambda n: rtu(17, b"\x41" + n.to_bytes(2))) if ends_in_zero else rtu(17, "41 0102")
+    async with master_facing(saying(reply + hx(after))) as (master, _):
+        assert await master.unit(17).call(ReadWord(1)) == reply[2:4]
+
+
+@on_virtual_clock
+async def test_a_size_rule_or_decoder_that_fails_on_strange_bytes_does_not_stop_the_slave():
+    class Fragile(ReadLabel):
+        request_size = staticmethod(lambda head: {1: 2}[head[1]])
+
+        @classmethod
+        def decode(cls, pdu):
+            return cls({1: 1}[pdu[1]])
+
+    async with slave_facing({17: Labelled()}, functions=[Fragile]) as (_, master):
+        assert await master.ask(rtu(9, "41 07")) == b""
+        assert await master.ask(rtu(17, "41 07") + b"\0") == rtu(17, "C1 04")
+        assert await master.ask(rtu(17, "41 01")) == rtu(17, b"\x41\x09channel 1")
 
 
 @on_virtual_clock

@@ -8,7 +8,7 @@ import modbus_aio as mb
 
 from ..support.bench import filled_store, good_reply, slave_facing
 from ..support.clock import about, now, on_virtual_clock
-from ..support.wire import CHARACTER, T35, flip, hx, rtu
+from ..support.wire import CHARACTER, T35, ending_in_zero, flip, hx, rtu
 
 READ = rtu(17, "03 000A 0004")
 HIDDEN = rtu(17, "06 0032 DEAD")
@@ -52,6 +52,21 @@ async def test_it_recovers_from_frames_that_it_cannot_size(frames):
         for frame in frames:
             await master.ask(frame, 0.003)
         assert await master.ask(READ, wait=0.06) == good_reply(READ)
+
+
+@pytest.mark.parametrize("after", ["", "00", "FF", "FF 00", "00 FF"])
+@pytest.mark.parametrize(
+    "loop_back",
+    [
+        rtu(17, "08 0000 A537"),
+        rtu(17, "08 0000 0102 0304"),
+        ending_in_zero(lambda n: rtu(17, f"08 0000 {n:04X}")),
+    ],
+)
+@on_virtual_clock
+async def test_glitches_after_a_loop_back_are_not_sent_back(loop_back, after):
+    async with slave_facing() as (_, master):
+        assert await master.ask(loop_back + hx(after)) == loop_back
 
 
 @on_virtual_clock
