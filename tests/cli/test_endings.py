@@ -13,9 +13,10 @@ from modbus_aio.testing import VirtualLine
 
 from ..support.bench import filled_store, good_reply, join
 from ..support.clock import until
+from ..support.peers import running
 from ..support.terminal import Adapter
 from ..support.wire import flip
-from .command import ENVIRONMENT, finished, next_line, run, started
+from .command import COMMAND, ENVIRONMENT, finished, next_line, run, started
 
 
 async def test_version():
@@ -76,6 +77,22 @@ async def test_a_busy_port(tmp_path):
         async with mb.open_master(adapter.url):
             result = await run(f"read {adapter.url} holding 0")
     assert result.code == 5 and "stop the other program" in result.err
+
+
+async def test_a_forbidden_port(tmp_path):
+    # Root may open anything, until it gives that right up.
+    limited = (
+        ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"] if os.geteuid() == 0 else []
+    )
+    with Adapter(tmp_path / "port") as adapter:
+        (tmp_path / "port").chmod(0)
+        async with running(
+            *limited, *COMMAND, "read", adapter.url, "holding", "0", env=ENVIRONMENT
+        ) as process:
+            result = await finished(process)
+    if result.err.startswith("setpriv:"):
+        pytest.skip(result.err)
+    assert result.code == 5 and "permission denied" in result.err and "dialout" in result.err
 
 
 async def test_a_capture_that_cannot_be_written(tmp_path):
