@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from .._framing.frame import Frame
+from .._framing.frame import Fault, Frame
 from .._framing.rtu import OVERHEAD
 from .._log import logger
 from .endpoint import Endpoint
@@ -12,6 +12,10 @@ if TYPE_CHECKING:
     from .protocol import Role
 
 _MAX_PENDING = 256
+# Damage that differs from our frame in no more bytes than this is its echo.
+_MAX_DAMAGED_BYTES = 2
+# So many clean exchanges in a row without an echo undo one that was learnt.
+_MISSES_TO_UNLEARN = 3
 
 
 class EchoFilter:
@@ -22,8 +26,16 @@ class EchoFilter:
         # Our frames whose echo may still come, oldest first. Others' frames can overtake it.
         self.pending: list[Frame] = []
         self._patience = endpoint.longest_frame + endpoint.times.slack
+        # Of our last frame: whether the other side may send its like, and whether its echo may be spoilt.
+        self._repeatable = self._disturbed = False
+        # Its like was heard, which proves an echo unless a 00 follows and makes it a frame of the other side.
+        self._presumed = False
+        self._misses = 0
 
     def sent(self, frame: Frame, repeatable: bool) -> None:
+        if self._presumed:
+            self._learn()
+        self._repeatable, self._disturbed = repeatable, False
         if self.echoes:
             recent = [
                 each for each in self.pending[-_MAX_PENDING:] if frame.time - each.time < self._patience
@@ -38,26 +50,50 @@ class EchoFilter:
             for index, sent in enumerate(self.pending):
                 if (frame.unit, frame.pdu) == (sent.unit, sent.pdu):
                     del self.pending[: index + 1]
+                    if not self._repeatable:
+                        self._misses = 0
                     return True
+            if frame.unit == self.pending[-1].unit:
+                self._missed()
             return False
         if frame.unit != self.pending[0].unit:
             return False
         if frame.pdu != self.pending.pop().pdu:
-            self.echoes = False
+            if not self._disturbed:
+                self.echoes = False
             return False
         expected = self._expected_sizes(frame.unit, frame.pdu)
         # A reply with three bytes of bits can equal its request. Believe it on a line that had no echo.
         if self.echoes is False and len(frame.pdu) in expected:
             return False
-        # If this may have been the start of a reply, it proves nothing.
-        if len(frame.pdu) + 1 not in expected:
-            self.echoes = True
-            logger.warning(
-                "%s echoes what we send: add echo=true to its URL, or the echo of a write may be "
-                "taken for its confirmation",
-                self._endpoint,
-            )
+        if len(frame.pdu) + 1 in expected:
+            self._presumed = True
+        else:
+            self._learn()
         return True
+
+    def damage_received(self, frame: Frame) -> None:
+        self._presumed &= frame.raw[0] != 0
+        self._disturbed |= frame.fault is not Fault.STRAY
+        if self.echoes and self.pending and _nearly_equal(frame.raw, self.pending[0].raw):
+            del self.pending[0]
+
+    def _learn(self) -> None:
+        self.echoes, self._presumed, self._misses = True, False, 0
+        logger.warning(
+            "%s echoes what we send: add echo=true to its URL, or the echo of a write may be "
+            "taken for the other side's frame",
+            self._endpoint,
+        )
+
+    def _missed(self) -> None:
+        """The other side has spoken before our echo came."""
+        if self._endpoint.echo or self._disturbed:
+            return
+        self._disturbed = True
+        self._misses += 1
+        if self._misses >= _MISSES_TO_UNLEARN:
+            self.echoes, self.pending = False, []
 
     def sizes(self, unit: int, head: bytes) -> Sequence[int]:
         """The role's, and those of an echo."""
@@ -83,3 +119,7 @@ class EchoFilter:
 
     def _expected_sizes(self, unit: int, head: bytes) -> Sequence[int]:
         return self._role.sizes(unit, head) if self._role.expects(unit, head) else ()
+
+
+def _nearly_equal(heard: bytes, sent: bytes) -> bool:
+    return len(heard) == len(sent) and sum(map(int.__ne__, heard, sent)) <= _MAX_DAMAGED_BYTES

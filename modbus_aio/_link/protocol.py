@@ -83,6 +83,10 @@ class Link:
     def awaits_echo(self) -> bool:
         return bool(self._echo.echoes and self._echo.pending)
 
+    @property
+    def has_no_echo(self) -> bool:
+        return self._echo.echoes is False
+
     def opened(self) -> None:
         if self.endpoint.medium != "serial":
             self.peer = self.line.port.get_extra_info("peername") or self.peer
@@ -115,6 +119,7 @@ class Link:
         elif frame.fault:
             self._observer.count_damage(frame)
             self.role.damage_received(frame)
+            self._echo.damage_received(frame)
         else:
             counters.frames_received += 1
             self.role.frame_received(frame)

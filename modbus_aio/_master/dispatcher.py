@@ -143,8 +143,7 @@ class Dispatcher(Role):
             # No reply is due, so these are leftovers that must not join the next.
             line.discard_held()
         if target.broadcast or not request._answered:
-            line.held_until = link.send(target.unit, transaction.pdu, 0, now) + self._turnaround
-            transaction.succeed(None)
+            self._send_unanswered(link, transaction, now)
             return
         ledger.enter(transaction)
         end = link.send(target.unit, transaction.pdu, transaction.id, now, request._repeated)
@@ -153,6 +152,16 @@ class Dispatcher(Role):
         due = min(transaction.deadline, end + self._first_look) if self._first_look else transaction.deadline
         if due < line.timer.due:
             line.timer.wake_by(due)
+
+    def _send_unanswered(self, link: Link, transaction: Transaction, now: float) -> None:
+        # Some devices confirm these all the same, and that must not pass for a new echo.
+        end = link.send(transaction.target.unit, transaction.pdu, 0, now, repeatable=link.has_no_echo)
+        link.line.held_until = end + self._turnaround
+        if link.line.port.is_closing():
+            transaction.maybe_executed = True
+            transaction.fail(LinkError(f"lost {self.endpoint} while sending"))
+        else:
+            transaction.succeed(None)
 
     def sizes(self, unit: int, head: bytes) -> Sequence[int]:
         ledger = self._replies.ledger
@@ -181,6 +190,9 @@ class Dispatcher(Role):
         # With nothing in flight, this may be the clearing of the line for a request about to be sent.
         if busy:
             self._send_waiting()
+        if self.link:
+            for transaction in self._replies.ledger.in_flight.values():
+                self.link.line.timer.wake_by(transaction.deadline)
 
     def echo_received(self, frame: Frame) -> None:
         self._replies.note(evidence.ECHO, frame)

@@ -1,6 +1,13 @@
 """What a frame, or the lack of one, means for the requests in flight."""
 
-from .._errors import NOT_EXECUTED, ExceptionResponse, GatewayTargetSilent, InvalidResponse, ModbusError
+from .._errors import (
+    NOT_EXECUTED,
+    Acknowledge,
+    ExceptionResponse,
+    GatewayTargetSilent,
+    InvalidResponse,
+    ModbusError,
+)
 from .._framing.frame import Fault, Frame
 from .._link.endpoint import Endpoint
 from .._link.observer import Observer
@@ -11,6 +18,9 @@ from . import evidence
 from .ledger import IdLedger, Late, Ledger, TurnLedger
 from .scheduler import Scheduler
 from .transaction import Transaction
+
+# After a damaged reply, a good one is awaited for this many times the unit's longest latency.
+_LATENCY_MARGIN = 2
 
 
 class OutOfStep(Exception):
@@ -61,6 +71,9 @@ class Replies:
 
     def timed_out(self, transaction: Transaction, held: bytes, now: float) -> None:
         target = transaction.target
+        if transaction.damaged:
+            self._give_up_on_damage(transaction, transaction.damaged, now)
+            return
         if held:
             transaction.note(evidence.NOISE, Frame(held, now, fault=Fault.TRUNCATED))
         self._counters[target.unit].timeouts += 1
@@ -87,6 +100,7 @@ class Replies:
     def _answer(self, transaction: Transaction, frame: Frame) -> None:
         target, now = transaction.target, frame.time
         counters, backoff = self._counters[target.unit], self._backoff
+        more_may_come = False
         try:
             transaction.succeed(parse_reply(transaction.request, frame.pdu))
         except ExceptionResponse as error:
@@ -97,6 +111,8 @@ class Replies:
                 self.ledger.settle(transaction, now)
                 backoff.missed(target, now)
                 return
+            # Some devices follow "still working" with the reply itself.
+            more_may_come = isinstance(error, Acknowledge) and isinstance(self.ledger, TurnLedger)
         except InvalidResponse as error:
             if not (isinstance(error.__cause__, WrongConfirmation) and "loose_confirmation" in target.quirks):
                 self._mismatch(transaction, frame, error)
@@ -106,7 +122,10 @@ class Replies:
             # A fault in a vendor function's decoder is its caller's to see.
             if not transaction.future.done():
                 transaction.future.set_exception(error)
-        self.ledger.settle(transaction, now)
+        if more_may_come:
+            self.ledger.write_off(transaction, now)
+        else:
+            self.ledger.settle(transaction, now)
         backoff.last_answer = now
         if backoff.misses:
             backoff.misses.pop(target.unit, None)
@@ -158,9 +177,23 @@ class Replies:
             )
             and (swapped or not ledger.may_be_owed(frame))
         ):
-            # This is the reply, so waiting is pointless. Unless it is an echo that nobody announced.
-            maybe_echo = len(pdu) == len(current.pdu)
-            error = evidence.damaged_reply_error(frame, self._endpoint)
-            self.give_up(current, frame.time, error, frame.raw, owed=maybe_echo)
+            if swapped:
+                self._give_up_on_damage(current, frame, frame.time)
+            else:
+                self._suspect(current, frame)
         else:
             self.note(evidence.NOISE, frame)
+
+    def _suspect(self, transaction: Transaction, damaged: Frame) -> None:
+        """This is nearly always the reply. If not, the real one must not be left for the next request."""
+        transaction.damaged = damaged
+        counters = self._counters[damaged.unit]
+        if counters.replies:
+            expected_by = transaction.sent_until + _LATENCY_MARGIN * counters.latency_max
+            transaction.deadline = min(transaction.deadline, expected_by)
+
+    def _give_up_on_damage(self, transaction: Transaction, frame: Frame, now: float) -> None:
+        # It may be an echo that nobody announced.
+        maybe_echo = len(frame.pdu) == len(transaction.pdu)
+        error = evidence.damaged_reply_error(frame, self._endpoint)
+        self.give_up(transaction, now, error, frame.raw, owed=maybe_echo)

@@ -81,7 +81,7 @@ class Scheduler:
             self.fail(transaction, error, received)
             return False
         if transaction not in self.waiting:
-            transaction.heard, transaction.noticed = (), inf
+            transaction.heard, transaction.damaged, transaction.noticed = (), None, inf
             self.add(transaction)
         return True
 

@@ -60,8 +60,8 @@ class Target:
 
 class Transaction:
     __slots__ = (
-        "client", "deadline", "failures", "future", "heard", "id", "maybe_executed", "noticed", "pdu",
-        "request", "sent_until", "target",
+        "client", "damaged", "deadline", "failures", "future", "heard", "id", "maybe_executed", "noticed",
+        "pdu", "request", "sent_until", "target",
     )  # fmt: skip
 
     # Set on sending: the transaction id, when the request left the wire, and when its reply must have begun.
@@ -81,6 +81,8 @@ class Transaction:
         self.maybe_executed = False
         # What came instead of the reply, each with a description.
         self.heard: tuple[tuple[str, Frame], ...] = ()
+        # What looked like this attempt's reply, but for its checksum.
+        self.damaged: Frame | None = None
 
     def note(self, what: str, frame: Frame) -> None:
         if sum(earlier == what for earlier, _ in self.heard) < _MAX_EVIDENCE and len(self.heard) < 64:

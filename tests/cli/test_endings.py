@@ -62,7 +62,7 @@ async def test_errors_name_their_cause(url, tmp_path, line, code, message):
     ("script", "timeout", "code", "message"),
     [
         (None, 0.1, 3, "nothing at all"),
-        (lambda device, request: device.say(flip(good_reply(request), 3)), 10, 6, "bad CRC"),
+        (lambda device, request: device.say(flip(good_reply(request), 3)), 2, 6, "bad CRC"),
     ],
 )
 async def test_a_timeout_and_a_bad_reply(script, timeout, code, message):

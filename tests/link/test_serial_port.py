@@ -229,3 +229,12 @@ async def test_a_timeout_too_long_for_the_system_timer(tmp_path):
             with pytest.raises(TimeoutError) as caught:
                 await asyncio.wait_for(master.unit(1).read_coils(0, 1), 0.2)
     assert not isinstance(caught.value, mb.ModbusError)
+
+
+async def test_a_broadcast_that_the_port_does_not_take_is_an_error(tmp_path):
+    with Adapter(tmp_path / "port") as adapter, open(os.open(tmp_path / "port", os.O_NOCTTY), "rb") as port:
+        async with mb.open_master(adapter.url) as master:
+            termios.tcflow(port, termios.TCOOFF)
+            with pytest.raises(mb.LinkError, match="while sending"):
+                await master.broadcast.write_register(1, 1)
+        assert not adapter.heard

@@ -8,9 +8,9 @@ import pytest
 import modbus_aio as mb
 from modbus_aio.testing._ports import MemoryPort
 
-from ..support.bench import good_reply, healthy, master_facing
+from ..support.bench import after, good_reply, healthy, in_turn, master_facing, replying
 from ..support.clock import now, on_virtual_clock
-from ..support.wire import contents, flip
+from ..support.wire import ascii_frame, contents, flip, registers_pdu, rtu
 
 
 @pytest.mark.parametrize(
@@ -64,3 +64,47 @@ async def test_a_peer_that_always_closes_before_the_delay_is_over():
         with pytest.raises(mb.LinkError):
             await asyncio.wait_for(master.unit(1).read_holding_registers(0, 1), 60)
         assert now() - began < 2
+
+
+@pytest.mark.parametrize(
+    ("url", "frame", "damage"),
+    [
+        ("rtu://virtual", rtu, flip(rtu(9, "03 02 0000"), 3)),
+        ("ascii://virtual", ascii_frame, b":0903020000F0\r\n"),
+    ],
+)
+@pytest.mark.parametrize("warm_up", [0, 1])
+@on_virtual_clock
+async def test_damage_in_the_shape_of_the_reply_before_the_real_one(url, frame, damage, warm_up):
+    def script(device, request):
+        address = len(device.heard) - 1
+        if address == warm_up:
+            device.say(damage)
+        device.say(frame(9, registers_pdu([address])), 0.2)
+
+    async with master_facing(script, url) as (master, _):
+        for address in range(4):
+            assert await master.unit(9).read_holding_registers(address, 1) == [address]
+        assert master.counters.crc_errors == 1
+
+
+@on_virtual_clock
+async def test_a_damaged_reply_from_a_quick_unit_costs_no_timeout():
+    async with master_facing(in_turn(healthy, replying(lambda reply: flip(reply, 3)))) as (master, _):
+        began = now()
+        for address in range(3):
+            await master.unit(9, retries=1).read_holding_registers(address, 1)
+        assert now() - began < 0.2
+        assert (master.counters.retries, master.counters.timeouts) == (1, 0)
+
+
+@on_virtual_clock
+async def test_a_reply_that_follows_an_acknowledge_is_not_the_next_requests():
+    def acknowledging(device, request):
+        device.say(rtu(9, "83 05"))
+        device.say(good_reply(request), 0.2)
+
+    async with master_facing(in_turn(acknowledging, after(0.3))) as (master, _):
+        with pytest.raises(mb.Acknowledge):
+            await master.unit(9).read_holding_registers(0, 1)
+        assert await master.unit(9).read_holding_registers(1, 1) == contents(9, 1, 1)
