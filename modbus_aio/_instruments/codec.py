@@ -8,7 +8,7 @@ from typing import Any
 from .._arguments import integer
 from .._pdu.fields import as_bit, listed, pack_registers
 from .order import parse_order, text_positions, wire_positions
-from .scaling import Scaling
+from .scaling import Scaling, plain
 from .types import ValueType, parse_type
 
 Registers = Iterable[int] | bytes | bytearray | memoryview
@@ -28,7 +28,7 @@ class Codec:
         bit: Makes the value this bit of an integer, as a bool. Bit 0 is the least significant.
         bits: Makes the value these bits of an integer, as in "4-6".
         enum: A label for each code. A code without one is decoded as its number, or as "(code 7)" where
-            labels are numbers too.
+            labels begin with numbers.
         encoding: A string's character set. Bytes outside it are decoded as escapes, like `\\xff`.
     """
 
@@ -54,7 +54,9 @@ class Codec:
         self._enum = _checked_enum(enum or {})
         self._encoding = _checked_encoding(encoding)
         self._positions(value_type.size)
-        if self._scaling and (self._is_flag or self._enum or value_type.is_sequence):
+        if self._scaling and self._enum:
+            raise ValueError("give either an enum, or a scale and an offset")
+        if self._scaling and (self._is_flag or value_type.is_sequence):
             raise ValueError("only numbers can have a scale or an offset")
         if self._enum and not (value_type.is_integer or self._is_flag):
             raise ValueError(f"an enum needs an integer type, not {value_type}")
@@ -107,7 +109,20 @@ class Codec:
     @property
     def _has_numeric_labels(self) -> bool:
         """If so, a bare code could be taken for a label."""
-        return any(isinstance(label, int) for label in self._enum.values())
+        return any(re.match(r"[+-]?\.?[0-9]", str(label)) for label in self._enum.values())
+
+    def _describe(self) -> list[str]:
+        """What sets the value apart from a plain big-endian one."""
+        size, field, scaling = self._type.size, self._field, self._scaling
+        bits = f"bit {field.start}" if len(field) == 1 else f"bits {field.start}-{field.stop - 1}"
+        facts = {
+            self._pattern: self._positions(size) != tuple(range(size)),
+            bits: len(field) < 8 * size,
+            f"scale {plain(scaling.scale)}": scaling.scale != 1,
+            f"offset {plain(scaling.offset)}": scaling.offset != 0,
+            "enum": bool(self._enum),
+        }
+        return [fact for fact, holds in facts.items() if holds]
 
     def _positions(self, size: int) -> tuple[int, ...]:
         return (text_positions if self._type.is_sequence else wire_positions)(self._pattern, size)
@@ -128,7 +143,9 @@ class Codec:
 
     def _value(self, raw: Any) -> Any:
         if self._enum:
-            return self._enum.get(raw, f"(code {raw})" if self._has_numeric_labels else raw)
+            if raw in self._enum:
+                return self._enum[raw]
+            return f"(code {raw})" if self._has_numeric_labels else raw
         if self._type.kind == "string":
             return raw.decode(self._encoding, "backslashreplace").partition("\0")[0].rstrip(" ")
         return raw if self._scaling is _UNSCALED else self._scaling.apply(raw)
@@ -157,7 +174,7 @@ class Codec:
         return bytes([byte for _, byte in sorted(zip(self._positions(len(data)), data, strict=True))])
 
     def _code(self, value: Any, rounding: bool) -> int:
-        codes = [code for code, label in self._enum.items() if label == value]
+        codes = [code for code, label in self._enum.items() if label in (value, str(value))]
         if self._enum and not codes and (isinstance(value, str) or self._has_numeric_labels):
             raise ValueError(
                 f"{value!r} is none of {', '.join(map(repr, dict.fromkeys(self._enum.values())))}"

@@ -5,20 +5,24 @@ from collections.abc import Collection
 from typing import Any
 
 from .._log import logger
-from . import doubts
+from . import csv_doubts, doubts
 from .build import FORMAT, Document
-from .csv_header import REQUIRED, Header, find_header, rows
+from .csv_header import BLANKS, REQUIRED, Header, Rows, find_header, looks_like_point, rows
 from .numerals import decimal_mark, parse_integer, parse_number
 from .text import FileError
 from .types import parse_type
 
-_BLANKS = ("", "-", "\u2013", "\u2014", "n/a", "N/A")
+# Cells that begin with # without being comments: numbers, counts, and a spreadsheet's errors.
+_NO_COMMENT = re.compile(r"#(\d| of |N/A|[A-Z/0]+[!?])")
 
 
 def parse_csv(file: str, text: str, decimal: str | None, settings: Collection[str]) -> Document:
     """`settings` names those that the caller gave."""
     header = find_header(text, settings)
-    records = _records(file, text, header)
+    table = dict(rows(text, header.delimiter))
+    records = _records(file, table, header)
+    csv_doubts.check_unknown_columns(file, table, header, records)
+    csv_doubts.check_titles(file, table, header, records, settings)
     numbers = (record.get(column, "") for record in records.values() for column in ("scale", "offset"))
     mark = decimal or decimal_mark(numbers)
     points: dict[str, Any] = {}
@@ -37,15 +41,15 @@ def parse_csv(file: str, text: str, decimal: str | None, settings: Collection[st
     return Document({"format": FORMAT, "points": points}, lambda _, name: f"row {row_of[name]}")
 
 
-def _records(file: str, text: str, header: Header) -> dict[int, dict[str, str]]:
+def _records(file: str, table: Rows, header: Header) -> dict[int, dict[str, str]]:
     """The cells that are filled, by row and column."""
     records = {}
     width = max(position for position, cell in enumerate(header.cells, 1) if cell)
-    for row, cells in rows(text, header.delimiter):
+    for row, cells in table.items():
         if row <= header.row or not any(cells) or cells == header.cells:
             continue
         if cells[0].startswith("#"):
-            if re.match(r"#\d|# of ", cells[0]) and len(cells) >= width > header.columns["name"] == 0:
+            if _NO_COMMENT.match(cells[0]) and looks_like_point(cells):
                 logger.warning("%s, row %d: %r is left out, since it begins with #", file, row, cells[0])
             continue
         if any(cells[width:]):
@@ -56,7 +60,7 @@ def _records(file: str, text: str, header: Header) -> dict[int, dict[str, str]]:
         records[row] = record = {
             column: cells[position]
             for column, position in header.columns.items()
-            if position < len(cells) and cells[position] not in _BLANKS
+            if position < len(cells) and cells[position] not in BLANKS
         }
         if missing := [column for column in REQUIRED if column not in record]:
             raise FileError(
@@ -86,9 +90,11 @@ def _keys(record: dict[str, str], header: Header, mark: str | None) -> dict[str,
     return keys
 
 
-def _enum(cell: str) -> dict[str, str]:
+def _enum(cell: str) -> dict[str, str] | dict[str, int]:
     pairs = [item.partition("=") for item in re.split(r"[;|\n]", cell) if item.strip()]
     enum = {code.strip(): label.strip() for code, _, label in pairs}
     if len(enum) < len(pairs) or not all(label and "=" not in label for label in enum.values()):
         raise ValueError(f"an enum is written as 0=off|1=on, with each code once, not {cell!r:.60}")
+    if all(re.fullmatch("0|-?[1-9][0-9]{0,19}", label) for label in enum.values()):
+        return {code: int(label) for code, label in enum.items()}
     return enum

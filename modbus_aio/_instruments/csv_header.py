@@ -4,13 +4,18 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
 from . import doubts
 from .text import FileError
+from .types import ValueType, parse_type
+
+Rows = dict[int, list[str]]
 
 REQUIRED = ("name", "address", "type")
+BLANKS = ("", "-", "\u2013", "\u2014", "n/a", "N/A")
 _SPELLINGS = {
     "name": "pointname tagname",
     "address": "addr registeraddress modbusaddress",
@@ -19,7 +24,7 @@ _SPELLINGS = {
     "order": "byteorder",
     "scale": "scaling scalefactor scalingfactor factor multiplier multiplyby",
     "offset": "",
-    "units": "unit uom engineeringunits",
+    "units": "unit uom engineeringunit engineeringunits engunit engunits unitofmeasure unitofmeasurement",
     "access": "rw readwrite",
     "bit": "bits bitno bitnumber bitposition",
     "enum": "",
@@ -38,6 +43,15 @@ class Header(NamedTuple):
     cells: list[str]
 
     @property
+    def unknown(self) -> dict[int, str]:
+        """The headings, by position, that we do not know and were not told to ignore."""
+        return {
+            position: cell
+            for position, cell in enumerate(self.cells)
+            if cell and _squeeze(cell) not in _COLUMNS and not cell.startswith("#")
+        }
+
+    @property
     def hexadecimal(self) -> bool:
         heading = self.cells[self.columns["address"]].lower()
         # Under "dec/hex", each cell's own prefix must tell.
@@ -50,10 +64,25 @@ def rows(text: str, delimiter: str, *, strict: bool = True) -> Iterator[tuple[in
     number = 0
     try:
         for number, cells in enumerate(reader, 1):
+            lines = (line for cell in cells if "\n" in cell for line in cell.split("\n"))
+            if strict and any(looks_like_point(line.split(delimiter)) for line in lines):
+                raise FileError(
+                    "its quotes are not paired: a cell runs on into the next points", f"row {number}"
+                )
             yield number, [_tidy(cell) for cell in cells]
     except csv.Error as error:
         if strict:
             raise FileError(f"its quotes are not paired: {error}", f"row {number + 1}") from None
+
+
+def type_in(cell: str) -> ValueType | None:
+    with suppress(ValueError):
+        return parse_type(cell)
+    return None
+
+
+def looks_like_point(cells: list[str]) -> bool:
+    return len(cells) > 2 and any(cell.strip()[:1].isdigit() for cell in cells) and any(map(type_in, cells))
 
 
 def _tidy(cell: str) -> str:
@@ -94,11 +123,7 @@ def _columns(cells: list[str], place: str, settings: Collection[str]) -> dict[st
                 raise FileError(f"the columns {both} both give the {column}", place)
             columns[column] = position
     used = {column: position for column, position in columns.items() if not _is_ignored(cells, position)}
-    others = [cell for cell, name in zip(cells, squeezed, strict=True) if name not in _COLUMNS]
-    problems = [
-        *(doubts.used_column(column, cells[position], settings) for column, position in used.items()),
-        *(doubts.unused_column(cell, used) for cell in others if not cell.startswith("#")),
-    ]
+    problems = (doubts.used_column(column, cells[position], settings) for column, position in used.items())
     if problem := next(filter(None, problems), None):
         raise FileError(problem, place)
     return used

@@ -6,33 +6,12 @@ from itertools import pairwise
 from typing import Any
 
 from .._log import logger
-from .keys import closest
 from .profile import Point
 from .text import FileError
 
-# Left out, such columns would change values without notice, but what they mean differs from maker to maker.
-_LOOKALIKES = {
-    "bit": r"\bbit|\bmask",
-    "order": r"order|swap|endian",
-    "access": r"read ?only|\bwrit|permission|\baccess|\br ?w\b",
-    "table": r"\btable|\bfunc|\bfc\b|\barea\b|\b(reg\w*|object|modbus|memory) ?type",
-    "scale": r"\b(scal|gain|divi|multipl|decimals|decimal p|resolution|factor|coef|conversion|exponent)",
-}
 _FIRST_NUMBERS = {10001, 30001, 40001, 100001, 300001, 400001}
 
 Row = Mapping[str, Any]
-
-
-def unused_column(heading: str, columns: Collection[str]) -> str | None:
-    """What is wrong with ignoring this column, if anything."""
-    words = re.sub(r"[\W_]+", " ", re.sub("(?<=[a-z])(?=[A-Z])", " ", heading[:100])).lower().strip()
-    meant = next((column for column, pattern in _LOOKALIKES.items() if re.search(pattern, words)), None)
-    meant = meant or closest(words.replace(" ", ""), ("table", "order", "scale", "offset", "access"))
-    if meant and meant not in columns:
-        return (
-            f"the column {heading!r} may be meant as {meant}: rename it so, or put # before it to ignore it"
-        )
-    return None
 
 
 def used_column(column: str, heading: str, settings: Collection[str]) -> str | None:

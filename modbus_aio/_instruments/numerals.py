@@ -57,7 +57,11 @@ def parse_integer(what: str, text: str, mark: str | None, *, hexadecimal: bool =
     # 1E2 is likelier to be hex without its prefix than a hundred.
     readings = {} if "e" in tidy or hexadecimal else _readings(tidy)
     whole = {each: value for each, value in readings.items() if value.denominator == 1}
-    return int(_choose(what, text, whole, mark, "a whole number, or hex as in 0x1A"))
+    chosen = _choose(what, text, whole, mark, "a whole number, or hex as in 0x1A")
+    # Nobody gives a whole number three decimals, whatever mark the other cells have.
+    if chosen < (grouped := max(whole.values())):
+        raise ValueError(f"{what} {text!r} may be {chosen} or {grouped}: write it in digits alone")
+    return int(chosen)
 
 
 def _choose(what: str, text: str, readings: dict[str, Fraction], mark: str | None, wanted: str) -> Fraction:

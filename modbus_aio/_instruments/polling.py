@@ -4,7 +4,7 @@ import asyncio
 import math
 from collections.abc import AsyncGenerator, Iterable, Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 
 from .._arguments import integer, seconds
 from .instrument import Instrument
@@ -16,7 +16,7 @@ class Sample:
     """One instrument's points from one cycle.
 
     Attributes:
-        time: When the cycle's first request was made, in UTC.
+        time: That of its earliest reading, in UTC.
         readings: By name. A point that failed has its `error`, and no value.
         skipped: How many cycles were left out before this one, because the last took too long.
     """
@@ -70,8 +70,8 @@ async def _samples(
         cycle = skipped = done = 0
         while done < limit:
             await asyncio.sleep(start + cycle * interval - loop.time())
-            time, taken = datetime.now(UTC), asyncio.Event()
             readings = await instrument.read(*names, partial=True)
+            time, taken = min(each.time for each in readings.values()), asyncio.Event()
             ready.put_nowait(
                 (Sample(instrument=instrument, time=time, readings=readings, skipped=skipped), taken)
             )

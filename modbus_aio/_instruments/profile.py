@@ -90,6 +90,16 @@ class Point:
         return tuple(self._storage.codec._enum.values()) if self._storage else ()
 
     @property
+    def decoding(self) -> str:
+        """For people, and not to be parsed: the order, bits, scale and so on, where they are not plain."""
+        storage = self._storage
+        facts = storage.codec._describe() if storage else [" + ".join(self._parts)]
+        if storage and storage.start != storage.codec._lead:
+            facts.insert(0, f"byte {storage.start}")
+        sources = {"sign": self._sign_from, "decimals": self._decimals_from}
+        return ", ".join([*facts, *(f"{what} from {name}" for what, name in sources.items() if name)])
+
+    @property
     def _inputs(self) -> list[str]:
         """The other points that its number depends on."""
         return [*self._parts, *filter(None, (self._sign_from, self._decimals_from))]

@@ -52,8 +52,8 @@ class Interpreter:
     def units(self, point: Point) -> str:
         if not point.units_from:
             return point.units
-        units = self.value(self._profile.points[point.units_from])
-        return units if isinstance(units, str) else f"(unit code {units})"
+        codec, code = self._profile._stored(point.units_from).codec, self.raw(point.units_from)
+        return f"(unit code {code})" if codec._enum and code not in codec._enum else str(codec._value(code))
 
     def raw(self, name: str) -> Any:
         storage = self._profile._stored(name)

@@ -25,6 +25,7 @@ def load(tmp_path):
     [
         ("table", "Modbus Table|Object Type|Modbus Function|Func Code|FunctionCodes|Memory area"),
         ("scale", "Decimal Places|Divide by|Conversion Factor|Coefficient|scaleExponent"),
+        ("scale", "DP|SF|Ratio|LSB|Formula|Faktor|Skalierung|Precision|Magnification"),
         ("order", "Byte/Word Order|Data Order|Swap Words|Endianess"),
         ("bit", "Bit Offset|Bitmask"),
         ("access", "Read Only|Permission|Writable"),
@@ -36,9 +37,37 @@ def test_a_column_that_may_change_values_is_not_dropped(load, meant, headings):
             load(f"name,address,type,{heading}\na,0,u16,1\n")
 
 
-@pytest.mark.parametrize("heading", ["Comment", "Notes", "Range", "Min", "Default", "Size", "Group", "No."])
-def test_other_columns_are_ignored(load, heading):
+@pytest.mark.parametrize(
+    ("meant", "cells"),
+    [
+        ("table", "Input Register|coil"),
+        ("access", "R|R/W"),
+        ("access", "read-only|WO"),
+        ("order", "CD AB|ABCD"),
+    ],
+)
+def test_a_column_is_also_known_by_its_cells(load, meant, cells):
+    with pytest.raises(mb.ProfileError, match=f"'Art' may be meant as {meant}"):
+        load("name,address,type,Art\na,0,u16,{}\nb,1,u16,{}\nc,2,u16\n".format(*cells.split("|")))
+
+
+@pytest.mark.parametrize(
+    "heading", ["Comment", "Notes", "Range", "Min", "Default", "Size", "Group", "No.", "#Gain"]
+)
+def test_harmless_columns_are_ignored_quietly(load, caplog, heading):
     assert list(load(f"name,address,type,{heading}\na,0,u16,1\n").points) == ["a"]
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("sizes", ["1 2 3", "2 4 5", "16 32 40", "1 1 1"])
+def test_sizes_in_any_measure(load, sizes):
+    text = "name,address,type,Length,bit\na,0,u16,{}\nb,1,float,{}\nc,3,string[5],{}\nd,0,u16,3,0-2\n"
+    assert len(load(text.format(*sizes.split())).points) == 4
+
+
+@pytest.mark.parametrize("heading", ["Eng. Units", "Engineering Unit", "Unit of measure"])
+def test_other_names_for_units(load, heading):
+    assert load(f"name,address,type,{heading}\na,0,u16,V\n").points["a"].units == "V"
 
 
 @pytest.mark.parametrize(
@@ -50,6 +79,15 @@ def test_other_columns_are_ignored(load, heading):
         ("name,Address [base 1],type\na,1,u16\n", "count from 1"),
         ("name,address,type,Scale Factor (÷)\na,1,u16,10\n", "seems to divide"),
         ("name,address,type\na,40001.0,BOOL\n", "row 2: 40001.0 seems to name a bit"),
+        ("name,address,type,byte\na,1,u8,0\n", "TOML profiles only"),
+        ("name,address,type,sign_from\na,1,u16,b\n", "TOML profiles only"),
+        ("name,address,type,Signed\na,1,u16,yes\n", "belongs in the type"),
+        ("name,address,type,Words\na,1,UINT,2\n", "row 2: the column 'Words' has 2"),
+        ("name,address,type,Length\na,0,u16,1\nb,1,float,2\nc,3,INT,2\n", "row 4: the column 'Length' has 2"),
+        ("name;address;type;scale\na;1.000;u16;0.1\n", "may be 1 or 1000"),
+        ("name;address;type;scale\na;1,000;u16;0,1\n", "may be 1 or 1000"),
+        ('name,address,type,units\na,0,u16,"\nb,1,u16,"\n', "row 2: its quotes are not paired"),
+        ('note,name,address,type\n"3 in,a,0,u16\npipe 4",b,1,u16\n', "row 2: its quotes are not paired"),
     ],
 )
 def test_errors(load, text, message):
@@ -65,6 +103,11 @@ def test_errors(load, text, message):
         ("name,Address (dec/hex),type\na,100,u16\n", {}, 100),
         ("name,Address (hexadecimal),type\na,100,u16\n", {}, 256),
         ("name,address,type,offset\na,1,u16,-40\nb,2,u16,-40\n", {}, 1),
+        ("name;address;type;scale\na;1.000;u16;0,1\n", {}, 1000),
+        ('name,address,type,note\na,1,u16,"1, 2, 3\nor a word"\n', {}, 1),
+        ("Input registers\nname,address,type\na,1,u16\n", {"table": "input"}, 1),
+        ("Addresses in hex\nname,address,type\na,0x10,u16\n", {}, 16),
+        ("name,address,type\n# old,0,u16\na,1,u16\n", {}, 1),
     ],
 )
 def test_what_is_not_in_doubt(load, caplog, text, settings, address):
@@ -78,6 +121,15 @@ def test_what_is_not_in_doubt(load, caplog, text, settings, address):
         ("name,address,type,table\na,0,u16,Input\nb,1,u16,\n", "row 3: it has no table"),
         ("name,address,type\na,7001,float\nb,7002,float\n", "'a' and 'b' overlap"),
         ("name,address,type\n#2 pump,0,u16\nb,1,u16\n", "'#2 pump' is left out"),
+        ("name,address,type\n#N/A,0,u16\nb,1,u16\n", "'#N/A' is left out"),
+        ("note,name,address,type\n# of starts,a,0,u16\n,b,1,u16\n", "'# of starts' is left out"),
+        ("a,0,u16\nname,address,type\nb,1,u16\n", "row 1: it is left out"),
+        ("Input registers (function 04)\nname,address,type\nb,1,u16\n", "row 1: it names a table"),
+        ("Addresses in hex\nname,address,type\nb,1010,u16\n", "row 1: it speaks of hex"),
+        (
+            "name,address,type,Teiler\nb,1,u16,10\n",
+            "these columns are ignored (# before a heading says so): ['Teiler']",
+        ),
     ],
 )
 def test_warnings(load, caplog, text, warning):
@@ -90,6 +142,43 @@ def test_a_code_is_never_taken_for_a_numeric_label():
     assert (gain.encode(4), gain.decode([2]), gain.decode([4])) == ([2], 4, "(code 4)")
     with pytest.raises(ValueError, match="3 is none of 1, 2, 4, 8"):
         gain.encode(3)
+
+
+@pytest.mark.parametrize("labels", [("2400", "9600"), ("2400 baud", "9600 baud"), ("1.5", "2.5")])
+def test_nor_for_a_text_label_that_begins_with_a_number(labels):
+    codec = mb.Codec("uint16", enum=dict(enumerate(labels)))
+    assert (codec.encode(labels[1]), codec.decode([2])) == ([1], "(code 2)")
+    with pytest.raises(ValueError, match="4800 is none of"):
+        codec.encode(4800)
+
+
+@pytest.mark.parametrize(
+    ("text", "label"),
+    [
+        ("name,address,type,enum\nbaud,0,u16,0=2400|1=9600\n", 9600),
+        ('format = 1\n[points]\nbaud = { address = 0, type = "u16", enum = { 1 = "9600" } }', "9600"),
+    ],
+)
+@on_virtual_clock
+async def test_a_number_is_written_as_its_labels_code(load, text, label):
+    store = mb.DataStore(holding_registers={0: [0]})
+    async with pair(store) as unit:
+        meter = mb.Instrument(unit, load(text))
+        await meter.write("baud", 9600)
+        assert (store.holding_registers[0], (await meter.read())["baud"].value) == (1, label)
+
+
+def test_a_point_says_how_it_is_decoded(load):
+    text = "name,address,type,order,scale,offset,bit\na,0,u16\nb,1,i32,CDAB,0.1,-40\nc,0,u16,,,,4-5\n"
+    assert [each.decoding for each in load(text).points.values()] == [
+        "",
+        "CDAB, scale 0.1, offset -40",
+        "bits 4-5",
+    ]
+    assert (
+        mb.load_profile("ldg-packed").points["velocity"].decoding
+        == "byte 3, scale 0.001, sign from direction"
+    )
 
 
 def test_a_decimal_keeps_all_its_digits():

@@ -24,7 +24,7 @@ async def test_the_schedule_does_not_drift(profile):
         samples = [sample async for sample in mb.poll(meter, 0.1, count=200)]
     assert device.times == [about(began + 0.1 * cycle) for cycle in range(200)]
     assert {sample.skipped for sample in samples} == {0}
-    assert clock_before <= samples[0].time <= samples[0].readings["a"].time <= samples[1].time
+    assert clock_before <= samples[0].time == samples[0].readings["a"].time <= samples[1].time
     assert samples[0].instrument is meter
 
 

@@ -1,0 +1,132 @@
+"""What a CSV file says outside the cells that we use. Leaving it out must not change a value unnoticed."""
+
+import re
+from collections.abc import Collection, Mapping
+
+from .._log import logger
+from .csv_header import BLANKS, Header, Rows, looks_like_point, type_in
+from .keys import closest
+from .text import FileError
+
+Records = Mapping[int, Mapping[str, str]]
+
+# Left out, such columns would change values, but what they mean differs from maker to maker.
+_HEADINGS = {
+    "bit": r"\bbit|\bmask",
+    "order": r"order|swap|endian",
+    "access": r"read ?only|\bwrit|permission|\baccess|\br ?w\b",
+    "table": r"\btable|\bfunc|\bfc\b|\barea\b|\b(reg\w*|object|modbus|memory) ?type",
+    "scale": r"\b(s[ck]al|gain|divi|multipl|decimals|decimal p|resolution|fa[ck]tor|coef|conversion|exponent"
+    r"|precision|formula|magnif|slope|(dp|sf|lsb|ratio)\b)",
+}
+# Whatever its heading, a column gives itself away if all its cells are such.
+_CELLS = {
+    "table": r"(holding|input|discrete|coil)s?([ _](reg\w*|inputs?|status))?",
+    "access": r"r|w|r/?[ow]|w/?[or]|read([ /-]?(only|write))?",
+    "order": r"[a-d]{2} ?[a-d]{2}|(big|little)\W?endian",
+}
+_TOML_KEYS = ("byte", "sign from", "decimals from", "units from", "sum")
+_HARMLESS = r"\b(comment|note|remark|desc|range|min|max|default|group|categor|example)|^(no|nr|id|index|)$"
+_REGISTER_COUNT = r"((no|number) of )?(words?|registers|regs)|(word|reg\w*) count"
+_ANY_COUNT = r"(data )?(length|len|size|count|quantity|qty|bytes)( \w+)?"
+_TABLE_IN_TITLE = r"\b(input reg|discrete input|coils\b|(function|fc)( code)? ?0?[124]\b)"
+
+
+def check_unknown_columns(file: str, table: Rows, header: Header, records: Records) -> None:
+    filled: dict[int, dict[int, str]] = {position: {} for position in header.unknown}
+    for row in records:
+        for position, cell in enumerate(table[row]):
+            if position in filled and cell not in BLANKS:
+                filled[position][row] = cell
+    # The size of a bit field is not that of its type.
+    types = {row: record["type"] for row, record in records.items() if "bit" not in record}
+    ignored = []
+    for position, cells in filled.items():
+        heading = header.cells[position]
+        if problem := _unused_column(heading, cells, header.columns):
+            raise FileError(problem, f"row {header.row}")
+        if wrong := _row_of_wrong_size(heading, cells, types):
+            raise FileError(
+                f"the column {heading!r} has {cells[wrong]}, which does not fit the type {types[wrong]!r}: "
+                "correct the type, or put # before the heading",
+                f"row {wrong}",
+            )
+        if cells and not _is_harmless(heading):
+            ignored.append(heading)
+    if ignored:
+        logger.warning("%s: these columns are ignored (# before a heading says so): %.400r", file, ignored)
+
+
+def check_titles(file: str, table: Rows, header: Header, records: Records, settings: Collection[str]) -> None:
+    has_table = "table" in header.columns or "table" in settings or "numbering" in settings
+    has_decimals = not header.hexadecimal and any(each["address"].isdigit() for each in records.values())
+    for row in range(1, header.row):
+        cells = table.get(row, [])
+        title = _words(" ".join(cells))
+        if looks_like_point(cells) and not cells[0].startswith("#"):
+            doubt = "it is left out, since it is above the header"
+        elif not has_table and re.search(_TABLE_IN_TITLE, title):
+            doubt = "it names a table, which the points do not take from it: give the setting table"
+        elif has_decimals and re.search(r"\bhex", title):
+            doubt = "it speaks of hex, but the addresses are taken as decimal: put (hex) in their heading"
+        else:
+            continue
+        logger.warning("%s, row %d: %s", file, row, doubt)
+
+
+def _words(heading: str) -> str:
+    return re.sub(r"[\W_]+", " ", re.sub("(?<=[a-z])(?=[A-Z])", " ", heading[:100])).lower().strip()
+
+
+def _is_harmless(heading: str) -> bool:
+    words = _words(heading)
+    return bool(re.search(_HARMLESS, words) or re.fullmatch(f"{_REGISTER_COUNT}|{_ANY_COUNT}", words))
+
+
+def _unused_column(heading: str, cells: Mapping[int, str], used: Collection[str]) -> str | None:
+    """What is wrong with ignoring this column, if anything. `cells` are those that are filled, by row."""
+    words = _words(heading)
+    if words in _TOML_KEYS:
+        return f"the column {heading!r} is a key of TOML profiles only: use one, or put # before the heading"
+    if re.fullmatch(r"(is )?(un)?sign(ed|edness)?", words):
+        return (
+            f"the column {heading!r} belongs in the type, as in int16: put it there, and # before the heading"
+        )
+    by_heading = (column for column, pattern in _HEADINGS.items() if re.search(pattern, words))
+    by_cells = (
+        column
+        for column, pattern in _CELLS.items()
+        if cells
+        and not _is_harmless(heading)
+        and all(re.fullmatch(pattern, each.lower()) for each in cells.values())
+    )
+    misspelt = closest(words.replace(" ", ""), ("table", "order", "scale", "offset", "access"))
+    meant = next(by_heading, None) or misspelt or next(by_cells, None)
+    if meant and meant not in used:
+        return (
+            f"the column {heading!r} may be meant as {meant}: rename it so, or put # before it to ignore it"
+        )
+    return None
+
+
+def _row_of_wrong_size(heading: str, cells: Mapping[int, str], types: Mapping[int, str]) -> int | None:
+    """Where a column of sizes disagrees with the types, be they in values, registers, bytes or bits."""
+    words = _words(heading)
+    if not re.fullmatch(f"{_REGISTER_COUNT}|{_ANY_COUNT}", words):
+        return None
+    sizes = {
+        row: (int(cell), found.size)
+        for row, cell in cells.items()
+        if re.fullmatch("[0-9]{1,4}", cell)
+        and (found := type_in(types.get(row, "")))
+        and found.size
+        and found.kind != "bool"
+    }
+    if all(count == 1 for count, _ in sizes.values()):
+        return None
+    misfits = [
+        [row for row, (count, size) in sizes.items() if not 0 <= count * bits - 8 * size < 16]
+        for bits in ((16,) if re.fullmatch(_REGISTER_COUNT, words) else (16, 8, 1))
+    ]
+    fewest = min(misfits, key=len)
+    return fewest[0] if fewest else None
