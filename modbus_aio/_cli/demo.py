@@ -45,7 +45,8 @@ async def _demo(shell: Shell) -> None:
         unit: mb.Simulator(profiles[unit], setup | values) for unit, (_, setup, values) in _METERS.items()
     }
     devices[17] = mb.DataStore(holding_registers={107: [555, 0, 100]})
-    async with VirtualLine(_BAUD, paced=True) as line:
+    # Whole frames, or a busy machine would put gaps into them.
+    async with VirtualLine(_BAUD, paced=True, batch=256) as line:
         slave_node = line.node()
         async with (
             mb.open_sniffer(**_joining(line.node()), timeout=_TIMEOUT) as sniffer,

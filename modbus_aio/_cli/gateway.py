@@ -42,8 +42,7 @@ def gateway(
         any_serial = parsing.has_serial_framing(listen_url) or parsing.has_serial_framing(line_url)
         usual = "1-247" if any_serial else "1-255" if broadcast else "0-255"
         routes = {unit: unit for unit in parsing.unit_ids(units or [usual])}
-        for asked, unit in (parsing.pair(each, "ASKED=UNIT") for each in maps or ()):
-            routes[parsing.integer("a unit", asked)] = parsing.integer("a unit", unit)
+        routes |= _mapped(maps or [])
         async with (
             mb.open_master(
                 line_url,
@@ -67,3 +66,12 @@ def gateway(
             await slave.serve_forever()
 
     run(context, command, endless=True)
+
+
+def _mapped(maps: list[str]) -> dict[int, int]:
+    routes: dict[int, int] = {}
+    for each in maps:
+        asked, unit = (parsing.integer("a unit", text) for text in parsing.pair(each, "ASKED=UNIT"))
+        if routes.setdefault(asked, unit) != unit:
+            raise ValueError(f"--map sends {asked} to both {routes[asked]} and {unit}")
+    return routes

@@ -3,6 +3,7 @@
 import asyncio
 import math
 import re
+import tomllib
 from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal
@@ -76,8 +77,17 @@ async def profile(source: str, settings: Iterable[str] | None, **options: str | 
     """`options` are settings that have options of their own."""
     chosen: dict[str, Any] = {name: text for name, text in options.items() if text is not None}
     for key, text in (pair(each, "KEY=VALUE") for each in settings or ()):
-        chosen[key.replace("-", "_")] = text if key == "encoding" else scalar(text)
+        chosen[key.replace("-", "_")] = _setting(key, text)
     return await asyncio.to_thread(mb.load_profile, source, **chosen)
+
+
+def _setting(key: str, text: str) -> Any:
+    if key != "enums":
+        return text if key == "encoding" else scalar(text)
+    try:
+        return tomllib.loads(f"enums = {text}")["enums"]
+    except (ValueError, RecursionError):
+        raise ValueError('enums are given in TOML, as in enums={total_units={0="L", 1="kg"}}') from None
 
 
 def scheme(url: str) -> str:

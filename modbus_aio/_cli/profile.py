@@ -49,5 +49,9 @@ def _record(point: mb.Point, *, brief: bool) -> Record:
         "access": "r" * point.readable + "w" * point.writable,
     }
     if brief:
-        return record | {"?": "?" * bool(point.unconfirmed)}
-    return record | {"description": point.description, "unconfirmed": point.unconfirmed}
+        return record | {"?": "?" * bool(point.unconfirmed), "decoding": point.decoding}
+    return record | {
+        "decoding": point.decoding,
+        "description": point.description,
+        "unconfirmed": point.unconfirmed,
+    }

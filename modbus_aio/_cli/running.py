@@ -88,7 +88,7 @@ def run(
     except BrokenPipeError:
         code = _CLOSED_PIPE
     except (Failure, mb.ModbusError, ValueError, TypeError, OSError, ImportError) as error:
-        code = _report(out, error)
+        code = _report(out, error, with_profile=bool(context.params.get("profile")))
     finally:
         logging.getLogger().removeHandler(handler)
         if not out.close(patience=1 if signals else None):
@@ -100,28 +100,32 @@ def run(
 async def _until_signalled(
     command: Callable[[Shell], Awaitable[None]], shell: Shell, signals: list[int]
 ) -> None:
-    task = asyncio.current_task()
+    task, loop = asyncio.current_task(), asyncio.get_running_loop()
     assert task
 
     def stop(number: int) -> None:
-        if signals:
+        if not signals:
+            signals.append(number)
+            task.cancel()
+            # Supervisors send it to the process and again to its group.
+            loop.remove_signal_handler(signal.SIGTERM)
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        elif number == signal.SIGINT:
             # Asked twice: whatever the clean stop is waiting for, the user is not.
             os._exit(_SIGNALLED + number)
-        signals.append(number)
-        task.cancel()
 
     for number in (signal.SIGINT, signal.SIGTERM):
         with suppress(NotImplementedError):  # On Windows, Ctrl-C comes as KeyboardInterrupt.
-            asyncio.get_running_loop().add_signal_handler(number, stop, number)
+            loop.add_signal_handler(number, stop, number)
     await command(shell)
     await shell.out.drain()
 
 
-def _report(out: Output, error: Exception) -> int:
+def _report(out: Output, error: Exception, *, with_profile: bool) -> int:
     code, advice = next(
         ((code, advice) for kind, code, advice in _OUTCOMES if isinstance(error, kind)), (FAILURE, "")
     )
-    message = in_our_terms(str(error))
+    message = in_our_terms(str(error), with_profile=with_profile)
     if message.startswith("cannot open"):
         advice = "`modbus-aio ports` lists the serial ports"
     elif message.startswith("cannot listen"):

@@ -22,8 +22,10 @@ def printable(text: str) -> str:
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
 
 
-def in_our_terms(message: str) -> str:
+def in_our_terms(message: str, *, with_profile: bool = False) -> str:
     """Names the command's option where the library names its argument."""
+    if with_profile:
+        return re.sub(r"set register_width=\d+", "give --setting addressing=value", message)
     return message.replace("set register_width=", "give --width ")
 
 

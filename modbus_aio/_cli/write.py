@@ -60,7 +60,11 @@ def write(
             async with opening as master:
                 instrument = mb.Instrument(master.unit(unit or 0), loaded)
                 for name, value in assignments:
-                    await instrument.write(name, value)
+                    try:
+                        await instrument.write(name, value)
+                    except mb.ModbusError as error:
+                        error.add_note(f"while writing {name!r}")
+                        raise
                     shell.out.say(f"wrote {name}")
             return
         refuse_without_profile(settings)

@@ -5,17 +5,18 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 
 import pytest
 
 import modbus_aio as mb
 from modbus_aio.testing import VirtualLine
 
-from ..support.bench import filled_store, good_reply, join
+from ..support.bench import filled_store, good_reply, join, saying
 from ..support.clock import until
 from ..support.peers import running
 from ..support.terminal import Adapter
-from ..support.wire import flip
+from ..support.wire import flip, rtu
 from .command import COMMAND, ENVIRONMENT, finished, next_line, run, started
 
 
@@ -44,6 +45,9 @@ async def test_trace_goes_to_standard_error(url, line):
         ("poll {url} -p {tmp}/none.toml", 2, "none.toml"),
         ("poll {url} -p ldg --setting max_gaps=1", 2, "max_gap"),
         ("poll {url} -p ldg --interval 0", 2, "interval"),
+        ("poll {url} -p ldg --setting enums=kg", 2, "given in TOML"),
+        ("gateway tcp://:0 {url} --map 1=2 --map 1=3", 2, "both 2 and 3"),
+        ("write {url} -u 1 -p optisonic-v6 diameter=1", 4, "while writing 'diameter'"),
         ("scan {url} --units 9-1", 2, "goes upwards"),
         ("simulate -p ldg --set flow=1", 2, "no point 'flow'"),
         ("read {url} holding 50", 4, "try one lower"),
@@ -130,6 +134,24 @@ async def test_a_trace_that_nobody_reads_does_not_stop_a_gateway():
         assert (await finished(process, signal.SIGTERM)).code == 0
     os.close(reader)
     os.close(writer)
+
+
+async def test_sigterm_may_come_more_than_once(url):
+    async with started(f"gateway tcp://:0 {url}") as process:
+        await next_line(process.stdout)
+        for _ in range(5):
+            if process.returncode is None:
+                with suppress(ProcessLookupError):
+                    os.kill(process.pid, signal.SIGTERM)
+            await asyncio.sleep(0.01)
+        assert (await finished(process)).code == 0
+
+
+async def test_advice_about_wide_registers_suits_a_profile():
+    async with VirtualLine() as line:
+        await join(line, saying(rtu(1, "04 08 0000 0000 0000 0000")))
+        result = await run(f"read {line.node().url} -p optisonic-v6 velocity --retries 0")
+    assert result.code == 6 and "give --setting addressing=value" in result.err
 
 
 async def test_an_ascii_locale(url):

@@ -143,3 +143,10 @@ async def test_profile_lists_the_points_at_their_wire_addresses():
     result = await run("profile optisonic-v6 --setting addressing=value --setting address_offset=0")
     assert ["flow_rate", "input", "7028", "float32", "m³/s", "r", "?"] in result.rows
     assert "unconfirmed:" in result.err
+
+
+async def test_an_enum_can_be_replaced(url):
+    result = await run(
+        f"""read {url} -u 2 -p ldg forward_total --setting 'enums={{total_units={{0="kg"}}}}'"""
+    )
+    assert result.rows[1] == ["forward_total", "0.0", "kg"]
