@@ -28,7 +28,7 @@ _CELLS = {
 _TOML_KEYS = ("byte", "sign from", "decimals from", "units from", "sum")
 _HARMLESS = r"\b(comment|note|remark|desc|range|min|max|default|group|categor|example)|^(no|nr|id|index|)$"
 _REGISTER_COUNT = r"((no|number) of )?(words?|registers|regs)|(word|reg\w*) count"
-_ANY_COUNT = r"(data )?(length|len|size|count|quantity|qty|bytes)( \w+)?"
+_ANY_COUNT = rf"{_REGISTER_COUNT}|(data )?(length|len|size|count|quantity|qty|bytes)( \w+)?"
 _TABLE_IN_TITLE = r"\b(input reg|discrete input|coils\b|(function|fc)( code)? ?0?[124]\b)"
 
 
@@ -43,15 +43,18 @@ def check_unknown_columns(file: str, table: Rows, header: Header, records: Recor
     ignored = []
     for position, cells in filled.items():
         heading = header.cells[position]
-        if problem := _unused_column(heading, cells, header.columns):
-            raise FileError(problem, f"row {header.row}")
-        if wrong := _row_of_wrong_size(heading, cells, types):
+        words = _words(heading)
+        gives_sizes = re.fullmatch(_ANY_COUNT, words)
+        may_matter = bool(cells) and not (gives_sizes or re.search(_HARMLESS, words))
+        if problem := _unused_column(words, _told_by(cells) if may_matter else None, header.columns):
+            raise FileError(f"the column {heading!r} {problem}", f"row {header.row}")
+        if gives_sizes and (wrong := _row_of_wrong_size(words, cells, types)):
             raise FileError(
                 f"the column {heading!r} has {cells[wrong]}, which does not fit the type {types[wrong]!r}: "
                 "correct the type, or put # before the heading",
                 f"row {wrong}",
             )
-        if cells and not _is_harmless(heading):
+        if may_matter:
             ignored.append(heading)
     if ignored:
         logger.warning("%s: these columns are ignored (# before a heading says so): %.400r", file, ignored)
@@ -78,42 +81,30 @@ def _words(heading: str) -> str:
     return re.sub(r"[\W_]+", " ", re.sub("(?<=[a-z])(?=[A-Z])", " ", heading[:100])).lower().strip()
 
 
-def _is_harmless(heading: str) -> bool:
-    words = _words(heading)
-    return bool(re.search(_HARMLESS, words) or re.fullmatch(f"{_REGISTER_COUNT}|{_ANY_COUNT}", words))
-
-
-def _unused_column(heading: str, cells: Mapping[int, str], used: Collection[str]) -> str | None:
-    """What is wrong with ignoring this column, if anything. `cells` are those that are filled, by row."""
-    words = _words(heading)
-    if words in _TOML_KEYS:
-        return f"the column {heading!r} is a key of TOML profiles only: use one, or put # before the heading"
-    if re.fullmatch(r"(is )?(un)?sign(ed|edness)?", words):
-        return (
-            f"the column {heading!r} belongs in the type, as in int16: put it there, and # before the heading"
-        )
-    by_heading = (column for column, pattern in _HEADINGS.items() if re.search(pattern, words))
-    by_cells = (
-        column
-        for column, pattern in _CELLS.items()
-        if cells
-        and not _is_harmless(heading)
-        and all(re.fullmatch(pattern, each.lower()) for each in cells.values())
-    )
-    misspelt = closest(words.replace(" ", ""), ("table", "order", "scale", "offset", "access"))
-    meant = next(by_heading, None) or misspelt or next(by_cells, None)
-    if meant and meant not in used:
-        return (
-            f"the column {heading!r} may be meant as {meant}: rename it so, or put # before it to ignore it"
-        )
+def _told_by(cells: Mapping[int, str]) -> str | None:
+    """The column that all these cells look like, if any."""
+    for column, pattern in _CELLS.items():
+        if all(re.fullmatch(pattern, each.lower()) for each in cells.values()):
+            return column
     return None
 
 
-def _row_of_wrong_size(heading: str, cells: Mapping[int, str], types: Mapping[int, str]) -> int | None:
+def _unused_column(words: str, by_cells: str | None, used: Collection[str]) -> str | None:
+    """What is wrong with ignoring the column that has these words in its heading, if anything."""
+    if words in _TOML_KEYS:
+        return "is a key of TOML profiles only: use one, or put # before the heading"
+    if re.fullmatch(r"(is )?(un)?sign(ed|edness)?", words):
+        return "belongs in the type, as in int16: put it there, and # before the heading"
+    by_heading = next((column for column, pattern in _HEADINGS.items() if re.search(pattern, words)), None)
+    misspelt = closest(words.replace(" ", ""), ("table", "order", "scale", "offset", "access"))
+    meant = by_heading or misspelt or by_cells
+    if meant and meant not in used:
+        return f"may be meant as {meant}: rename it so, or put # before it to ignore it"
+    return None
+
+
+def _row_of_wrong_size(words: str, cells: Mapping[int, str], types: Mapping[int, str]) -> int | None:
     """Where a column of sizes disagrees with the types, be they in values, registers, bytes or bits."""
-    words = _words(heading)
-    if not re.fullmatch(f"{_REGISTER_COUNT}|{_ANY_COUNT}", words):
-        return None
     sizes = {
         row: (int(cell), found.size)
         for row, cell in cells.items()

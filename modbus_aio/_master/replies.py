@@ -168,19 +168,20 @@ class Replies:
             return
         current, pdu = ledger.current, frame.pdu
         if (
-            current
-            and not awaits_echo
-            and frame.unit == current.target.unit
-            and pdu[:1] in (current.pdu[:1], (current.pdu[0] | EXCEPTION_FLAG).to_bytes())
-            and (
-                swapped or (frame.fault is Fault.CHECKSUM and len(pdu) in ledger.reply_sizes(frame.unit, pdu))
-            )
-            and (swapped or not ledger.may_be_owed(frame))
+            not current
+            or awaits_echo
+            or frame.unit != current.target.unit
+            or pdu[:1] not in (current.pdu[:1], (current.pdu[0] | EXCEPTION_FLAG).to_bytes())
         ):
-            if swapped:
-                self._give_up_on_damage(current, frame, frame.time)
-            else:
-                self._suspect(current, frame)
+            self.note(evidence.NOISE, frame)
+        elif swapped:
+            self._give_up_on_damage(current, frame, frame.time)
+        elif (
+            frame.fault is Fault.CHECKSUM
+            and len(pdu) in ledger.reply_sizes(frame.unit, pdu)
+            and not ledger.may_be_owed(frame)
+        ):
+            self._suspect(current, frame)
         else:
             self.note(evidence.NOISE, frame)
 
