@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(wildcard csrc/*.*)
 
-.PHONY: demo test lint bench soak sanitize fuzz clean
+.PHONY: demo test lint release-check bench soak sanitize fuzz clean
 
 demo: $(VENV)/has-cli
 	$(BIN)/modbus-aio demo
@@ -15,6 +15,9 @@ lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict modbus_aio
+
+release-check: $(VENV)/has-dev
+	$(BIN)/python -m tests.release
 
 bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks $(ARGS)
