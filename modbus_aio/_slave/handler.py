@@ -86,6 +86,10 @@ class Handler:
         """The reply, if it is known without calling any of the methods above."""
         return None
 
+    def _carry_out(self, request: Function[Any]) -> Any:
+        """The request's result, or an awaitable of it."""
+        return request.execute(self)
+
 
 def lacks(handler: Handler, method: str | None) -> bool:
     """Whether `method` is one of Handler's that has not been overridden."""

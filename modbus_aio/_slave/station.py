@@ -104,7 +104,10 @@ class LocalStation(Station):
     ) -> bytes | Pending:
         token = serving.set((client, unit, request))
         try:
-            result = request.execute(self.status if type(request) in _ABOUT_THE_LINE else self.handler)
+            if type(request) in _ABOUT_THE_LINE:
+                result = request.execute(self.status)
+            else:
+                result = self.handler._carry_out(request)
             if type(result) not in _PLAIN_RESULTS and inspect.isawaitable(result):
                 return _Executing(self.status, unit, pdu, request, result, answered)
         finally:

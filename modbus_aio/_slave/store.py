@@ -1,6 +1,8 @@
 """The handler that only keeps values."""
 
-from collections.abc import Callable, Mapping, Sequence
+import asyncio
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MethodType
 from typing import Any
 
@@ -13,11 +15,14 @@ from .._pdu.function import MAX_PDU, Function, Table
 from .._pdu.identification import checked_objects
 from .._pdu.registers import ReadHoldingRegisters, ReadInputRegisters, check_fifo_length
 from .._version import VERSION
-from .access import refuse_awaitable
+from .access import refuse_awaitable, serving
+from .change import Change
+from .detour import RELATED, Detour, change_under_way, masked
 from .handler import Handler
 from .table import BitTable, Blocks, RegisterTable, SparseTable
 
 Watcher = Callable[[str, int, list[Any]], object]
+_Write = tuple[SparseTable[Any], int, Sequence[Any]]
 
 
 class DataStore(Handler):
@@ -25,6 +30,9 @@ class DataStore(Handler):
 
     A request that touches an address which does not exist gets exception 02, and changes nothing. The
     application reads and writes through the attributes of the same names: `store.coils[3] = True`.
+
+    Every function goes through the reads and writes that a subclass overrides. With `write_registers`
+    overridden, for example, functions 6, 22 and 23 call it too.
 
     Args:
         files: Blocks of records by file number, as in `{4: {0: [1, 2]}}`.
@@ -72,6 +80,7 @@ class DataStore(Handler):
             identification or {0: "modbus_aio", 1: "DataStore", 2: VERSION}
         )
         self._watchers: list[Watcher] = []
+        self._one_detour_at_a_time = asyncio.Lock()
         check_plain_callable("check_write", self.check_write)
 
     def watch(self, watcher: Watcher) -> Callable[[], None]:
@@ -120,18 +129,25 @@ class DataStore(Handler):
         self._write((self.holding_registers, address, values))
 
     def mask_write_register(self, address: int, and_mask: int, or_mask: int) -> None:
-        (old,) = self.holding_registers._read(address, 1)
-        self._write((self.holding_registers, address, [old & and_mask | or_mask & ~and_mask]))
+        if detour := self._detour_without_await("mask_write_register"):
+            detour.run_now(detour.mask_write_register(address, and_mask, or_mask))
+        else:
+            (old,) = self.holding_registers._read(address, 1)
+            self._write((self.holding_registers, address, [masked(old, and_mask, or_mask)]))
 
     def read_write_registers(
         self, read_address: int, count: int, write_address: int, values: Sequence[int]
     ) -> list[int]:
+        if detour := self._detour_without_await("read_write_registers"):
+            return detour.run_now(detour.read_write_registers(read_address, count, write_address, values))
         self.holding_registers._read(read_address, count)
         self._write((self.holding_registers, write_address, values))
         return self.holding_registers._read(read_address, count)
 
     def read_fifo_queue(self, address: int) -> list[int]:
         """The holding register at `address` counts the values in those after it."""
+        if detour := self._detour_without_await("read_fifo_queue"):
+            return detour.run_now(detour.read_fifo_queue(address))
         (length,) = self.holding_registers._read(address, 1)
         check_fifo_length(length)
         return self.holding_registers._read(address + 1, length)
@@ -163,27 +179,70 @@ class DataStore(Handler):
             return request.reply_with(table._run(request.address, request.count).tobytes())
         return None
 
+    def _carry_out(self, request: Function[Any]) -> Any:
+        method = request._method
+        if (
+            method in RELATED
+            and (overrides := self._overrides(RELATED[method]))
+            and not self._overrides([method])
+        ):
+            detour = Detour(self, overrides)
+            return detour.run(request.execute(detour))
+        return request.execute(self)
+
+    def _detour_without_await(self, method: str) -> Detour | None:
+        """For a call by the application, or through `super()`. Neither awaits what it gets."""
+        overrides = self._overrides(RELATED[method])
+        plain = {name: each for name, each in overrides.items() if not inspect.iscoroutinefunction(each)}
+        if not plain:
+            return None
+        # An override of another function may be calling, and must not be called back.
+        served = serving.get(None)
+        if change_under_way(self) or (served and served[2]._method in _OWN.keys() - {method}):
+            return None
+        return Detour(self, plain)
+
+    def _overrides(self, names: Iterable[str]) -> dict[str, Callable[..., Any]]:
+        """Those of the methods that a subclass, or an assignment to this store, has replaced."""
+        found = {}
+        for name in names:
+            if (method := getattr(self, name)) != MethodType(_OWN[name], self):
+                found[name] = method
+        return found
+
     def _file(self, number: int) -> SparseTable[int]:
         if number not in self.files:
             raise IllegalDataAddress(f"there is no file {number}")
         return self.files[number]
 
-    def _write(self, *writes: tuple[SparseTable[Any], int, Sequence[Any]]) -> None:
+    def _write(self, *writes: _Write) -> None:
         """All or nothing."""
+        change = change_under_way(self)
+        checked = self._check(*writes, change=change)
+        for table, address, values in checked:
+            table._assign(address, values)
+        for write in checked:
+            (change.announce_later if change else self._announce)(*write)
+
+    def _check(
+        self, *writes: _Write, change: Change | None = None
+    ) -> list[tuple[SparseTable[Any], int, list[Any]]]:
         for table, address, values in writes:
             table._read(address, len(values))
         checked = [(table, address, table._checked(address, values)) for table, address, values in writes]
         check_write: Watcher = self.check_write
         for table, address, values in checked:
-            refuse_awaitable("check_write", check_write(table._name, address, values))
-        for table, address, values in checked:
-            table._assign(address, values)
-        for table, address, values in checked:
-            for watcher in list(self._watchers):
-                try:
-                    watcher(table._name, address, list(values))
-                except Exception:
-                    logger.exception("a watcher of the data store failed")
+            if not (change and change.has_approved(table, address, values)):
+                refuse_awaitable("check_write", check_write(table._name, address, values))
+        return checked
+
+    def _announce(self, table: SparseTable[Any], address: int, values: Sequence[Any]) -> None:
+        for watcher in list(self._watchers):
+            try:
+                watcher(table._name, address, list(values))
+            except Exception:
+                logger.exception("a watcher of the data store failed")
 
 
 _READ_HOLDING, _READ_INPUT = DataStore.read_holding_registers, DataStore.read_input_registers
+_OWN = {name: getattr(DataStore, name) for name in (*RELATED, "read_holding_registers")}
