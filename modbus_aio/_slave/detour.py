@@ -178,7 +178,7 @@ class Detour:
         elif write_one := self._overrides.get(single):
             # Addresses that the table knows nothing of are the override's own.
             if any(at in table for at in range(address, address + len(values))):
-                self.store._check((table, address, values))
+                self.store._check([(table, address, values)])
                 self._change.approve(table, address, values)
             for at, value in enumerate(values, address):
                 with self._change.touching(table, at, 1):

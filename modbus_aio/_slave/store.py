@@ -140,7 +140,7 @@ class DataStore(Handler):
     ) -> list[int]:
         if detour := self._detour_without_await("read_write_registers"):
             return detour.run_now(detour.read_write_registers(read_address, count, write_address, values))
-        self.holding_registers._read(read_address, count)
+        self.holding_registers._run(read_address, count)
         self._write((self.holding_registers, write_address, values))
         return self.holding_registers._read(read_address, count)
 
@@ -193,13 +193,13 @@ class DataStore(Handler):
     def _detour_without_await(self, method: str) -> Detour | None:
         """For a call by the application, or through `super()`. Neither awaits what it gets."""
         overrides = self._overrides(RELATED[method])
-        plain = {name: each for name, each in overrides.items() if not inspect.iscoroutinefunction(each)}
-        if not plain:
+        if not overrides:
             return None
         # An override of another function may be calling, and must not be called back.
         served = serving.get(None)
         if change_under_way(self) or (served and served[2]._method in _OWN.keys() - {method}):
             return None
+        plain = {name: each for name, each in overrides.items() if not inspect.iscoroutinefunction(each)}
         return Detour(self, plain)
 
     def _overrides(self, names: Iterable[str]) -> dict[str, Callable[..., Any]]:
@@ -218,18 +218,20 @@ class DataStore(Handler):
     def _write(self, *writes: _Write) -> None:
         """All or nothing."""
         change = change_under_way(self)
-        checked = self._check(*writes, change=change)
+        checked = self._check(writes, change)
         for table, address, values in checked:
             table._assign(address, values)
-        for write in checked:
-            (change.announce_later if change else self._announce)(*write)
+        if self._watchers:
+            for write in checked:
+                (change.announce_later if change else self._announce)(*write)
 
     def _check(
-        self, *writes: _Write, change: Change | None = None
+        self, writes: Iterable[_Write], change: Change | None = None
     ) -> list[tuple[SparseTable[Any], int, list[Any]]]:
+        checked = []
         for table, address, values in writes:
-            table._read(address, len(values))
-        checked = [(table, address, table._checked(address, values)) for table, address, values in writes]
+            table._run(address, len(values))
+            checked.append((table, address, table._checked(address, values)))
         check_write: Watcher = self.check_write
         for table, address, values in checked:
             if not (change and change.has_approved(table, address, values)):

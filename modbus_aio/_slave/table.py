@@ -96,9 +96,10 @@ class SparseTable(Generic[Value]):
 
     def _checked(self, start: int, values: Iterable[Any]) -> list[Value]:
         given = listed(values)
-        start = integer(
-            f"{self._name}: the first of {len(given)} addresses", start, 0, ADDRESSES - len(given)
-        )
+        highest = ADDRESSES - len(given)
+        # Every write comes this way, and the message costs more than the check.
+        if type(start) is not int or not 0 <= start <= highest:
+            start = integer(f"{self._name}: the first of {len(given)} addresses", start, 0, highest)
         return self._all_fitting(given) or [self._check(at, value) for at, value in enumerate(given, start)]
 
     def _all_fitting(self, values: list[Any]) -> list[Value] | None:
