@@ -1,4 +1,9 @@
-"""Tells our own frames from the other side's, on adapters that read back what they send."""
+"""Tells our own frames from the other side's, on adapters that read back what they send.
+
+Where the URL does not say, a copy of our frame teaches that the adapter echoes, but only a copy that cannot
+be the other side's. One that could be a confirmation, as of a broadcast or a vendor's request, teaches
+nothing unless the real answer follows it.
+"""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -6,6 +11,7 @@ from typing import TYPE_CHECKING
 from .._framing.frame import Fault, Frame
 from .._framing.rtu import OVERHEAD
 from .._log import logger
+from .._pdu.catalogue import may_be_confirmed_by_copy
 from .endpoint import Endpoint
 
 if TYPE_CHECKING:
@@ -30,12 +36,15 @@ class EchoFilter:
         self._repeatable = self._disturbed = False
         # Its like was heard, which proves an echo unless a 00 follows and makes it a frame of the other side.
         self._presumed = False
+        # Its like was heard and dropped, but may have been the answer.
+        self._copied = False
         self._misses = 0
+        self._advised = False
 
     def sent(self, frame: Frame, repeatable: bool) -> None:
         if self._presumed:
             self._learn()
-        self._repeatable, self._disturbed = repeatable, False
+        self._repeatable, self._disturbed, self._copied = repeatable, False, False
         if self.echoes:
             recent = [
                 each for each in self.pending[-_MAX_PENDING:] if frame.time - each.time < self._patience
@@ -47,30 +56,50 @@ class EchoFilter:
     def is_echo(self, frame: Frame) -> bool:
         """For a good frame, while some are pending."""
         if self.echoes:
-            for index, sent in enumerate(self.pending):
-                if (frame.unit, frame.pdu) == (sent.unit, sent.pdu):
-                    del self.pending[: index + 1]
-                    if not self._repeatable:
-                        self._misses = 0
-                    return True
-            if frame.unit == self.pending[-1].unit:
-                self._missed()
-            return False
+            return self._is_awaited_echo(frame)
         if frame.unit != self.pending[0].unit:
             return False
-        if frame.pdu != self.pending.pop().pdu:
-            if not self._disturbed:
-                self.echoes = False
-            return False
-        expected = self._expected_sizes(frame.unit, frame.pdu)
-        # A reply with three bytes of bits can equal its request. Believe it on a line that had no echo.
-        if self.echoes is False and len(frame.pdu) in expected:
-            return False
-        if len(frame.pdu) + 1 in expected:
+        sent = self.pending.pop()
+        if frame.pdu == sent.pdu:
+            return not self._copied and self._is_first_echo(sent)
+        if self._copied:
+            if self._role.expects(frame.unit, frame.pdu):
+                self._learn()
+        elif not self._disturbed:
+            self.echoes = False
+        return False
+
+    def _is_awaited_echo(self, frame: Frame) -> bool:
+        for index, sent in enumerate(self.pending):
+            if (frame.unit, frame.pdu) == (sent.unit, sent.pdu):
+                del self.pending[: index + 1]
+                if not self._repeatable:
+                    self._misses = 0
+                return True
+        if frame.unit == self.pending[-1].unit:
+            self._missed()
+        return False
+
+    def _is_first_echo(self, sent: Frame) -> bool:
+        """Judges a copy of our frame, on a line that is not known to echo."""
+        expected = self._expected_sizes(sent.unit, sent.pdu)
+        # A reply with three bytes of bits can equal its request too.
+        if len(sent.pdu) in expected or may_be_confirmed_by_copy(sent.pdu):
+            if self.echoes is False:
+                return False
+            self.pending, self._copied = [sent], True
+        elif len(sent.pdu) + 1 in expected:
             self._presumed = True
         else:
             self._learn()
         return True
+
+    def conclude(self, echoes: bool) -> None:
+        """Takes what the role has found out by its own means."""
+        if echoes:
+            self._learn()
+        else:
+            self.echoes = False
 
     def damage_received(self, frame: Frame) -> None:
         self._presumed &= frame.raw[0] != 0
@@ -80,6 +109,9 @@ class EchoFilter:
 
     def _learn(self) -> None:
         self.echoes, self._presumed, self._misses = True, False, 0
+        if self._advised:
+            return
+        self._advised = True
         logger.warning(
             "%s echoes what we send: add echo=true to its URL, or the echo of a write may be "
             "taken for the other side's frame",

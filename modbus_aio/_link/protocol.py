@@ -80,6 +80,10 @@ class Link:
         self._may_echo = endpoint.framing != "mbap"
 
     @property
+    def echo(self) -> EchoFilter:
+        return self._echo
+
+    @property
     def awaits_echo(self) -> bool:
         return bool(self._echo.echoes and self._echo.pending)
 
@@ -92,13 +96,16 @@ class Link:
             self.peer = self.line.port.get_extra_info("peername") or self.peer
         self.role.link_opened(self)
 
-    def send(self, unit: int, pdu: bytes, transaction: int, now: float, repeatable: bool = False) -> float:
+    def send(
+        self, unit: int, pdu: bytes, transaction: int, now: float, repeatable: bool = False, skip: int = 0
+    ) -> float:
         """Returns when the frame will have left the wire.
 
-        `repeatable` says that the other side may rightly send the very same frame next.
+        `repeatable` says that the other side may rightly send the very same frame next. `skip` is how many
+        of the frame's first bytes have been written already.
         """
         raw = self._encode(unit, pdu, transaction)
-        end = self.line.write(raw, now)
+        end = self.line.write(raw[skip:] if skip else raw, now)
         self._counters[unit].frames_sent += 1
         if self._may_echo:
             self._echo.sent(Frame(raw, now, unit, pdu), repeatable)

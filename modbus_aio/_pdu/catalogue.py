@@ -47,6 +47,14 @@ _STANDARD: tuple[type[Function[Any]], ...] = (
 STANDARD_CODES = frozenset(function.code for function in _STANDARD)
 # These change nothing, whatever a device makes of their fields.
 READ_CODES = range(ReadCoils.code, ReadInputRegisters.code + 1)
+_CONFIRMED_BY_COPY = frozenset(
+    function.code for function in (WriteCoil, WriteRegister, Diagnostics, WriteFileRecords, MaskWriteRegister)
+)
+
+
+def may_be_confirmed_by_copy(pdu: bytes) -> bool:
+    """Whether its function, well-formed or not, is one that a device may answer with the very same PDU."""
+    return pdu[0] in _CONFIRMED_BY_COPY or (pdu[0] not in STANDARD_CODES and pdu[0] < EXCEPTION_FLAG)
 
 
 def check_function(function: type) -> None:
@@ -113,12 +121,15 @@ class RawRequest(Function[bytes]):
         self.code = integer("a function code", self._pdu[0], 1, EXCEPTION_FLAG - 1)  # type: ignore[misc]
         self._known = known = catalogue.understand(self._pdu)
         if known:
-            self.modifies, self._repeated = known.modifies, known._repeated
+            self.modifies = known.modifies
+            is_standard = known._method is not None
+            self._repeated = known._repeated if is_standard else known._is_confirmed_by(self._pdu)
             self._answered, self._broadcastable = known._answered, known._broadcastable
         else:
-            # Function 6 is repeated at any width, and a stranger may be.
-            self._repeated = self.code == WriteRegister.code or self.code not in catalogue
             self.modifies = self.code not in READ_CODES
+            # A device may confirm what we find malformed, such as a coil's value of 0100.
+            is_like_a_reply = self.modifies and catalogue.reply_size(self._pdu) == len(self._pdu)
+            self._repeated = is_like_a_reply or may_be_confirmed_by_copy(self._pdu)
 
     def encode(self) -> bytes:
         return self._pdu

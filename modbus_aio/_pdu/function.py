@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 
 from .._errors import ExceptionResponse, IllegalDataAddress, IllegalDataValue, InvalidResponse
@@ -48,8 +49,6 @@ class Function(Generic[Result]):
 
     # The Handler method that serves a standard function.
     _method: ClassVar[str | None] = None
-    # Whether a good reply repeats the request, and so cannot be told from an adapter's echo.
-    _repeated: bool = False
     _answered: bool = True
     _broadcastable: bool = True
 
@@ -73,6 +72,20 @@ class Function(Generic[Result]):
     def encode_reply(self, result: Result) -> bytes:
         """The reply PDU for what `execute` gave."""
         raise NotImplementedError(f"{type(self).__name__} has no encode_reply()")
+
+    @cached_property
+    def _repeated(self) -> bool:
+        """Whether a good reply repeats the request, and so cannot be told from an adapter's echo."""
+        try:
+            return self.modifies and self._is_confirmed_by(self.encode())
+        except NotImplementedError:
+            return False
+
+    def _is_confirmed_by(self, pdu: bytes) -> bool:
+        """Whether this is a write, and all that its class says would let `pdu` pass as the reply."""
+        has_decoder = type(self).decode_reply is not Function.decode_reply
+        fits = self.modifies and self._reply_size(pdu) in (None, len(pdu))
+        return fits and (not has_decoder or self._accepts(pdu))
 
     def _reply_size(self, head: bytes) -> int | None:
         return measure(type(self).reply_size, head)

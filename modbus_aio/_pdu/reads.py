@@ -23,7 +23,7 @@ class Read(Function[list[Item]]):
 
     request_size: ClassVar[SizeRule] = HEADER.size
     reply_size = counted_at(1)
-    modifies = _broadcastable = False
+    modifies = _broadcastable = _repeated = False
     table: ClassVar[Table]
     _method: ClassVar[str]
 

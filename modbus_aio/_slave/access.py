@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from .._errors import IllegalFunction
@@ -17,7 +17,8 @@ class RequestInfo:
     Attributes:
         peer: The client's `(host, port, ...)`, or the serial port's name.
         role: The role in the client's verified TLS certificate, if it has one.
-        unit: The unit id in the request; 0 for a broadcast.
+        unit: The unit id in the request; 0 for a broadcast. A lone unit that is asked as 255 or 0 is named
+            by its own id.
         function: The function code.
         modifies: False only for requests known to change nothing.
         table: "coils", "discrete_inputs", "holding_registers" or "input_registers"; else None.
@@ -40,6 +41,10 @@ class Client:
 
     peer: Any = None
     role: str | None = None
+    # A serial line has one master, but a socket's client is one of many.
+    on_socket: bool = False
+    # The stations that this client on a socket has put into listen-only mode, for itself alone.
+    muted: set[object] = field(default_factory=set)
 
     def asking(self, unit: int, request: Function[Any]) -> RequestInfo:
         table, reads, writes = request._reach()

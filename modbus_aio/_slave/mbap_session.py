@@ -29,6 +29,10 @@ class MbapSession(Session):
                 self._conclude(frame, outcome)
         elif frame.unit == BROADCAST and service.hears_broadcasts:
             self._broadcast(frame)
+        elif (unit := service.aliases.get(frame.unit)) is not None:
+            # Under its own id, so that a policy for that id holds.
+            busy = len(self._pending) >= self._max_pending
+            self._conclude(frame, service.stations[unit].answer(self._client, unit, frame.pdu, busy))
         else:
             self._conclude(frame, exception_pdu(frame.pdu[0], GatewayPathUnavailable.code))
 
@@ -36,7 +40,7 @@ class MbapSession(Session):
         if frame.fault is Fault.STRAY or not frame.fault:
             return
         self._service.bus.errors += 1
-        if frame.fault is not Fault.PROTOCOL and self.link.endpoint.medium != "udp":
+        if frame.fault is not Fault.PROTOCOL and self.link.endpoint.medium != "udp" and not self.half_closed:
             logger.info("closing the connection of %s: %s", self.link.peer, frame.fault.value)
             self.finish()
 

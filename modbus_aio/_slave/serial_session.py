@@ -10,6 +10,7 @@ from .._link.route import BROADCAST, RESERVED_UNITS
 from .._pdu.conversation import Conversation
 from .._pdu.diagnostics import Diagnostics
 from .._pdu.function import EXCEPTION_FLAG
+from .echo_trial import EchoTrial
 from .session import Session
 
 
@@ -23,6 +24,10 @@ class SerialSession(Session):
     @cached_property
     def _neighbours(self) -> Conversation:
         return Conversation(self._service.catalogue)
+
+    @cached_property
+    def _trial(self) -> EchoTrial:
+        return EchoTrial(self.link, self._service.limits.reply_delay)
 
     def link_opened(self, link: Link) -> None:
         super().link_opened(link)
@@ -42,6 +47,10 @@ class SerialSession(Session):
         return (self._service.stations.get(unit) or self._service).catalogue.understand(pdu) is not None
 
     def frame_received(self, frame: Frame) -> None:
+        if not self._trial.holds_back(frame):
+            self._take(frame)
+
+    def _take(self, frame: Frame) -> None:
         service = self._service
         service.bus.messages += 1
         self.last_used = frame.time
@@ -65,6 +74,7 @@ class SerialSession(Session):
             self._adopt_delimiters()
 
     def damage_received(self, frame: Frame) -> None:
+        self._trial.damage_received(frame)
         if frame.fault is Fault.STRAY:
             return
         self._service.bus.errors += 1
@@ -75,6 +85,8 @@ class SerialSession(Session):
             self._abandon()
 
     def tick(self, now: float) -> None:
+        if request := self._trial.tick(now):
+            self._take(request)
         super().tick(now)
         self._send_when_clear(now)
 
@@ -89,6 +101,11 @@ class SerialSession(Session):
 
     def _wants_reply_to(self, request: Frame) -> bool:
         return request is self._asked and self.link.line.is_open
+
+    def _has_requests_under_way(self) -> bool:
+        # A frame of unknown length is held until a silence has ended it.
+        unanswered = self.link.line.framer.held or self._trial.suspect or self._answer
+        return bool(unanswered) or super()._has_requests_under_way()
 
     def _owes_nothing(self) -> bool:
         return not (self._pending or self._answer)
@@ -109,7 +126,10 @@ class SerialSession(Session):
         request, pdu = self._asked, self._answer
         self._asked = self._answer = None
         if request and pdu:
-            self.link.send(request.unit, pdu, 0, now, repeatable=pdu == request.pdu)
+            repeatable = pdu == request.pdu
+            end = self.link.send(request.unit, pdu, 0, now, repeatable, skip=self._trial.sent_ahead(now))
+            if repeatable:
+                self._trial.confirmed(request, end)
             if pdu[0] == Diagnostics.code:
                 self._adopt_delimiters()
         self._check_drained()

@@ -14,6 +14,8 @@ from .handler import Handler
 from .station import LocalStation, Outcome, RemoteStation, Station
 
 QUIRKS = ("reserved_unit_id",)
+# With MBAP, these ids may mean "the device at this address".
+_DIRECT_IDS = (0, 255)
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +74,9 @@ class Service:
         self.catalogues = list({id(each): each for each in own[1:] or own}.values())
         # With MBAP, 0 is an ordinary unit id unless this is a gateway that was told otherwise.
         self.hears_broadcasts = BROADCAST not in self.stations and (serial or bool(self._broadcast_to))
+        # Among several ids, even of one handler, there is no telling which a client means.
+        is_lone = len(self.stations) == len(self.locals) == 1 and not serial
+        self.aliases = dict.fromkeys(_DIRECT_IDS, *self.locals) if is_lone else {}
 
     def broadcast(self, client: Client, pdu: bytes, busy: bool) -> list[Outcome]:
         outcomes, served = [], set()
@@ -81,7 +86,7 @@ class Service:
                 station.status.received(broadcast=True)
                 station.status.finished(None, sent=False)
                 continue
-            if not station.status.listening_only:
+            if not (station.status.listening_only or station in client.muted):
                 served.add(id(station.handler))
             outcomes.append(station.answer(client, BROADCAST, pdu, broadcast=True, busy=busy))
         return outcomes + [

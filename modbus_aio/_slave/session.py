@@ -1,6 +1,8 @@
 """One client's connection, or one serial line: what the two kinds share."""
 
 import asyncio
+import os
+import socket
 from abc import abstractmethod
 from functools import partial
 from math import inf
@@ -17,11 +19,20 @@ from .access import Client
 from .service import Service
 from .station import Outcome, Pending
 
+# The longest that a half-closed client waits for its next reply, even with no `idle_timeout`.
+_HALF_CLOSED_TIMEOUT = 300.0
+# The least and the most time between two looks at whether it has reset the connection.
+_FIRST_LOOK, _SLOWEST_LOOK = 0.002, 0.25
+
 
 class Session(Role):
     """It lasts until its link is closed and its handlers have finished, and until then holds a place.
 
     `sessions` is the slave's set of them.
+
+    A client that has closed its connection looks just like one that has only shut its sending side and waits.
+    So both count as half-closed, and keep their turns on the line, until a reset shows that nobody is there.
+    The first reply that is sent to a closed connection brings one.
     """
 
     lenient_delimiter = False
@@ -37,9 +48,10 @@ class Session(Role):
         self._service, self._sessions = service, sessions
         self._idle_timeout, self._read_role = idle_timeout, read_role
         self._max_pending = service.limits.max_pending
-        self._client = Client()
+        self._client = Client(on_socket=endpoint.medium != "serial")
         self._pending: dict[Pending, Frame] = {}
         self.last_used = inf
+        self.half_closed = False
         self._finishing: asyncio.Task[None] | None = None
         self._drained: asyncio.Future[None] | None = None
         self.link = Link(endpoint, self, service.observer)
@@ -70,19 +82,51 @@ class Session(Role):
         if self.link.endpoint.medium == "serial" and error:
             self._service.observer.units[NO_UNIT].link_losses += 1
             logger.warning("lost %s: %s", self.link.endpoint, describe(error))
-        self.peer_finished()
+        self._client_gone()
 
     def peer_finished(self) -> bool:
+        if self.link.endpoint.medium != "tcp":
+            # asyncio cannot write to a TLS peer that has finished.
+            self._client_gone()
+        elif not (self.half_closed or self._finishing):
+            self.half_closed, self.last_used = True, self.link.line.clock()
+            self._idle_timeout = min(self._idle_timeout, _HALF_CLOSED_TIMEOUT)
+            self._attend_half_closed(self.last_used)
+        return True
+
+    def _client_gone(self) -> None:
         self._drop_forwarded()
         self.finish()
-        return True
+
+    def _attend_half_closed(self, now: float) -> None:
+        self._look_for_reset()
+        if self._has_requests_under_way():
+            # A reset is likeliest just after a reply.
+            self.link.line.timer.wake_by(now + min(max(now - self.last_used, _FIRST_LOOK), _SLOWEST_LOOK))
+        else:
+            self.finish()
+
+    def _look_for_reset(self) -> None:
+        """The loop does not watch a socket whose peer has finished."""
+        line = self.link.line
+        if line.is_open and self.link.endpoint.medium == "tcp" and not line.port.is_closing():
+            sock = line.port.get_extra_info("socket")
+            # A transport of the caller's own may have none.
+            if sock and (code := sock.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)):
+                line.close(OSError(code, os.strerror(code)))
+
+    def _has_requests_under_way(self) -> bool:
+        """Whether any is waiting for something other than a handler, which gets only its grace."""
+        return any(pending.forwarded for pending in self._pending)
 
     def congested(self, congested: bool) -> None:
         if not self._finishing:
             self.link.line.set_reading(not congested)
 
     def tick(self, now: float) -> None:
-        if self._pending:
+        if self.half_closed:
+            self._attend_half_closed(now)
+        elif self._pending:
             self.last_used = now
         if now >= self.last_used + self._idle_timeout:
             self.link.line.close(TimeoutError("idle for too long"))
@@ -92,6 +136,7 @@ class Session(Role):
     def finish(self) -> asyncio.Task[None]:
         """Takes no more requests, gives the pending ones their grace, and closes."""
         if not self._finishing:
+            self.half_closed = False
             self._finishing = asyncio.get_running_loop().create_task(self._finish())
         return self._finishing
 
@@ -140,6 +185,10 @@ class Session(Role):
         request = self._pending.pop(pending)
         self.last_used = self.link.line.clock()
         self._conclude(request, pending.reply(self._wants_reply_to(request)))
+        if self.half_closed:
+            self._attend_half_closed(self.last_used)
+        elif self._finishing:
+            self._look_for_reset()
         self._check_drained()
 
     def _drop_forwarded(self) -> None:

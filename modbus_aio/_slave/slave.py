@@ -115,8 +115,9 @@ class Slave(Closable):
         if self._endpoint.medium != "udp":
             unused_since -= _EVICTABLE_AFTER
         unused = [each for each in self._sessions if each.last_used <= unused_since and each.is_idle]
-        if unused:
-            oldest = min(unused, key=lambda session: session.last_used)
+        # Most half-closed clients have in truth gone, and may be the very ones that are calling again.
+        if dispensable := unused or [each for each in self._sessions if each.half_closed]:
+            oldest = min(dispensable, key=lambda session: session.last_used)
             oldest.link.line.close(ConnectionError("made way for a new connection"))
             return True
         if not self._refusing:
@@ -175,7 +176,7 @@ def open_slave(
         max_connections: Further clients are refused.
         max_pending: Unanswered requests per connection. Further ones get exception 06.
         idle_timeout: A connection without requests for this long is closed. None for never.
-        grace: How long handlers may go on once their client has gone or the slave is closing.
+        grace: How long handlers may go on once their client has finished or the slave is closing.
         quirks: "reserved_unit_id" allows the units 0 and 248 to 255 with serial framing.
         functions: Vendor functions.
         on_frame: Called with a FrameEvent for each frame.

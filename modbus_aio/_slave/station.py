@@ -30,6 +30,7 @@ from .handler import Handler, lacks
 
 _ABOUT_THE_LINE = frozenset({Diagnostics, GetCommEventCounter, GetCommEventLog})
 _RESTART = Diagnostics(Diagnostic.RESTART, b"").encode()
+_LISTEN_ONLY = Diagnostics(Diagnostic.LISTEN_ONLY, b"").encode()
 _PLAIN_RESULTS = frozenset({list, type(None)})
 
 
@@ -37,6 +38,7 @@ class Pending(ABC):
     """A request whose answer takes time."""
 
     future: asyncio.Future[Any]
+    forwarded: bool
     # A forwarded request can be dropped without harm. A handler may be halfway through moving a valve.
     droppable: bool
 
@@ -55,6 +57,19 @@ class Station(ABC):
     @abstractmethod
     def answer(self, client: Client, unit: int, pdu: bytes, busy: bool, broadcast: bool = False) -> Outcome:
         """Never raises. `busy` says that the client has all the pending requests that it may have."""
+
+    def _keeps_to_itself(self, client: Client, pdu: bytes) -> bool:
+        """Follows a client into and out of listen-only mode. True for a request that must not reach the unit.
+
+        Among many clients, one must not silence a unit for the others.
+        """
+        if pdu.startswith(_RESTART):
+            client.muted.discard(self)
+        elif client.on_socket and pdu.startswith(_LISTEN_ONLY):
+            parse_request(Diagnostics, pdu)
+            client.muted.add(self)
+            return True
+        return False
 
 
 def _refusal(error: BaseException, unit: int, pdu: bytes) -> bytes:
@@ -75,10 +90,12 @@ class LocalStation(Station):
     def answer(self, client: Client, unit: int, pdu: bytes, busy: bool, broadcast: bool = False) -> Outcome:
         status = self.status
         status.received(broadcast)
-        answered = not (broadcast or status.listening_only)
-        if status.listening_only and not pdu.startswith(_RESTART):
-            status.finished(None, sent=False)
-            return None
+        answered = not broadcast
+        if status.listening_only or self in client.muted:
+            if not pdu.startswith(_RESTART):
+                status.finished(None, sent=False)
+                return None
+            answered = False
         try:
             try:
                 request = self.catalogue[pdu[0]].decode(pdu)
@@ -104,10 +121,10 @@ class LocalStation(Station):
     ) -> bytes | Pending:
         token = serving.set((client, unit, request))
         try:
-            if type(request) in _ABOUT_THE_LINE:
-                result = request.execute(self.status)
-            else:
+            if type(request) not in _ABOUT_THE_LINE:
                 result = self.handler._carry_out(request)
+            else:
+                result = b"" if self._keeps_to_itself(client, pdu) else request.execute(self.status)
             if type(result) not in _PLAIN_RESULTS and inspect.isawaitable(result):
                 return _Executing(self.status, unit, pdu, request, result, answered)
         finally:
@@ -132,7 +149,7 @@ def _encoded(request: Function[Any], result: Any) -> bytes:
 
 
 class _Executing(Pending):
-    droppable = False
+    forwarded = droppable = False
 
     def __init__(
         self,
@@ -170,11 +187,17 @@ class RemoteStation(Station):
 
     def answer(self, client: Client, unit: int, pdu: bytes, busy: bool, broadcast: bool = False) -> Outcome:
         answered = not (broadcast or self._route._is_broadcast)
+        if answered and self in client.muted:
+            if not pdu.startswith(_RESTART):
+                return None
+            answered = False
         try:
             if not 0 < pdu[0] < EXCEPTION_FLAG:
                 raise IllegalFunction
             if self._authorize:
                 check_access(self._authorize, client.asking(unit, self._parse(pdu)))
+            if pdu[0] == Diagnostics.code and self._keeps_to_itself(client, pdu):
+                return None
             if busy:
                 raise DeviceBusy
             try:
@@ -194,6 +217,8 @@ class RemoteStation(Station):
 
 
 class _Forwarding(Pending):
+    forwarded = True
+
     def __init__(self, future: asyncio.Future[Any], function: int, answered: bool) -> None:
         self.future, self._function = future, function
         # Nobody waits for a broadcast, so its sender's leaving is no reason to drop it.
