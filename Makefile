@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(wildcard csrc/*.*)
 
-.PHONY: demo test lint release-check bench soak sanitize fuzz clean
+.PHONY: demo test lint release-check simulate bench soak sanitize fuzz clean
 
 demo: $(VENV)/has-cli
 	$(BIN)/modbus-aio demo
@@ -24,6 +24,9 @@ bench: $(VENV)/has-bench
 
 soak: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.soak $(ARGS)
+
+simulate: $(VENV)/has-dev
+	$(BIN)/python -m tests.simulation $(ARGS)
 
 sanitize:
 	@mkdir -p build

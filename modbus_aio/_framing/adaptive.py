@@ -14,6 +14,9 @@ The possible starts are tried in order, and each is in one of four states:
 Waiting ends when the line has been proven silent for the slack. The CRC alone never shortens a frame whose
 length is known, since a frame that ends in 00 also checks without that byte. Where the length is unknown,
 the role is asked which of those readings makes sense.
+
+Only when all that has failed, and the line is silent, is a burst looked into: for frames that ran together,
+and on a socket for the awaited reply behind a converter's own bytes.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -22,7 +25,7 @@ from math import inf
 
 from .._checksum import crc16
 from .._pdu.function import MAX_PDU
-from .frame import Fault, Frame
+from .frame import AwaitedReplies, Fault, Frame
 from .rtu import MAX_FRAME, MIN_FRAME, OVERHEAD, RtuFramer, has_swapped_crc
 from .serial import Sizes
 from .timing import Timing
@@ -36,6 +39,8 @@ _MAX_TRAILING_GLITCHES = 2
 _MAX_OTHER_STRAYS = 2
 # Bounds the work per read when every read is a possible start, as on a socket.
 _MAX_STARTS = 40
+# How many further frames of unknown length may stand between one and a frame that is known to be whole.
+_MAX_RUN_TOGETHER = 3
 
 
 class State(Enum):
@@ -51,9 +56,13 @@ Understands = Callable[[int, bytes], bool]
 
 
 class AdaptiveFramer(RtuFramer):
-    def __init__(self, timing: Timing, sizes: Sizes, understands: Understands) -> None:
+    """A master on a socket gives `awaited`, since converters put texts of their own in front of replies."""
+
+    def __init__(
+        self, timing: Timing, sizes: Sizes, understands: Understands, awaited: AwaitedReplies | None = None
+    ) -> None:
         super().__init__(timing, sizes)
-        self._understands = understands
+        self._understands, self._awaited = understands, awaited
         # The buffer's length at which there is next something to decide.
         self._needed = 0
         # Set in the middle of an over-long burst, where the buffer's first byte starts nothing.
@@ -83,6 +92,9 @@ class AdaptiveFramer(RtuFramer):
             return []
         timing = self._timing
         return self._cut(timing.slack if now >= self._last_heard + timing.slack else timing.settle)
+
+    def datagram_ended(self) -> Iterable[Frame]:
+        return self._cut(self._timing.settle)
 
     def flush(self) -> list[Frame]:
         frames = self._discard(len(self._buffer))
@@ -134,8 +146,8 @@ class AdaptiveFramer(RtuFramer):
             if span := self._ended_by_silence(start, starts, silence, patient):
                 return span
             if state is State.OPEN and patient:
-                return start, 0
-        return (silence and self._behind_strays(starts)) or (size, 0)
+                return (silence and self._within_burst(starts)) or (start, 0)
+        return (silence and (self._behind_strays(starts) or self._within_burst(starts))) or (size, 0)
 
     def _starts(self) -> list[int]:
         t35 = self._timing.t35
@@ -240,6 +252,30 @@ class AdaptiveFramer(RtuFramer):
                 if state is State.WHOLE and self._ends_cleanly(end, starts):
                     return first, end
         return None
+
+    def _within_burst(self, starts: list[int]) -> Span | None:
+        """A frame in a burst that does not check as a whole. Good frames must reach to the burst's end."""
+        buffer = self._buffer
+        if not self._adrift and buffer[:2].strip(GLITCHES) and (end := self._end_before_others(0, starts)):
+            return 0, end
+        for first in range(1, len(buffer) - MIN_FRAME + 1) if self._awaited else ():
+            if self._awaited and self._awaited.expects(buffer[first], buffer[first + 1 :]):
+                state, end = self._probe(first)
+                if state is State.WHOLE and self._ends_cleanly(end, starts):
+                    return first, end
+        return None
+
+    def _end_before_others(self, start: int, starts: list[int], depth: int = _MAX_RUN_TOGETHER) -> int:
+        """Where a frame of unknown length ends, if others follow it with no silence. Otherwise 0."""
+        buffer = self._buffer
+        for end in range(min(len(buffer) - MIN_FRAME, start + MAX_FRAME), start + MIN_FRAME - 1, -1):
+            if crc16(buffer[start:end]):
+                continue
+            state, _, after = self._probe_past_glitches(end, inf)
+            if state is State.WHOLE and self._ends_cleanly(after, starts):
+                return end
+            return end if depth and self._end_before_others(end, starts, depth - 1) else 0
+        return 0
 
     def _discard(self, size: int) -> list[Frame]:
         """Reports the buffer's first bytes: as a damaged frame where they have its length, or as one lump."""

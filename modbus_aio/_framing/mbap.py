@@ -3,8 +3,8 @@
 import struct
 from math import inf
 
-from .._pdu.function import MAX_PDU
-from .frame import Fault, Frame, Framer
+from .._pdu.function import EXCEPTION_FLAG, MAX_PDU
+from .frame import AwaitedReplies, Fault, Frame, Framer
 
 # transaction id, protocol id, length, unit
 _HEADER = struct.Struct(">HHHB")
@@ -22,14 +22,16 @@ def encode(unit: int, pdu: bytes, transaction: int = 0) -> bytes:
 
 
 class MbapFramer(Framer):
-    """After Fault.HEADER or Fault.TRUNCATED the stream has lost its place for good."""
+    """It goes by the length field. After Fault.HEADER or Fault.TRUNCATED, the stream has lost its place."""
 
     encode = staticmethod(encode)
+    _awaited: AwaitedReplies | None = None
 
     def __init__(self, slack: float) -> None:
         self._slack = slack
         self._held = b""
-        self._began = 0.0
+        # When the bytes held began to come, and when the stray bytes before them did, if there were any.
+        self._began = self._unbroken_since = 0.0
 
     @property
     def held(self) -> bytes:
@@ -40,25 +42,25 @@ class MbapFramer(Framer):
         if self._held:
             data, began = self._held + data, self._began
             self._held, self.deadline = b"", inf
-        frames = []
+        else:
+            self._unbroken_since = now
+        frames, awaited = [], self._awaited
         while (size := len(data)) >= _SIZE:
             transaction, protocol, length, unit = _HEADER.unpack_from(data)
-            end, possible = _UNCOUNTED + length, 1 < length <= _MAX_LENGTH
-            if (protocol or not possible) and data.startswith(_HEARTBEAT):
-                # The last two may be the next frame's transaction id.
-                end = max(1, size - len(data.lstrip(_HEARTBEAT)) - 2)
-                frames.append(Frame(data[:end], began, fault=Fault.STRAY))
-            elif not possible:
-                return [*frames, Frame(data, began, transaction=transaction, fault=Fault.HEADER)]
-            elif end > size:
-                break
+            end = _UNCOUNTED + length
+            is_whole = not protocol and 1 < length <= _MAX_LENGTH and end <= size
+            if is_whole and not (awaited and (data[_SIZE] & EXCEPTION_FLAG or awaited.bends_lengths)):
+                frames.append(Frame(data[:end], began, unit, data[_SIZE:end], transaction))
+            elif frame := self._cut(data, began):
+                frames.append(frame)
+                end = len(frame.raw)
             else:
-                fault = Fault.PROTOCOL if protocol else None
-                frames.append(Frame(data[:end], began, unit, data[_SIZE:end], transaction, fault))
-                if end == size:
-                    return frames
-                began = now
-            data = data[end:]
+                break
+            if end == size:
+                return frames
+            data, began = data[end:], now
+            if not frames[-1].fault:
+                self._unbroken_since = now
         if data:
             self._held, self._began, self.deadline = data, began, now + self._slack
         return frames
@@ -70,5 +72,88 @@ class MbapFramer(Framer):
         fault = Fault.TRUNCATED if raw.strip(_HEARTBEAT) else Fault.STRAY
         return [Frame(raw, self._began, transaction=int.from_bytes(raw[:2]), fault=fault)]
 
+    def datagram_ended(self) -> list[Frame]:
+        return self.flush()
+
     def arriving(self, unit: int, began_by: float) -> bool:
-        return bool(self._held.strip(_HEARTBEAT)) and self._began <= began_by
+        return bool(self._held.strip(_HEARTBEAT)) and self._unbroken_since <= began_by
+
+    def _cut(self, data: bytes, began: float) -> Frame | None:
+        """The first frame or damage in bytes that hold a whole header. None if more must come."""
+        transaction, protocol, length, unit = _HEADER.unpack_from(data)
+        end, possible = _UNCOUNTED + length, 1 < length <= _MAX_LENGTH
+        if (protocol or not possible) and data.startswith(_HEARTBEAT):
+            # The last two may be the next frame's transaction id.
+            end = max(1, len(data) - len(data.lstrip(_HEARTBEAT)) - 2)
+            return Frame(data[:end], began, fault=Fault.STRAY)
+        if not possible:
+            return Frame(data, began, transaction=transaction, fault=Fault.HEADER)
+        if end > len(data):
+            return None
+        return Frame(
+            data[:end], began, unit, data[_SIZE:end], transaction, Fault.PROTOCOL if protocol else None
+        )
+
+
+class ReplyFramer(MbapFramer):
+    """For a master, which knows what it is waiting for, and so can find it behind foreign bytes.
+
+    An exception is cut by its own length, whatever the header says, and so is data if the master says so.
+    """
+
+    _awaited: AwaitedReplies
+
+    def __init__(self, slack: float, awaited: AwaitedReplies) -> None:
+        super().__init__(slack)
+        self._awaited = awaited
+
+    def flush(self) -> list[Frame]:
+        raw, began = self._held, self._began
+        if not raw or self._is_ours(raw):
+            return super().flush()
+        self._held, self.deadline = b"", inf
+        # What looked like a stranger's header has come to nothing, and may have hidden a reply.
+        start = self._find_reply(raw) or len(raw)
+        return [Frame(raw[:start], began, fault=Fault.STRAY), *self.feed(raw[start:], began), *self.flush()]
+
+    def arriving(self, unit: int, began_by: float) -> bool:
+        held = self._held
+        # One byte tells nothing yet, but a lone 00 is far likelier to be padding.
+        return super().arriving(unit, began_by) and (
+            (len(held) == 1 and any(held)) or any(self._is_ours(held[at:]) for at in range(len(held) - 1))
+        )
+
+    def _cut(self, data: bytes, began: float) -> Frame | None:
+        if len(data) == _SIZE:
+            return None
+        transaction, protocol, length, unit = _HEADER.unpack_from(data)
+        if size := self._size_at(data, 0):
+            end = _SIZE + size
+            return Frame(data[:end], began, unit, data[_SIZE:end], transaction) if end <= len(data) else None
+        if not protocol and 1 < length <= _MAX_LENGTH:
+            # A stranger's frame. Its payload is not searched.
+            return super()._cut(data, began)
+        if start := self._find_reply(data):
+            return Frame(data[:start], began, fault=Fault.STRAY)
+        if data.startswith(_HEARTBEAT) or self._awaited.has_sent(transaction):
+            return super()._cut(data, began)
+        # The last bytes may be the start of a reply.
+        return Frame(data[:-_SIZE], began, fault=Fault.STRAY) if len(data) > _MAX_LENGTH else None
+
+    def _is_ours(self, data: bytes) -> bool:
+        if len(data) > _SIZE and self._size_at(data, 0):
+            return True
+        return (
+            len(data) > 1 and self._awaited.has_sent(int.from_bytes(data[:2])) and not data[2:4].strip(b"\0")
+        )
+
+    def _size_at(self, data: bytes, start: int) -> int | None:
+        """The length of the awaited reply's PDU, if its header and function stand at `start`."""
+        transaction, protocol, length, unit = _HEADER.unpack_from(data, start)
+        head = data[start + _SIZE : start + _SIZE + MAX_PDU]
+        size = None if protocol else self._awaited.reply_size(transaction, unit, head, length - 1)
+        return size if size and 0 < size <= MAX_PDU else None
+
+    def _find_reply(self, data: bytes) -> int | None:
+        starts = (at for at in range(1, len(data) - _SIZE) if data[at + 2] == data[at + 3] == 0)
+        return next((at for at in starts if self._size_at(data, at)), None)

@@ -38,18 +38,11 @@ class PeerPort(asyncio.Transport):
     resume_reading = pause_reading
 
 
-def _deliver(line: FrameTransport, data: bytes, whole_frames: bool) -> None:
-    if data:
-        line.data_received(data)
-        if whole_frames:
-            line.discard_held()
-
-
 class DatagramHub(asyncio.DatagramProtocol):
     """A slave's socket. `accept` gives a new peer its frame transport, or None to refuse it."""
 
-    def __init__(self, accept: Callable[[], FrameTransport | None], whole_frames: bool) -> None:
-        self._accept, self._whole_frames = accept, whole_frames
+    def __init__(self, accept: Callable[[], FrameTransport | None]) -> None:
+        self._accept = accept
         self.peers: dict[Any, PeerPort] = {}
         self.closed = asyncio.Event()
 
@@ -73,15 +66,15 @@ class DatagramHub(asyncio.DatagramProtocol):
                 return
             self.peers[addr] = port = PeerPort(self, addr, line)
             line.connection_made(port)
-        _deliver(self.peers[addr].line, data, self._whole_frames)
+        self.peers[addr].line.datagram_received(data)
 
 
 class ConnectedDatagrams(asyncio.Transport, asyncio.DatagramProtocol):
     """A master's socket: the protocol of that, and the port of a frame transport."""
 
-    def __init__(self, line: FrameTransport, whole_frames: bool) -> None:
+    def __init__(self, line: FrameTransport) -> None:
         super().__init__()
-        self._line, self._whole_frames = line, whole_frames
+        self._line = line
 
     def connection_made(self, transport: Any) -> None:
         self._socket = transport
@@ -91,7 +84,7 @@ class ConnectedDatagrams(asyncio.Transport, asyncio.DatagramProtocol):
         self._line.connection_lost(exc)
 
     def datagram_received(self, data: bytes, addr: Any) -> None:
-        _deliver(self._line, data, self._whole_frames)
+        self._line.datagram_received(data)
 
     def error_received(self, exc: Exception) -> None:
         # This may be called from inside a write, where the role does not expect to lose its link.

@@ -3,16 +3,17 @@
 import difflib
 import math
 import re
+import string
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 from urllib.parse import unquote, urlsplit
 
 from .._framing.adaptive import AdaptiveFramer, Understands
-from .._framing.ascii import LINE_FEED, AsciiFramer
+from .._framing.ascii import COLON, LINE_FEED, AsciiFramer
 from .._framing.ascii import MAX_FRAME as MAX_ASCII_FRAME
-from .._framing.frame import Framer
-from .._framing.mbap import MbapFramer
+from .._framing.frame import AwaitedReplies, Framer
+from .._framing.mbap import MbapFramer, ReplyFramer
 from .._framing.rtu import MAX_FRAME as MAX_RTU_FRAME
 from .._framing.rtu import StrictFramer
 from .._framing.serial import Sizes
@@ -54,6 +55,12 @@ def _character(text: str) -> int:
     return code
 
 
+def _start_character(text: str) -> int:
+    if chr(code := _character(text)) in f"{string.hexdigits}\r\n":
+        raise ValueError("a character that no frame has in it")
+    return code
+
+
 _flag = _choice(true=True, false=False, yes=True, no=False, on=True, off=False, **{"1": True, "0": False})
 _seconds = _number(float, 0, 86400, "a number of seconds")
 _positive_seconds = _number(float, 1e-6, 86400, "a number of seconds above 0")
@@ -71,6 +78,8 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "slack": _positive_seconds,
     "char_timeout": _positive_seconds,
     "delimiter": _character,
+    "reply_start": _start_character,
+    "local_port": _number(int, 1, 65535, "a port number"),
     "connect_timeout": _positive_seconds,
     "connect_delay": _seconds,
     "keepalive": _number(int, 0, 32767, "a whole number of seconds, or 0 for none"),
@@ -80,17 +89,18 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
 
 _CONNECT = ("connect_timeout", "connect_delay")
 _PORT = ("baud", "parity", "bytesize", "stopbits", "echo", "rs485", "t35", *_CONNECT)
-_ASCII = ("char_timeout", "delimiter")
+_ASCII = ("char_timeout", "delimiter", "reply_start")
+_UDP = (*_CONNECT, "local_port")
 _TCP = (*_CONNECT, "keepalive")
 _SCHEMES: dict[str, tuple[Framing, Medium, tuple[str, ...]]] = {
     "rtu": ("rtu", "serial", (*_PORT, "timing", "t15", "slack")),
     "ascii": ("ascii", "serial", (*_PORT, *_ASCII)),
     "tcp": ("mbap", "tcp", (*_TCP, "slack")),
-    "udp": ("mbap", "udp", _CONNECT),
+    "udp": ("mbap", "udp", _UDP),
     "tls": ("mbap", "tls", (*_TCP, "slack", "ca", "cert", "key", "server_name", "verify")),
     "rtu+tcp": ("rtu", "tcp", (*_TCP, "baud", "echo", "slack")),
     "ascii+tcp": ("ascii", "tcp", (*_TCP, "baud", "echo", *_ASCII)),
-    "rtu+udp": ("rtu", "udp", (*_CONNECT, "baud", "echo", "slack")),
+    "rtu+udp": ("rtu", "udp", (*_UDP, "baud", "echo", "slack")),
 }
 
 
@@ -113,6 +123,8 @@ class Endpoint:
     rs485: bool = False
     timing: str = "adaptive"
     delimiter: int = LINE_FEED
+    reply_start: int = COLON
+    local_port: int = 0
     connect_timeout: float = 5.0
     connect_delay: float = 0.0
     keepalive: int = 30
@@ -133,15 +145,21 @@ class Endpoint:
         return 2.5 * self.times.character * (MAX_ASCII_FRAME if self.framing == "ascii" else MAX_RTU_FRAME)
 
     def framer(
-        self, sizes: Sizes, understands: Understands, delimiters: dict[int, int], *, lenient: bool
+        self,
+        sizes: Sizes,
+        understands: Understands,
+        delimiters: dict[int, int],
+        *,
+        lenient: bool,
+        awaited: AwaitedReplies | None = None,
     ) -> Framer:
         if self.framing == "mbap":
-            return MbapFramer(self.times.slack)
+            return ReplyFramer(self.times.slack, awaited) if awaited else MbapFramer(self.times.slack)
         if self.framing == "ascii":
-            return AsciiFramer(self.times, self.delimiter, delimiters, lenient=lenient)
+            return AsciiFramer(self.times, self.delimiter, delimiters, self.reply_start, lenient=lenient)
         if self.timing == "strict":
             return StrictFramer(self.times, sizes)
-        return AdaptiveFramer(self.times, sizes, understands)
+        return AdaptiveFramer(self.times, sizes, understands, None if self.medium == "serial" else awaited)
 
 
 def parse_endpoint(url: str, *, socket_slack: float = 1.0) -> Endpoint:

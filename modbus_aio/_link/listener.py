@@ -73,7 +73,7 @@ class Listener:
 
     async def _serve(self, sock: socket.socket) -> None:
         if self._endpoint.medium == "udp":
-            hub = DatagramHub(self._accept_datagrams, whole_frames=self._endpoint.framing == "mbap")
+            hub = DatagramHub(self._accept_datagrams)
             self._datagrams = await self._loop.create_datagram_endpoint(lambda: hub, sock=sock)
         else:
             self._server = await self._loop.create_server(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from logging import DEBUG
 from typing import Any, ClassVar
 
-from .._framing.frame import Frame
+from .._framing.frame import AwaitedReplies, Frame
 from .._log import frame_logger
 from .echo import EchoFilter
 from .endpoint import Endpoint
@@ -20,6 +20,8 @@ class Role(ABC):
 
     # Whether an ASCII frame may end in the line's delimiter after its unit's was changed.
     lenient_delimiter: ClassVar[bool] = True
+    # Only a master knows which frames to wait for.
+    awaited: AwaitedReplies | None = None
 
     @abstractmethod
     def link_opened(self, link: "Link") -> None: ...
@@ -72,7 +74,11 @@ class Link:
         self.delimiters = {} if delimiters is None else delimiters
         self._echo = EchoFilter(endpoint, role)
         framer = endpoint.framer(
-            self._echo.sizes, role.understands, self.delimiters, lenient=role.lenient_delimiter
+            self._echo.sizes,
+            role.understands,
+            self.delimiters,
+            lenient=role.lenient_delimiter,
+            awaited=role.awaited,
         )
         self._encode = framer.encode
         self.line = FrameTransport(self, endpoint, framer)

@@ -4,6 +4,7 @@ import asyncio
 import os
 import socket
 import ssl
+import struct
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -51,12 +52,32 @@ def tune(sock: Any, keepalive: int) -> None:
             sock.setsockopt(level, getattr(socket, name), value)
 
 
+def reset_on_closing(sock: Any) -> None:
+    """A plain close looks like a client that has only shut its sending side, and still wants its replies."""
+    with suppress(AttributeError, OSError):  # A transport of the caller's own may have no socket.
+        sock.setsockopt(
+            socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("hh" if os.name == "nt" else "ii", 1, 0)
+        )
+
+
+def _bind(sock: socket.socket, port: int) -> None:
+    if os.name == "posix":
+        # Several devices may reply to the same port. Each socket is connected, and so gets only its own.
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        sock.bind(("", port))
+    except OSError as error:
+        raise OSError(f"local_port={port}: {describe(error)}") from error
+
+
 async def _connected_socket(endpoint: Endpoint) -> socket.socket:
     loop, addresses = asyncio.get_running_loop(), await resolve(endpoint)
     for number, (family, kind, address) in enumerate(addresses, 1):
         sock = socket.socket(family, kind)
         try:
             sock.setblocking(False)
+            if endpoint.local_port:
+                _bind(sock, endpoint.local_port)
             # An address that never answers must leave time for the others.
             async with asyncio.timeout(endpoint.connect_timeout / len(addresses)):
                 await loop.sock_connect(sock, address)
@@ -74,8 +95,7 @@ async def open_socket(
 ) -> None:
     loop, sock = asyncio.get_running_loop(), await _connected_socket(endpoint)
     if endpoint.medium == "udp":
-        whole_frames = endpoint.framing == "mbap"
-        await loop.create_datagram_endpoint(lambda: ConnectedDatagrams(new_line(), whole_frames), sock=sock)
+        await loop.create_datagram_endpoint(lambda: ConnectedDatagrams(new_line()), sock=sock)
         return
     tune(sock, endpoint.keepalive)
     name = (endpoint.server_name or endpoint.host) if context else None

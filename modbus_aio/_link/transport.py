@@ -78,6 +78,13 @@ class FrameTransport(asyncio.BufferedProtocol):
         if framer.deadline < self.timer.due:
             self.timer.wake_by(framer.deadline)
 
+    def datagram_received(self, data: bytes) -> None:
+        if data:
+            self.data_received(data)
+            if self.framer.held:
+                self._deliver(self.framer.datagram_ended())
+                self.timer.wake_by(self.framer.deadline)
+
     def eof_received(self) -> bool:
         return self.is_open and self._link.role.peer_finished() and self._endpoint.medium != "tls"
 

@@ -1,8 +1,4 @@
-"""The owner of the line: it sends the queue's requests, and sees that each gets one value or one error.
-
-    queued ──► in flight ──► answered
-      ▲           │ timeout, bad reply, lost link
-      └─ retry ───┴────────► failed
+"""The owner of the link: it sends the queue's requests, and tells the ledger what is heard and when.
 
 A caller only holds a future. Cancelling that removes a queued request, and changes nothing for one in
 flight, whose reply is still awaited and absorbed.
@@ -19,13 +15,16 @@ from .._link.connector import Connector
 from .._link.endpoint import Endpoint
 from .._link.observer import NO_UNIT, Observer
 from .._link.protocol import Link, Role
-from .._link.sockets import describe
+from .._link.sockets import describe, reset_on_closing
+from .._link.timer import clock_of
 from .._log import logger
 from .._pdu.catalogue import Catalogue
 from .._pdu.function import Function, Result
 from . import evidence
-from .ledger import IdLedger, TurnLedger
-from .replies import OutOfStep, Replies
+from .awaited import Awaited
+from .ledger import Ledger
+from .queue import FairQueue
+from .renewal import Deafness, SingleUse
 from .scheduler import Scheduler
 from .transaction import Target, Transaction
 
@@ -33,6 +32,12 @@ from .transaction import Target, Transaction
 _LOCK_STEP_SILENCE = 1e-6
 # A link that closes sooner after it became usable was not idle: the other side turned us away.
 _IDLE_AFTER = 0.05
+# A device that serves one request a connection gets this long to close it: it may have no second socket.
+_LINGER = 0.1
+
+
+class _Renewal(Exception):
+    """Why we close a connection in order to open another."""
 
 
 class Dispatcher(Role):
@@ -49,14 +54,18 @@ class Dispatcher(Role):
         turnaround: float,
     ) -> None:
         self.endpoint, self.catalogue, self.observer = endpoint, catalogue, observer
-        self._scheduler = Scheduler(max_queue)
-        self._replies = Replies(endpoint, catalogue, observer, self._scheduler, max_in_flight)
-        self._waiting, self._backoff = self._scheduler.waiting, self._scheduler.backoff
+        self._loop = asyncio.get_running_loop()
+        self._clock = clock_of(self._loop)
+        self._queue = queue = FairQueue(max_queue)
+        self._ledger = ledger = Ledger(endpoint, observer, queue, self._clock, max_in_flight)
+        self._waiting, self._in_flight = queue.waiting, ledger.in_flight
+        self._scheduler = Scheduler(queue, ledger)
+        self.awaited: Awaited = Awaited(ledger, catalogue)
+        self._deafness, self._single_use = Deafness(ledger), SingleUse(ledger)
         self._turnaround = turnaround
         self._first_look = endpoint.times.settle if endpoint.medium == "serial" else None
         # Beyond a request's own times, how long a line may be busy before it counts as jammed.
         self._longest_busy = endpoint.longest_frame + endpoint.times.slack
-        self._loop = asyncio.get_running_loop()
         self.delimiters: dict[int, int] = {}
         self.link: Link | None = None
         self._opened_at = inf
@@ -64,22 +73,28 @@ class Dispatcher(Role):
         self._opened_for_waiters = False
         self._closed = False
         self._least_silence = 0.0
+        # Whether a request may go without waiting for the timer, so that the queue can be left out.
+        self._sends_at_once = endpoint.framing == "mbap"
         # When to give up on a line that will not fall silent.
         self._jammed_at = inf
 
     def new_link(self) -> Link:
         return Link(self.endpoint, self, self.observer, self.delimiters)
 
-    def use_lock_step(self) -> None:
-        """Matches MBAP replies by their turn from now on, as on a serial line."""
-        if isinstance(self._replies.ledger, IdLedger):
-            if self._replies.ledger.expects_frames:
-                self._reconnect(OutOfStep("the link changed to lock step"))
-            self._replies.ledger, self._least_silence = TurnLedger(self.catalogue), _LOCK_STEP_SILENCE
+    def adopt(self, quirks: frozenset[str]) -> None:
+        """Some quirks of one unit change the whole link."""
+        self.awaited.bends_lengths |= "loose_length" in quirks
+        if self.endpoint.framing == "mbap" and not quirks.isdisjoint(("lock_step", "zero_transaction_id")):
+            if self._ledger.has_open_ids:
+                self._renew("the link changed to lock step")
+            self._ledger.go_by_turns(only_id_zero="zero_transaction_id" in quirks)
+            self._least_silence, self._sends_at_once = _LOCK_STEP_SILENCE, False
 
     def close(self) -> None:
+        if self.link and self._in_flight and self.endpoint.medium == "tcp":
+            reset_on_closing(self.link.line.port.get_extra_info("socket"))
         self._closed, self.link = True, None
-        for transaction in self._replies.ledger.in_flight.values():
+        for transaction in self._in_flight.values():
             transaction.maybe_executed = True
             transaction.fail(LinkError("the master was closed"))
         self.connect_failed(LinkError("the master was closed"))
@@ -88,42 +103,43 @@ class Dispatcher(Role):
         self, target: Target, request: Function[Result], client: Hashable = None
     ) -> asyncio.Future[Result]:
         transaction = Transaction(target, request, asyncio.Future(loop=self._loop), client)
-        link, ledger = self.link, self._replies.ledger
+        link, ledger = self.link, self._ledger
         if (
             link
-            and type(ledger) is IdLedger
-            and len(ledger.in_flight) < ledger.capacity
-            and not self._waiting
-            and target.unit not in self._backoff.misses
-            and link.line.take_turn(now := link.line.clock(), target.delay, request.modifies)
+            and self._sends_at_once
+            and len(self._in_flight) < ledger.capacity
+            and not (self._waiting or target.unit in ledger.troubled or self._single_use.is_learnt)
+            and link.line.take_turn(now := self._clock(), target.delay, request.modifies)
         ):
             self._send(link, transaction, now)
         elif self._closed:
             transaction.fail(LinkError("the master is closed"))
         else:
-            self._scheduler.add(transaction)
+            self._queue.add(transaction)
             self._send_waiting()
         return transaction.future
 
     def _send_waiting(self) -> None:
-        scheduler, ledger = self._scheduler, self._replies.ledger
-        while self._waiting and len(ledger.in_flight) < ledger.capacity:
+        while self._waiting and len(self._in_flight) < self._ledger.capacity:
             link = self.link
             if not link:
                 self.connector.hurry()
                 break
-            line = link.line
-            now = line.clock()
-            transaction = scheduler.next(ledger, now)
+            line, now = link.line, self._clock()
+            transaction = self._scheduler.next(now)
             if not isinstance(transaction, Transaction):
                 line.timer.wake_by(transaction)
                 break
             target = transaction.target
             if transaction.future.done():
-                scheduler.take(transaction)
+                self._queue.take(transaction)
+            elif self._single_use.is_learnt and not self._single_use.admits(transaction):
+                self._await_fresh_connection(link, now)
+                break
             elif line.take_turn(now, target.delay or self._least_silence, transaction.request.modifies):
-                scheduler.take(transaction)
-                self._backoff.asked(target, now)
+                self._scheduler.take(transaction, now)
+                if self._single_use.is_learnt:
+                    self._single_use.sent()
                 self._jammed_at, self._opened_for_waiters = inf, False
                 self._send(link, transaction, now)
             else:
@@ -132,20 +148,24 @@ class Dispatcher(Role):
                 return
         self._jammed_at = inf
 
+    def _await_fresh_connection(self, link: Link, now: float) -> None:
+        if self._in_flight:
+            return
+        due = max(self._ledger.last_answer, self._ledger.last_heard) + _LINGER
+        if now < due:
+            link.line.timer.wake_by(due)
+        else:
+            self._renew("it serves one request a connection")
+
     def _send(self, link: Link, transaction: Transaction, now: float) -> None:
-        target, request, ledger, line = (
-            transaction.target,
-            transaction.request,
-            self._replies.ledger,
-            link.line,
-        )
-        if line.framer.deadline < inf and not ledger.expects_frames:
+        target, request, line = transaction.target, transaction.request, link.line
+        if line.framer.deadline < inf and not self._ledger.expects_frames:
             # No reply is due, so these are leftovers that must not join the next.
             line.discard_held()
         if target.broadcast or not request._answered:
             self._send_unanswered(link, transaction, now)
             return
-        ledger.enter(transaction)
+        self._ledger.enter(transaction, now)
         end = link.send(target.unit, transaction.pdu, transaction.id, now, request._repeated)
         transaction.sent_until, transaction.deadline = end, end + target.timeout
         # A reply in pieces would set the timer again, which costs more than an early tick does.
@@ -154,6 +174,7 @@ class Dispatcher(Role):
             line.timer.wake_by(due)
 
     def _send_unanswered(self, link: Link, transaction: Transaction, now: float) -> None:
+        self._ledger.enter_unanswered(transaction)
         # Some devices confirm these all the same, and that must not pass for a new echo.
         end = link.send(transaction.target.unit, transaction.pdu, 0, now, repeatable=link.has_no_echo)
         link.line.held_until = end + self._turnaround
@@ -164,56 +185,56 @@ class Dispatcher(Role):
             transaction.succeed(None)
 
     def sizes(self, unit: int, head: bytes) -> Sequence[int]:
-        ledger = self._replies.ledger
-        return ledger.reply_sizes(unit, head) if type(ledger) is TurnLedger else ()
+        return self.awaited.sizes(unit, head)
 
     def expects(self, unit: int, head: bytes) -> bool:
-        return any(each.could_be_answered_by(head) for each in self._replies.ledger.in_flight.values())
+        return self.awaited.expects(unit, head)
 
     def understands(self, unit: int, pdu: bytes) -> bool:
-        return any(each.request._accepts(pdu) for each in self._replies.ledger.in_flight.values())
+        return self.awaited.understands(unit, pdu)
 
     def frame_received(self, frame: Frame) -> None:
-        try:
-            self._replies.frame(frame)
-        except OutOfStep as reason:
-            self._reconnect(reason)
-        if self._waiting:
-            self._send_waiting()
+        ledger = self._ledger
+        ledger.hear(frame)
+        if self._waiting or ledger.held or ledger.spoilt:
+            self._go_on()
 
     def damage_received(self, frame: Frame) -> None:
-        busy = bool(self._replies.ledger.in_flight)
-        try:
-            self._replies.damage(frame, awaits_echo=bool(self.link and self.link.awaits_echo))
-        except OutOfStep as reason:
-            self._reconnect(reason)
         # With nothing in flight, this may be the clearing of the line for a request about to be sent.
-        if busy:
-            self._send_waiting()
-        if self.link:
-            for transaction in self._replies.ledger.in_flight.values():
-                self.link.line.timer.wake_by(transaction.deadline)
+        busy = bool(self._in_flight)
+        self._ledger.hear_damage(frame, awaits_echo=bool(self.link and self.link.awaits_echo))
+        if busy or self._ledger.spoilt:
+            self._go_on()
 
     def echo_received(self, frame: Frame) -> None:
-        self._replies.note(evidence.ECHO, frame)
+        self._ledger.note(evidence.ECHO, frame)
+
+    def _go_on(self) -> None:
+        """Acts on what the ledger has just decided."""
+        if self._ledger.spoilt:
+            self._renew(self._ledger.spoilt)
+        if self._ledger.held and self.link:
+            for transaction in self._in_flight.values():
+                self.link.line.timer.wake_by(transaction.deadline)
+        self._send_waiting()
 
     def tick(self, now: float) -> None:
-        link, ledger = self.link, self._replies.ledger
+        link, is_deaf = self.link, False
         if not link:
             return
-        for transaction in list(ledger.in_flight.values()):
+        for transaction in list(self._in_flight.values()):
             due = self._due(link, transaction, now)
             if now < due:
                 link.line.timer.wake_by(due)
-            else:
-                self._replies.timed_out(transaction, link.line.framer.held, now)
-        if type(ledger) is IdLedger and ledger.exhausted:
-            self._reconnect(OutOfStep("too many transaction ids are owed"))
+            elif self._ledger.expire(transaction, link.line.framer.held) and self.endpoint.medium != "serial":
+                is_deaf |= self._deafness.timed_out(transaction, now)
+        if reason := self._ledger.spoilt or is_deaf * "it has gone deaf":
+            self._renew(reason)
         self._send_waiting()
         if now > self._jammed_at:
             self._jammed_at = inf
             for waiting in list(self._waiting):
-                self._scheduler.fail(waiting, ResponseTimeout(evidence.JAMMED))
+                self._queue.fail(waiting, ResponseTimeout(evidence.JAMMED))
 
     def _due(self, link: Link, transaction: Transaction, now: float) -> float:
         """When to look at the request again. The timeout is to a reply's start, and does not cut one off."""
@@ -221,50 +242,56 @@ class Dispatcher(Role):
             return transaction.deadline
         framer = link.line.framer
         # Bytes that a stalled loop read after the deadline may have come before it.
-        transaction.noticed = min(transaction.noticed, link.line.clock())
+        transaction.noticed = min(transaction.noticed, self._clock())
         if not framer.arriving(transaction.target.unit, transaction.noticed):
             return now
         in_pieces = max(2.0, 10 * self.endpoint.times.slack)
         return min(framer.deadline, transaction.noticed + self.endpoint.longest_frame + in_pieces)
 
     def link_opened(self, link: Link) -> None:
-        self.link, self._opened_at = link, link.line.clock()
+        self.link, self._opened_at = link, self._clock()
         self._opened_for_waiters = bool(self._waiting)
-        if isinstance(self._replies.ledger, IdLedger):
-            self._replies.ledger.owed.clear()
+        self._single_use.opened()
         self._send_waiting()
 
     def link_lost(self, error: Exception | None) -> None:
-        link, self.link = self.link, None
+        link, self.link, ledger, now = self.link, None, self._ledger, self._clock()
         if not link:
             return
-        in_flight = list(self._replies.ledger.in_flight.values())
+        ledger.stop_holding()
+        in_flight, is_renewal = list(self._in_flight.values()), isinstance(error, _Renewal)
         self.observer.units[NO_UNIT].link_losses += 1
-        if answered := self._backoff.last_answer >= self._opened_at:
+        if answered := ledger.last_answer >= self._opened_at:
             self.connector.proved_useful()
+        if not is_renewal and self.endpoint.medium in ("tcp", "tls"):
+            self._single_use.lost(now, bool(in_flight))
         message = f"lost {self.endpoint}: {describe(error) if error else 'closed by the other side'}"
-        if self.endpoint.medium == "tls" and self._backoff.last_answer == -inf:
+        if self.endpoint.medium == "tls" and ledger.last_answer == -inf:
             message += " (does it accept our certificate?)"
-        logger.log(logging.WARNING if error or in_flight else logging.INFO, "%s", message)
+        is_routine = (answered and self._single_use.is_learnt) or not (error or in_flight)
+        logger.log(logging.INFO if is_routine else logging.WARNING, "%s", message)
         # A loss costs every waiter a retry, unless the link was idle or we closed it ourselves to mend it.
-        lasted = link.line.clock() > link.line.held_until + _IDLE_AFTER
+        lasted = now > link.line.held_until + _IDLE_AFTER
         was_idle = not in_flight and (answered or (lasted and not self._opened_for_waiters))
-        if not (was_idle or isinstance(error, OutOfStep)):
+        if not (was_idle or is_renewal or self._single_use.on_trial):
             for waiting in list(self._waiting):
-                self._scheduler.retry_or_fail(waiting, LinkError(message))
+                ledger.retry_or_fail(waiting, LinkError(message))
         for transaction in in_flight:
-            self._replies.give_up(transaction, link.line.clock(), LinkError(message), link.line.framer.held)
+            ledger.lose(
+                transaction, LinkError(message), link.line.framer.held, free=self._single_use.on_trial
+            )
+        ledger.link_lost()
         self._send_waiting()
 
     def connect_failed(self, error: LinkError) -> None:
         for waiting in list(self._waiting):
-            self._scheduler.fail(waiting, LinkError(*error.args))
+            self._queue.fail(waiting, LinkError(*error.args))
 
     def congested(self, congested: bool) -> None:
         if congested and self.link:
             self._loop.call_soon(self.link.line.close, OSError("the other side has stopped reading"))
 
-    def _reconnect(self, reason: OutOfStep) -> None:
+    def _renew(self, reason: str) -> None:
         if self.link:
             self.connector.proved_useful()
-            self.link.line.close(reason)
+            self.link.line.close(_Renewal(reason))

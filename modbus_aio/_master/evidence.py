@@ -1,9 +1,14 @@
 """Puts into words what was heard in place of a reply."""
 
-from .._errors import InvalidResponse, ResponseTimeout
+import re
+
+from .._checksum import crc16, lrc
+from .._errors import GatewayTargetSilent, InvalidResponse, ModbusError, ResponseTimeout
 from .._framing.frame import Fault, Frame
+from .._framing.rtu import MIN_FRAME, OVERHEAD
 from .._link.endpoint import Endpoint
-from .transaction import Transaction
+from .._pdu.function import EXCEPTION_FLAG, exception_pdu
+from .transaction import Debt, Transaction
 
 ECHO = "our own echo"
 NOISE = "noise"
@@ -11,7 +16,20 @@ JAMMED = (
     "not sent: the line never fell silent; heard noise or another master "
     "(suspect the baud rate or parity, then the wiring)"
 )
+_LOOSE_LENGTH = "the quirk 'loose_length' goes by the reply's function instead"
 _MAX_RECEIVED = 1024
+_ASCII_FRAME = re.compile(rb"([^0-9A-Fa-f]?)((?:[0-9A-Fa-f]{2}){3,})\r")
+
+
+def is_from_gateway(pdu: bytes) -> bool:
+    """Whether this is a gateway's word that its unit is silent, and so no reply of the unit's."""
+    return pdu == exception_pdu(pdu[0], GatewayTargetSilent.code)
+
+
+def describe_late(debt: Debt, frame: Frame) -> str:
+    return (
+        f"a late reply from unit {debt.target.unit}, {frame.time - debt.sent_until:.3f} s after its request"
+    )
 
 
 def describe_stray(frame: Frame, transaction: Transaction, by_id: bool) -> str:
@@ -21,33 +39,89 @@ def describe_stray(frame: Frame, transaction: Transaction, by_id: bool) -> str:
             "(the quirk 'lock_step' is for gateways that do not echo it)"
         )
     if frame.unit != transaction.target.unit:
-        return f"a frame from another unit, unit {frame.unit}"
+        advice = "if that is the same device, the quirk 'any_reply_unit' accepts it"
+        return f"a frame from another unit, unit {frame.unit} ({advice})"
     return f"a frame of function {frame.pdu[0]}, which nobody asked for"
+
+
+def describe_surplus(frame: Frame) -> str:
+    return (
+        f"heard a frame from unit {frame.unit} that nobody here asked for: if a second master shares this "
+        "line or converter, its replies from the same unit cannot always be told from ours"
+    )
 
 
 def received_bytes(transaction: Transaction) -> bytes:
     return b"".join(frame.raw for _, frame in transaction.heard)[:_MAX_RECEIVED]
 
 
-def timeout_error(transaction: Transaction, endpoint: Endpoint) -> ResponseTimeout:
+def timeout_error(transaction: Transaction, endpoint: Endpoint, has_spoken: bool) -> ModbusError:
+    """`has_spoken` says that the link has carried a good frame, which rules some causes out."""
     kinds = list(dict.fromkeys(what for what, _ in transaction.heard))
     if not kinds:
-        advice = "the unit id" if endpoint.framing == "mbap" else "the unit id, the power and the wiring"
-        heard = f"nothing at all (check {advice})"
+        heard = f"nothing at all (check {_causes_of_silence(endpoint, has_spoken)})"
     elif kinds == [ECHO]:
         heard = f"only {ECHO} (" + (
             "so the adapter works, but the unit is silent)" if endpoint.echo else "add echo=true to the URL)"
         )
+    elif endpoint.framing == "mbap" and not has_spoken and received_bytes(transaction).strip(b"\xff"):
+        converter = "rtu+udp" if endpoint.medium == "udp" else "rtu+tcp"
+        return InvalidResponse(f"the reply has no MBAP header (if the device speaks RTU, use {converter}://)")
     else:
         heard = "; ".join(_noise(transaction, endpoint) if what == NOISE else what for what in kinds)
     return ResponseTimeout(f"no reply within {transaction.target.timeout:g} s; heard {heard}")
 
 
+def _causes_of_silence(endpoint: Endpoint, has_spoken: bool) -> str:
+    causes = "the unit id" if endpoint.framing == "mbap" else "the unit id, the power and the wiring"
+    if endpoint.medium == "udp" and not (has_spoken or endpoint.local_port):
+        causes += "; a device that replies to a fixed port needs local_port in the URL"
+    if endpoint.framing == "mbap" and not has_spoken:
+        causes += "; one that answers only transaction id 0 needs the quirk 'zero_transaction_id'"
+    return causes
+
+
 def _noise(transaction: Transaction, endpoint: Endpoint) -> str:
     frames = [frame for what, frame in transaction.heard if what == NOISE]
+    data = b"".join(frame.raw for frame in frames)
+    if endpoint.framing != "mbap" and (found := _sound_frame_in(data[:_MAX_RECEIVED], transaction, endpoint)):
+        return found
     faults = ", ".join(dict.fromkeys(frame.fault.value for frame in frames if frame.fault))
     advice = "" if endpoint.framing == "mbap" else "; suspect the baud rate or parity, then the wiring"
-    return f"noise ({sum(len(frame.raw) for frame in frames)} bytes: {faults}{advice})"
+    return f"noise ({len(data)} bytes: {faults}{advice})"
+
+
+def _sound_frame_in(data: bytes, transaction: Transaction, endpoint: Endpoint) -> str | None:
+    """Bytes that check somewhere have crossed the line unharmed, so its speed and wiring are not to blame."""
+    for start, digits in _ASCII_FRAME.findall(data):
+        if lrc(bytes.fromhex(digits.decode())):
+            continue
+        if endpoint.framing != "ascii":
+            return f"a good ASCII frame (use {endpoint.scheme.replace('rtu', 'ascii')}://)"
+        if start and start != b":":
+            advice = f"add reply_start=0x{start.hex()} to the URL"
+            return f"a good frame that begins with {chr(start[0])!r} ({advice})"
+        return "a good frame without its colon, or with another end (see the URL's option delimiter)"
+    unit, code = transaction.target.unit, transaction.pdu[0]
+    for at in range(len(data) - MIN_FRAME + 1):
+        if data[at] != unit or data[at + 1] & ~EXCEPTION_FLAG != code:
+            continue
+        end = at + OVERHEAD + (transaction.reply_size(data[at + 1 :]) or len(data) - at - OVERHEAD)
+        if end <= len(data) and not crc16(data[at:end]):
+            if endpoint.framing == "ascii":
+                return f"a good RTU frame (use {endpoint.scheme.replace('ascii', 'rtu')}://)"
+            if at or end < len(data):
+                return (
+                    f"a good reply with {at} other bytes before it and {len(data) - end} after, and no "
+                    "silence between them (turn off the header or the messages that the device adds)"
+                )
+    if (
+        endpoint.medium != "serial"
+        and data[2:4] == b"\0\0"
+        and int.from_bytes(data[4:6]) == len(data) - 6 > 0
+    ):
+        return f"a good MBAP frame (use {endpoint.medium}://)"
+    return None
 
 
 def damaged_reply_error(frame: Frame, endpoint: Endpoint) -> InvalidResponse:
@@ -57,10 +131,23 @@ def damaged_reply_error(frame: Frame, endpoint: Endpoint) -> InvalidResponse:
     return InvalidResponse(f"the reply has a bad {name} (suspect noise, termination or parity)")
 
 
-def mbap_error(frame: Frame) -> InvalidResponse:
+def doubt_error(frame: Frame) -> InvalidResponse:
+    what = f"exception {frame.pdu[-1]:02X}" if frame.pdu[0] & EXCEPTION_FLAG else "confirmation"
+    return InvalidResponse(
+        f"the {what} that came may answer an earlier request, and a write is not repeated to find out "
+        "(read the value back; guard=0 takes any reply that fits)"
+    )
+
+
+def header_error(frame: Frame) -> InvalidResponse:
     if frame.fault is Fault.TRUNCATED:
-        return InvalidResponse(
-            f"the reply ended after {len(frame.raw)} bytes, short of its MBAP length field"
-        )
-    cause = "has a protocol id other than 0" if frame.fault is Fault.PROTOCOL else "has an impossible length"
-    return InvalidResponse(f"the reply's MBAP header {cause} (if the device speaks RTU, use rtu+tcp://)")
+        cause = f"the reply ended after {len(frame.raw)} bytes, short of its MBAP length field"
+        return InvalidResponse(f"{cause} (if only that field is wrong, {_LOOSE_LENGTH})")
+    if frame.fault is Fault.PROTOCOL:
+        return InvalidResponse("the reply's MBAP header has a protocol id other than 0")
+    return InvalidResponse(f"the reply's MBAP header has an impossible length ({_LOOSE_LENGTH})")
+
+
+def bent_length_error(error: InvalidResponse) -> InvalidResponse:
+    cause = str(error).partition(" (")[0]
+    return InvalidResponse(f"{cause} (the MBAP length field does not fit the reply; {_LOOSE_LENGTH})")

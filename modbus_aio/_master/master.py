@@ -60,6 +60,7 @@ class Master(Closable):
         timeout: float | None = None,
         retries: int | None = None,
         retry_writes: bool | None = None,
+        retry_busy: bool | None = None,
         guard: float | None = None,
         delay: float | None = None,
         priority: int = 0,
@@ -70,14 +71,15 @@ class Master(Closable):
 
         Args:
             unit: 1 to 247 with serial framing, 0 to 255 with MBAP.
-            timeout, retries, retry_writes, guard, delay: As for `open_master`, which gives the defaults.
+            timeout, retries, retry_writes, retry_busy, guard, delay: As for `open_master`, which gives
+                the defaults.
             priority: Requests of a higher priority go first.
             quirks: Added to the master's.
             register_width: Bytes per address: a number, `{range: bytes}`, or a function of (table, address).
         """
         is_plain = (
             type(unit) is int
-            and timeout is retries is retry_writes is guard is delay is None
+            and timeout is retries is retry_writes is retry_busy is guard is delay is None
             and (priority, quirks, register_width) == (0, (), STANDARD_WIDTH)
         )
         if is_plain and unit in self._plain_units:
@@ -89,14 +91,14 @@ class Master(Closable):
             timeout=timeout,
             retries=retries,
             retry_writes=retry_writes,
+            retry_busy=retry_busy,
             guard=guard,
             delay=delay,
             quirks=quirks,
         )
         if dispatcher.endpoint.framing != "mbap":
             check_serial_unit(unit, target.quirks)
-        if "lock_step" in target.quirks:
-            dispatcher.use_lock_step()
+        dispatcher.adopt(target.quirks)
         handle = Unit(dispatcher, target, dispatcher.catalogue.with_width(register_width))
         if is_plain:
             self._plain_units[unit] = handle
@@ -113,6 +115,7 @@ def open_master(
     timeout: float = 1.0,
     retries: int = 2,
     retry_writes: bool = False,
+    retry_busy: bool = False,
     guard: float | None = None,
     delay: float = 0.0,
     turnaround: float = 0.1,
@@ -132,7 +135,9 @@ def open_master(
         timeout: From the end of a request on the wire to the start of its reply.
         retries: Further attempts after a timeout, a bad reply or a lost link.
         retry_writes: Also repeat a write that may have been carried out.
-        guard: How long a unit that owes a reply is asked nothing else. The default is the timeout.
+        retry_busy: Also repeat a read that gets exception 06, after a pause.
+        guard: How long past its timeout a reply is reckoned with, at the least. The default is the timeout.
+            With 0, any reply that fits the waiting request is taken.
         delay: The least silence before each request.
         turnaround: The pause after a broadcast.
         max_in_flight: How many requests are pipelined. MBAP only.
@@ -148,7 +153,13 @@ def open_master(
         LinkError: The link cannot be opened. A link that is lost later is reopened.
     """
     defaults = Target().changed(
-        timeout=timeout, retries=retries, retry_writes=retry_writes, guard=guard, delay=delay, quirks=quirks
+        timeout=timeout,
+        retries=retries,
+        retry_writes=retry_writes,
+        retry_busy=retry_busy,
+        guard=guard,
+        delay=delay,
+        quirks=quirks,
     )
     endpoint = parse_endpoint(url, socket_slack=max(1.0, defaults.timeout))
     check_tls_arguments(endpoint, ssl, server=False)
@@ -174,8 +185,7 @@ def open_master(
         dispatcher.connector = Connector(
             endpoint, dispatcher.new_link, connect, context, dispatcher.connect_failed
         )
-        if "lock_step" in defaults.quirks:
-            dispatcher.use_lock_step()
+        dispatcher.adopt(defaults.quirks)
         await dispatcher.connector.start(lazy=lazy)
         return Master(dispatcher, defaults)
 

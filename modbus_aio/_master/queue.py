@@ -1,8 +1,11 @@
 """The order in which waiting requests get the line."""
 
+from asyncio import Future
 from collections import deque
 from collections.abc import Hashable, Iterator
+from typing import Any
 
+from .._errors import ModbusError, QueueFull
 from .transaction import Transaction
 
 Lane = deque[Transaction]
@@ -15,20 +18,29 @@ class FairQueue:
     """
 
     def __init__(self, limit: int) -> None:
-        self.limit = limit
-        self.members: dict[Transaction, Lane] = {}
+        self._limit = limit
+        self.waiting: dict[Transaction, Lane] = {}
         # priority -> client -> unit -> lane. Each dict is in the order of turns, and none is empty.
         self._levels: dict[int, dict[Hashable, dict[int, Lane]]] = {}
+        # The requests whose callers are watched, since one that gives up frees a place.
+        self._by_future: dict[Future[Any], Transaction] = {}
 
-    def push(self, transaction: Transaction) -> None:
+    def add(self, transaction: Transaction, *, first: bool = False) -> None:
+        """To the back of its lane, or `first` in it. Over the limit, the least deserving request fails."""
         target = transaction.target
         if target.priority not in self._levels:
             self._levels[target.priority] = {}
             if len(self._levels) > 1:
                 self._levels = dict(sorted(self._levels.items(), reverse=True))
         lanes = self._levels[target.priority].setdefault(transaction.client, {})
-        self.members[transaction] = lane = lanes.setdefault(target.unit, deque())
-        lane.append(transaction)
+        self.waiting[transaction] = lane = lanes.setdefault(target.unit, deque())
+        lane.insert(0 if first else len(lane), transaction)
+        self._by_future[transaction.future] = transaction
+        transaction.future.add_done_callback(self._withdraw)
+        if len(self.waiting) > self._limit:
+            advice = "poll less often, or raise max_queue"
+            error = QueueFull(f"{self._limit} requests are already waiting ({advice})")
+            self.fail(self._least_deserving(transaction), error)
 
     def heads(self) -> Iterator[Transaction]:
         """The first request of each lane, in the order of their turns."""
@@ -37,8 +49,20 @@ class FairQueue:
                 for lane in lanes.values():
                     yield lane[0]
 
-    def remove(self, transaction: Transaction, *, had_turn: bool = False) -> None:
-        lane = self.members.pop(transaction, None)
+    def take(self, transaction: Transaction) -> None:
+        self._remove(transaction, had_turn=not transaction.future.done())
+        if transaction.future.remove_done_callback(self._withdraw):
+            del self._by_future[transaction.future]
+
+    def fail(self, transaction: Transaction, error: ModbusError, received: bytes = b"") -> None:
+        self._remove(transaction)
+        transaction.fail(error, received)
+
+    def _withdraw(self, future: "Future[Any]") -> None:
+        self._remove(self._by_future.pop(future))
+
+    def _remove(self, transaction: Transaction, *, had_turn: bool = False) -> None:
+        lane = self.waiting.pop(transaction, None)
         if lane is None:
             return
         if lane[-1] is transaction:
@@ -59,12 +83,12 @@ class FairQueue:
         if not clients:
             del self._levels[priority]
 
-    def least_deserving(self, newcomer: Transaction) -> Transaction:
+    def _least_deserving(self, newcomer: Transaction) -> Transaction:
         """Who goes when the queue is over its limit: the last of the longest lane of the lowest priority.
 
         So one unit's backlog cannot shut the other units out.
         """
-        own = self.members[newcomer]
+        own = self.waiting[newcomer]
         lowest = next(reversed(self._levels.values()))
         lanes = (lane for units in lowest.values() for lane in units.values())
         return max(lanes, key=lambda lane: (len(lane), lane is own))[-1]

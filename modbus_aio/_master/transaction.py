@@ -4,14 +4,23 @@ import asyncio
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from math import inf
-from typing import Any
+from typing import Any, Self
 
 from .._arguments import integer, names, seconds
 from .._errors import ModbusError
 from .._framing.frame import Frame
-from .._pdu.function import EXCEPTION_FLAG, Function
+from .._pdu.catalogue import RawRequest
+from .._pdu.function import EXCEPTION_FLAG, Confirmed, Function, exception_size
 
-QUIRKS = ("swapped_crc", "loose_confirmation", "reserved_unit_id", "any_reply_unit", "lock_step")
+QUIRKS = (
+    "swapped_crc",
+    "loose_confirmation",
+    "reserved_unit_id",
+    "any_reply_unit",
+    "lock_step",
+    "loose_length",
+    "zero_transaction_id",
+)
 _MAX_EVIDENCE = 8
 
 
@@ -23,6 +32,7 @@ class Target:
     timeout: float = 1.0
     retries: int = 2
     retry_writes: bool = False
+    retry_busy: bool = False
     guard: float | None = None
     delay: float = 0.0
     priority: int = 0
@@ -37,6 +47,7 @@ class Target:
         timeout: float | None,
         retries: int | None,
         retry_writes: bool | None,
+        retry_busy: bool | None,
         guard: float | None,
         delay: float | None,
         quirks: Iterable[str],
@@ -48,6 +59,7 @@ class Target:
             timeout=self.timeout if timeout is None else seconds("timeout", timeout, zero=False),
             retries=self.retries if retries is None else integer("retries", retries, 0),
             retry_writes=self.retry_writes if retry_writes is None else bool(retry_writes),
+            retry_busy=self.retry_busy if retry_busy is None else bool(retry_busy),
             guard=self.guard if guard is None else seconds("guard", guard),
             delay=self.delay if delay is None else seconds("delay", delay),
             quirks=self.quirks | names("quirk", quirks, QUIRKS),
@@ -58,15 +70,46 @@ class Target:
         return self.timeout if self.guard is None else self.guard
 
 
-class Transaction:
+class Asked:
+    """A request that has been sent, and the replies that may be its own."""
+
+    __slots__ = ("call", "request", "sent_until", "target")
+
+    target: Target
+    request: Function[Any]
+    # The same for all attempts at one call. None until an attempt has become a debt.
+    call: object
+    # When it left the wire.
+    sent_until: float
+
+    def fits(self, pdu: bytes, loosely: bool = False) -> bool:
+        """Whether a PDU that starts so may be the reply. `loosely`, whether it would be taken as that."""
+        request = self.request
+        if pdu[0] != request.code:
+            return pdu[0] == request.code | EXCEPTION_FLAG
+        return request._could_be_answer(pdu) or (loosely and self._takes_any_reply)
+
+    def reply_size(self, head: bytes) -> int | None:
+        """The length of a reply that starts so, if it is to this function and its length is known."""
+        if head[0] == self.request.code:
+            return self.request._reply_size(head)
+        return exception_size(head) if head[0] == self.request.code | EXCEPTION_FLAG else None
+
+    @property
+    def _takes_any_reply(self) -> bool:
+        is_loose = isinstance(self.request, Confirmed) and "loose_confirmation" in self.target.quirks
+        return is_loose or isinstance(self.request, RawRequest)
+
+
+class Transaction(Asked):
     __slots__ = (
-        "client", "damaged", "deadline", "failures", "future", "heard", "id", "maybe_executed", "noticed",
-        "pdu", "request", "sent_until", "target",
+        "client", "deadline", "failures", "future", "heard", "id", "maybe_executed",
+        "not_before", "noticed", "pdu", "sent_at", "suspected",
     )  # fmt: skip
 
-    # Set on sending: the transaction id, when the request left the wire, and when its reply must have begun.
+    # Set on sending: the transaction id, when the request was written, and when its reply must have begun.
     id: int
-    sent_until: float
+    sent_at: float
     deadline: float
     # When the deadline was found to have passed, if it has.
     noticed: float
@@ -76,21 +119,27 @@ class Transaction:
     ) -> None:
         self.target, self.request, self.future, self.client = target, request, future, client
         self.pdu = request.encode()
-        self.failures, self.noticed = 0, inf
+        self.call, self.failures, self.not_before, self.noticed = None, 0, -inf, inf
         # Whether an attempt that failed may have been carried out.
         self.maybe_executed = False
+        # A reply that was refused as a possible repeat, and is believed if asking again brings it too.
+        self.suspected = b""
         # What came instead of the reply, each with a description.
         self.heard: tuple[tuple[str, Frame], ...] = ()
-        # What looked like this attempt's reply, but for its checksum.
-        self.damaged: Frame | None = None
+
+    def anew(self) -> Self:
+        """Ready for another attempt."""
+        self.heard, self.noticed = (), inf
+        return self
+
+    def as_debt(self, given_up_at: float | None = None) -> "Debt":
+        """`given_up_at` is when a gateway said that it had stopped waiting for the unit."""
+        self.call = self.call or object()
+        return Debt(self, given_up_at)
 
     def note(self, what: str, frame: Frame) -> None:
         if sum(earlier == what for earlier, _ in self.heard) < _MAX_EVIDENCE and len(self.heard) < 64:
             self.heard += ((what, frame),)
-
-    def could_be_answered_by(self, pdu: bytes) -> bool:
-        code = self.pdu[0]
-        return pdu[0] == code | EXCEPTION_FLAG or (pdu[0] == code and self.request._could_be_answer(pdu))
 
     def succeed(self, result: Any) -> None:
         if not self.future.done():
@@ -101,3 +150,30 @@ class Transaction:
             error.unit, error.function = self.target.unit, self.pdu[0]
             error.received, error.maybe_executed = received, self.maybe_executed
             self.future.set_exception(error)
+
+
+class Debt(Asked):
+    """An attempt whose reply may still come. It does not keep its caller's future alive."""
+
+    __slots__ = ("answered_by", "guard", "relayed", "start", "timeout")
+
+    def __init__(self, attempt: Transaction, given_up_at: float | None) -> None:
+        self.target, self.request, self.call = attempt.target, attempt.request, attempt.call
+        self.sent_until, self.start = attempt.sent_until, attempt.request._reply_start()
+        self.timeout, self.guard = attempt.target.timeout, attempt.target.guard_time
+        # The other units from which a fitting reply was heard meanwhile.
+        self.answered_by = tuple(
+            frame.unit for _, frame in attempt.heard if not frame.fault and self.fits(frame.pdu)
+        )
+        self.relayed = given_up_at is not None
+        if given_up_at is not None:
+            # The gateway's timeout is the measure of its line, and ours may be far longer.
+            waited = max(given_up_at - self.sent_until, 0.0)
+            self.timeout, self.guard = waited, self.guard * waited / self.timeout
+
+    def rivals(self, transaction: Transaction) -> bool:
+        """Whether its reply could be mistaken for another call's."""
+        other = transaction.request._reply_start()
+        return self.call is not transaction.call and (
+            self.start.startswith(other) or other.startswith(self.start)
+        )

@@ -9,7 +9,7 @@ from .bits import ReadCoils, ReadDiscreteInputs, WriteCoil, WriteCoils
 from .diagnostics import Diagnostics
 from .fields import RegisterWidth, width_lookup
 from .files import ReadFileRecords, WriteFileRecords
-from .function import EXCEPTION_FLAG, EXCEPTION_SIZE, MAX_PDU, Function, measure, parse_request
+from .function import EXCEPTION_FLAG, MAX_PDU, Function, Table, exception_size, measure, parse_request
 from .identification import ReadDeviceIdentification
 from .registers import (
     MaskWriteRegister,
@@ -102,7 +102,7 @@ class Catalogue(dict[int, type[Function[Any]]]):
 
     @staticmethod
     def _exception_size(head: bytes) -> int | None:
-        return EXCEPTION_SIZE if head[0] & EXCEPTION_FLAG else None
+        return exception_size(head) if head[0] & EXCEPTION_FLAG else None
 
     def understand(self, pdu: bytes) -> Function[Any] | None:
         """The request in `pdu`, if it is a well-formed one of a known function."""
@@ -146,8 +146,11 @@ class RawRequest(Function[bytes]):
             return len(self._pdu)
         return self._known._reply_size(head) if self._known else self._catalogue.reply_size(head)
 
-    def _could_be_answer(self, head: bytes) -> bool:
-        return self._known is None or self._known._could_be_answer(head)
+    def _reply_start(self) -> bytes:
+        return self._known._reply_start() if self._known else self._pdu[:1]
+
+    def _reach(self) -> tuple[Table | None, range, range]:
+        return self._known._reach() if self._known else super()._reach()
 
     def _accepts(self, pdu: bytes) -> bool:
         return self._known is None or self._known._accepts(pdu)

@@ -10,6 +10,8 @@ from .._errors import ExceptionResponse, IllegalDataAddress, IllegalDataValue, I
 MAX_PDU = 253
 EXCEPTION_FLAG = 0x80
 EXCEPTION_SIZE = 2
+# Some devices refuse function 43 with its type before the exception code.
+_TYPED_EXCEPTION = b"\xab\x0e"
 
 Result = TypeVar("Result")
 Table = Literal["coils", "discrete_inputs", "holding_registers", "input_registers"]
@@ -90,9 +92,14 @@ class Function(Generic[Result]):
     def _reply_size(self, head: bytes) -> int | None:
         return measure(type(self).reply_size, head)
 
+    def _reply_start(self) -> bytes:
+        """What every good reply to this request begins with."""
+        return self.code.to_bytes()
+
     def _could_be_answer(self, head: bytes) -> bool:
-        """Whether a PDU that has this request's code, and starts so, may be its reply."""
-        return True
+        """Whether a PDU that starts so may be a good reply to this request."""
+        start = self._reply_start()
+        return head.startswith(start) or start.startswith(head)
 
     def _accepts(self, pdu: bytes) -> bool:
         """Whether a whole PDU is a good reply to this request."""
@@ -129,9 +136,8 @@ class Confirmed(Function[None]):
     def _reply_size(self, head: bytes) -> int:
         return len(self.encode_reply(None))
 
-    def _could_be_answer(self, head: bytes) -> bool:
-        expected = self.encode_reply(None)
-        return head.startswith(expected) or expected.startswith(head)
+    def _reply_start(self) -> bytes:
+        return self.encode_reply(None)
 
 
 def measure(rule: SizeRule, head: bytes) -> int | None:
@@ -164,6 +170,10 @@ def exception_pdu(function: int, code: int) -> bytes:
     return bytes((function | EXCEPTION_FLAG, code))
 
 
+def exception_size(head: bytes) -> int:
+    return EXCEPTION_SIZE + head.startswith(_TYPED_EXCEPTION)
+
+
 def parse_request(function: type[Function[Result]], pdu: bytes) -> Function[Result]:
     """Decodes a request, or raises the exception that a slave answers it with."""
     try:
@@ -190,6 +200,6 @@ def parse_reply(request: Function[Result], pdu: bytes) -> Result:
             raise InvalidResponse(str(error)) from error
     if pdu[0] != request.code | EXCEPTION_FLAG:
         raise InvalidResponse(f"the reply is to function {pdu[0] & ~EXCEPTION_FLAG}")
-    if len(pdu) != EXCEPTION_SIZE:
-        raise InvalidResponse(f"an exception reply has {len(pdu)} bytes, not {EXCEPTION_SIZE}")
-    raise ExceptionResponse(pdu[1])
+    if len(pdu) != exception_size(pdu):
+        raise InvalidResponse(f"an exception reply has {len(pdu)} bytes, not {exception_size(pdu)}")
+    raise ExceptionResponse(pdu[-1])

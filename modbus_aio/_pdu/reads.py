@@ -57,8 +57,8 @@ class Read(Function[list[Item]]):
     def reply_with(self, packed: bytes) -> bytes:
         return _REPLY_HEADER.pack(self.code, self.byte_count) + packed
 
-    def _could_be_answer(self, head: bytes) -> bool:
-        return len(head) < 2 or head[1] == self.byte_count
+    def _reply_start(self) -> bytes:
+        return _REPLY_HEADER.pack(self.code, self.byte_count)
 
     def _reach(self) -> tuple[Table, range, range]:
         return self.table, range(self.address, self.address + self.count), range(0)

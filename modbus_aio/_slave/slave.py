@@ -8,6 +8,7 @@ from math import inf
 from typing import Any
 
 from .._arguments import integer, names, seconds
+from .._framing.ascii import COLON
 from .._link.connector import Connect, Connector, check_connect
 from .._link.endpoint import Endpoint, parse_endpoint
 from .._link.listener import Listener, most_connections
@@ -192,6 +193,8 @@ def open_slave(
         endpoint = parse_endpoint(url, socket_slack=_MBAP_SLACK)
         if reply_delay:
             raise ValueError(f"reply_delay is for serial framing, not for {endpoint.scheme}://")
+    if endpoint.local_port or endpoint.reply_start != COLON:
+        raise ValueError("the options local_port and reply_start are for a master")
     check_tls_arguments(endpoint, ssl, server=True)
     check_connect(endpoint, connect)
     check_plain_callable("authorize", authorize)

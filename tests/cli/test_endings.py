@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -27,7 +28,7 @@ async def test_version():
 @pytest.mark.parametrize("line", ["--trace read {} holding 0", "read {} holding 0 --trace"])
 async def test_trace_goes_to_standard_error(url, line):
     result = await run(line.format(url))
-    assert "tx 00 01 00 00 00 06 01 03 00 00 00 01" in result.err and "01 03 02 c4 1c" in result.err
+    assert re.search("tx .. .. 00 00 00 06 01 03 00 00 00 01", result.err) and "01 03 02 c4 1c" in result.err
     assert result.rows == [["address", "value"], ["0", "50204"]]
 
 

@@ -152,11 +152,11 @@ async def test_silent_units_leave_most_of_a_busy_line_to_the_others(dead):
 
 @on_virtual_clock
 async def test_a_silent_unit_is_not_held_back_on_an_idle_line_and_recovers():
-    async with master_facing(in_turn(*[None] * 5)) as (master, _):
+    async with master_facing(in_turn(*[None] * 5)) as (master, device):
         began = now()
         results = [await asyncio.gather(start(master.unit(1)), return_exceptions=True) for _ in range(6)]
         assert results[-1] == [contents(1, 0, 1)]
-        assert now() - began < 5.1
+        assert device.times[5] - began < 5.1
 
 
 @on_virtual_clock

@@ -202,3 +202,16 @@ class TestAuthorisation:
             assert await master.ask(rtu(17, "06 0000 0001")) == rtu(17, "86 01")
             await master.ask(rtu(0, "06 0000 0001"))
             assert await master.ask(rtu(17, read_pdu(0, 1))) == rtu(17, "03 02 4268")
+
+
+@on_virtual_clock
+async def test_a_master_that_closes_takes_its_queued_write_back_from_a_gateway():
+    async with gateway_to(after(0.3)) as (gateway, device):
+        first = asyncio.create_task(ask(gateway, 1, read_pdu(0, 1)))
+        async with mb.open_master(gateway.url) as master:
+            await asyncio.sleep(0.1)
+            with pytest.raises(TimeoutError):
+                await asyncio.wait_for(master.unit(1).write_register(0, 1), 0.1)
+        await first
+        await asyncio.sleep(1)
+    assert device.heard == [rtu(1, read_pdu(0, 1))]

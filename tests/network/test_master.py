@@ -43,9 +43,9 @@ async def test_pipelined_replies_come_in_any_order_and_each_frame_is_one_write()
     assert [len(request) for request in device.heard] == [12] * 4
 
 
-@pytest.mark.parametrize("unit", [0, 248, 255])
+@pytest.mark.parametrize("unit", [0, 255])
 @on_virtual_clock
-async def test_every_unit_id_is_ordinary_and_the_replys_is_ignored(unit):
+async def test_a_device_that_is_asked_directly_may_answer_under_any_id(unit):
     async with master_facing(after(0, lambda reply: reply[:6] + b"\x63" + reply[7:]), "tcp://") as (
         master,
         _,
@@ -65,8 +65,9 @@ async def test_a_late_reply_does_not_leave_the_master_one_behind():
 
 @on_virtual_clock
 async def test_an_id_that_is_owed_is_skipped_when_the_ids_wrap(monkeypatch):
-    monkeypatch.setattr("modbus_aio._master.ledger._LAST_ID", 4)
-    async with master_facing(in_turn(None, *[after(0)] * 8), "tcp://") as (master, device):
+    monkeypatch.setattr("modbus_aio._master.ledger.ids._LAST_ID", 4)
+    monkeypatch.setattr("modbus_aio._master.ledger.ids._random_id", lambda: 0)
+    async with master_facing(in_turn(None, *[after(0)] * 8), "tcp://", max_in_flight=2) as (master, device):
         with pytest.raises(mb.ResponseTimeout):
             await read(master, 0)
         for address in range(8):
@@ -76,11 +77,11 @@ async def test_an_id_that_is_owed_is_skipped_when_the_ids_wrap(monkeypatch):
 
 @on_virtual_clock
 async def test_owed_ids_are_bounded_by_a_new_connection(monkeypatch):
-    monkeypatch.setattr("modbus_aio._master.ledger._MAX_OWED_IDS", 3)
-    async with master_facing(None, "tcp://", retries=6) as (master, _):
+    monkeypatch.setattr("modbus_aio._master.ledger.ids._MAX_OWED", 2)
+    async with master_facing(None, "tcp://", retries=1) as (master, _):
         with pytest.raises(mb.ResponseTimeout):
             await read(master, 0)
-        assert master.counters.link_losses == 2
+        assert master.counters.link_losses == 1
 
 
 @pytest.mark.parametrize("piece", [None, 1, 5])
@@ -106,7 +107,7 @@ async def test_leftovers_never_join_the_next_reply():
 @pytest.mark.parametrize(
     ("tail", "words"),
     [
-        ("0000 0004 01 83 03", "short of its MBAP length"),
+        ("0000 0009 01 03 04 0001 0002", "short of its MBAP length"),
         ("0000 0006 01 03 04 0001 0002", "byte count is 4"),
         ("0000 0008 01 03 04 0001 0002 00", "byte count is 4"),
         ("0000 0000 01 03", "impossible length"),

@@ -163,7 +163,7 @@ class TestListenOnly:
         async with mb.open_master(slave.url, retries=0) as first, mb.open_master(slave.url) as second:
             await first.unit(1).diagnostics(Diagnostic.LISTEN_ONLY)
             with pytest.raises(mb.ResponseTimeout):
-                await first.unit(1).write_register(0, 5)
+                await first.unit(1).write_register(0, 4)
             assert await second.unit(1).read_holding_registers(0, 1) == [1000]
             await first.unit(1).diagnostics(Diagnostic.RESTART, reply=False)
             await asyncio.sleep(2)
