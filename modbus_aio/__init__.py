@@ -37,27 +37,19 @@ __version__ = VERSION
 
 # These load on first use: a gateway needs none of them, and they would double the import time.
 if TYPE_CHECKING:
-    from ._instruments import (
-        Codec,
-        Instrument,
-        Point,
-        Profile,
-        ProfileError,
-        Reading,
-        Sample,
-        Simulator,
-        load_profile,
-        poll,
-        wire_address,
-    )
+    from ._formats import load_profile
+    from ._instruments import Instrument, Reading, Sample, Simulator, poll
+    from ._profiles import Point, Profile, ProfileError, wire_address
     from ._survey import Found, Overheard, Sniffer, open_sniffer, scan
+    from ._values import Codec
 else:
 
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        instruments = importlib.import_module("._instruments", __name__)
-        home = instruments if name in instruments.__all__ else importlib.import_module("._survey", __name__)
+        lazy = ("._values", "._profiles", "._formats", "._instruments", "._survey")
+        parts = (importlib.import_module(each, __name__) for each in lazy)
+        home = next(part for part in parts if name in part.__all__)
         globals()[name] = getattr(home, name)
         return globals()[name]
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from .._pdu.function import Table
-from .layout import Span
-from .profile import Point, Profile
+from .._profiles.layout import Span
+from .._profiles.model import PointModel, ProfileModel
 
 _MAX_PLANS = 32
 
@@ -51,7 +51,7 @@ class Request(NamedTuple):
 
 
 class Planner:
-    def __init__(self, profile: Profile) -> None:
+    def __init__(self, profile: ProfileModel) -> None:
         self._profile = profile
         # No request holds both a value that starts before a cut and one that starts at or after it.
         self._cuts: set[Place] = set()
@@ -59,9 +59,9 @@ class Planner:
         self._missing: set[Span] = set()
         # The cuts, and the two ends of each missing value, in order.
         self._walls: list[Place] = []
-        self._plans: dict[tuple[Point, ...], list[Request]] = {}
+        self._plans: dict[tuple[PointModel, ...], list[Request]] = {}
 
-    def plan(self, points: tuple[Point, ...]) -> list[Request]:
+    def plan(self, points: tuple[PointModel, ...]) -> list[Request]:
         if points not in self._plans:
             if len(self._plans) >= _MAX_PLANS:
                 self._plans.clear()
@@ -84,18 +84,18 @@ class Planner:
             self._missing.remove(request.span)
             self._plans.clear()
 
-    def _pieces(self, points: Iterable[Point]) -> list[Piece]:
+    def _pieces(self, points: Iterable[PointModel]) -> list[Piece]:
         found: list[Piece] = []
         for point in points:
             # Read apart, a total's fraction could roll over between its two parts.
             found += self._join(map(Piece.of, self._spans(point)), reach=1)
             if point.units_from:
-                found.append(Piece.of(self._profile._stored(point.units_from).span))
+                found.append(Piece.of(self._profile.storage_of(point.units_from).span))
         return self._join(found, reach=0)
 
-    def _spans(self, point: Point) -> set[Span]:
-        spans = {point._storage.span} if point._storage else set()
-        return spans.union(*(self._spans(self._profile.points[name]) for name in point._inputs))
+    def _spans(self, point: PointModel) -> set[Span]:
+        spans = {point.storage.span} if point.storage else set()
+        return spans.union(*(self._spans(self._profile.points[name]) for name in point.inputs))
 
     def _join(self, pieces: Iterable[Piece], reach: int) -> list[Piece]:
         """Makes one of the pieces that overlap, or with a `reach` of 1, that touch."""
@@ -127,5 +127,5 @@ class Planner:
             or not self._missing.isdisjoint((first, later))
         ):
             return False
-        island = self._profile._layout.islands.at(first.table, first.address)
+        island = self._profile.layout.islands.at(first.table, first.address)
         return island is not None and later.stop <= min(island.span.stop, first.address + island.most)

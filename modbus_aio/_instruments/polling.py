@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from .._arguments import integer, seconds
+from .._profiles.profile import model_of
 from .instrument import Instrument
 from .reading import Reading
 
@@ -50,7 +51,8 @@ def poll(
             raise TypeError(f"poll takes instruments, not {instrument!r}")
         given = instruments[instrument] if isinstance(instruments, Mapping) else ()
         names = [given] if isinstance(given, str) else list(given)
-        wanted[instrument] = [each.name for each in instrument._readable(names) if names or each.polled]
+        points = model_of(instrument.profile).points_to_read(names)
+        wanted[instrument] = [each.name for each in points if names or each.polled]
         if not wanted[instrument]:
             raise ValueError(f"the profile {instrument.profile.name} has no points to poll")
     if not wanted:

@@ -6,13 +6,12 @@ from typing import Any
 from .._errors import IllegalDataAddress, IllegalDataValue
 from .._pdu.fields import pack_registers, unpack_registers
 from .._pdu.function import Table
+from .._profiles.layout import Span
+from .._profiles.profile import Profile, model_of
 from .._slave.store import DataStore
 from .._slave.table import SparseTable
 from .._version import VERSION
-from .layout import Span
-from .profile import Profile, check_profile
-from .reading import Interpreter
-from .setter import Setter
+from .simulated_values import SimulatedValues
 
 
 class Simulator(DataStore):
@@ -23,32 +22,32 @@ class Simulator(DataStore):
     """
 
     def __init__(self, profile: Profile, values: Mapping[str, Any] | None = None) -> None:
-        self._profile, layout = check_profile(profile), profile._layout
+        self._profile = model = model_of(profile)
+        layout = model.layout
         super().__init__(
-            register_width=layout.width_of if profile._settings.one_address_per_value else None,
-            identification={0: "modbus_aio", 1: profile.name.encode()[:200], 2: VERSION},
+            register_width=layout.width_of if model.settings.one_address_per_value else None,
+            identification={0: "modbus_aio", 1: model.name.encode()[:200], 2: VERSION},
         )
-        self._blocks = {span: bytes(span.count * span.width) for span in layout.blocks}
-        writable = {each._storage.span for each in profile.points.values() if each._storage and each.writable}
+        self._blocks = {span: bytes(span.size) for span in layout.blocks}
+        writable = {each.storage.span for each in model.points.values() if each.storage and each.writable}
         self._writable = {(span.table, at) for span in writable for at in range(span.address, span.stop)}
         for span in sorted(
             [*writable, *(area.span for area in (*layout.islands.items, *layout.ranges.items))]
         ):
-            self._store(span, bytes(span.count * span.width))
-        self._interpreter = Interpreter(profile, self._load)
-        self._setter = Setter(profile, self._load, self._store)
+            self._store(span, bytes(span.size))
+        self._point_values = SimulatedValues(model, self._load, self._store)
         for name, value in (values or {}).items():
             self[name] = value
         for name, value in (values or {}).items():
-            if (sign := profile.points[name]._sign_from) and self[name] * float(value) < 0:
+            if (sign := model.points[name].sign_from) and self[name] * float(value) < 0:
                 raise ValueError(f"{name} and another of the values differ in sign, but share {sign}")
 
     def __getitem__(self, name: str) -> Any:
-        return self._interpreter.value(self._profile._point(name))
+        return self._point_values.get(self._profile.point(name))
 
     def __setitem__(self, name: str, value: Any) -> None:
         """Rounds as a meter would. A value that does not fit raises ValueError, and changes nothing."""
-        self._setter.set(self._profile._point(name), value)
+        self._point_values.set(self._profile.point(name), value)
 
     def check_write(self, table: str, address: int, values: Sequence[Any]) -> None:
         if any((table, at) not in self._writable for at in range(address, address + len(values))):
@@ -67,7 +66,7 @@ class Simulator(DataStore):
         return self._serve("input_registers", address, count)
 
     def _serve(self, table: Table, address: int, count: int) -> list[Any]:
-        layout = self._profile._layout
+        layout = self._profile.layout
         span = Span(table, address, address + count, layout.width_of(table, address))
         if block := self._blocks.get(span._replace(fixed=True)):
             return unpack_registers(block, span.width)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from itertools import product
 
 from .._arguments import integer, seconds
-from .._instruments.addresses import wire_address
 from .._link.connector import Connect, check_connect
 from .._link.endpoint import parse_endpoint, with_options
 from .._link.observer import FrameHook, check_plain_callable
 from .._link.route import check_serial_unit
 from .._master.master import open_master
+from .._profiles.addresses import wire_address
 from .probing import Found, Probe, Prober
 
 _SERIAL_UNITS = range(1, 248)

@@ -9,6 +9,7 @@ import modbus_aio as mb
 from modbus_aio._instruments.planner import Planner
 from modbus_aio._pdu.catalogue import Catalogue, RawRequest
 from modbus_aio._pdu.function import MAX_PDU, parse_reply
+from modbus_aio._profiles.profile import model_of
 from modbus_aio._slave.access import Client
 from modbus_aio._slave.diagnostics import Bus
 from modbus_aio._slave.station import LocalStation
@@ -108,8 +109,9 @@ def profiles(data):
         except mb.ProfileError as error:
             assert str(error).startswith(file.name)
             return
-    readable = tuple(point for point in profile.points.values() if point.readable)
-    assert all(0 < request.span.count <= 2000 for request in Planner(profile).plan(readable))
+    model = model_of(profile)
+    readable = tuple(point for point in model.points.values() if point.readable)
+    assert all(0 < request.span.count <= 2000 for request in Planner(model).plan(readable))
     simulator = mb.Simulator(profile)
     for point in readable:
         with suppress(ValueError, TypeError):
@@ -136,7 +138,7 @@ SEEDS = {
     pdus: [bytes([2 * len(pdu) - 2]) + pdu + pdu for pdu in REQUESTS],
     profiles: [
         b"t" + (_STORED / "every_key.toml").read_bytes(),
-        b"t" + (Path(mb.__file__).parent / "_instruments" / "profiles" / "ldg.toml").read_bytes(),
+        b"t" + (Path(mb.__file__).parent / "_formats" / "built_in" / "ldg.toml").read_bytes(),
         b"c" + (_STORED / "boiler.csv").read_bytes(),
         b"c"
         + "Title\nName;Address (hex);Type;Scale;Bit;Enum\na;1A;U16;0,5;;\nb;2;WORD;;3;0=off|1=on\n".encode(

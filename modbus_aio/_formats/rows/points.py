@@ -1,30 +1,31 @@
-"""Profiles in CSV: a register map with one point in each row."""
+"""Describes one point for each row under the header."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Mapping
 from typing import Any
 
-from .._log import logger
-from . import csv_doubts, doubts
-from .build import FORMAT, Document
-from .csv_header import BLANKS, REQUIRED, Header, Rows, find_header, looks_like_point, rows
+from ..._log import logger
+from ..._profiles.description import FORMAT_VERSION, Description
+from ..._values.types import parse_type
+from ..file_error import FileError
+from ..file_format import Source
+from .cells import BLANKS, looks_like_point
+from .header import REQUIRED
+from .misreadings import check_offsets, warn_of_merged_tables, warn_of_titles
 from .numerals import decimal_mark, parse_integer, parse_number
-from .text import FileError
-from .types import parse_type
+from .sheet import Records, Sheet
+from .unknown_columns import check_unknown_columns
 
 # Cells that begin with # without being comments: numbers, counts, and a spreadsheet's errors.
 _NO_COMMENT = re.compile(r"#(\d| of |N/A|[A-Z/0]+[!?])")
 
 
-def parse_csv(file: str, text: str, decimal: str | None, settings: Collection[str]) -> Document:
-    """`settings` names those that the caller gave."""
-    header = find_header(text, settings)
-    table = dict(rows(text, header.delimiter))
-    records = _records(file, table, header)
-    csv_doubts.check_unknown_columns(file, table, header, records)
-    csv_doubts.check_titles(file, table, header, records, settings)
+def describe_sheet(sheet: Sheet, source: Source) -> Description:
+    records = _records(source.file, sheet)
+    check_unknown_columns(source.file, sheet, records)
+    warn_of_titles(source.file, sheet, records, source.settings)
     numbers = (record.get(column, "") for record in records.values() for column in ("scale", "offset"))
-    mark = decimal or decimal_mark(numbers)
+    mark = source.decimal or decimal_mark(numbers)
     points: dict[str, Any] = {}
     row_of: dict[str, int] = {}
     for row, record in records.items():
@@ -32,20 +33,18 @@ def parse_csv(file: str, text: str, decimal: str | None, settings: Collection[st
             name = record["name"]
             if row_of.setdefault(name, row) != row:
                 raise ValueError(f"the name {name!r:.80} is already in row {row_of[name]}")
-            points[name] = _keys(record, header, mark)
+            points[name] = _keys(record, sheet, mark)
         except ValueError as error:
             raise FileError(str(error), f"row {row}") from None
-    doubts.check_offsets(points.values(), f"row {header.row}")
-    if "numbering" not in settings:
-        doubts.warn_of_merged_tables(file, records, settings)
-    return Document({"format": FORMAT, "points": points}, lambda _, name: f"row {row_of[name]}")
+    check_offsets(points.values(), f"row {sheet.header.row}")
+    warn_of_merged_tables(source.file, records, source.settings)
+    return Description({"format": FORMAT_VERSION, "points": points}, lambda _, name: f"row {row_of[name]}")
 
 
-def _records(file: str, table: Rows, header: Header) -> dict[int, dict[str, str]]:
-    """The cells that are filled, by row and column."""
-    records = {}
+def _records(file: str, sheet: Sheet) -> Records:
+    header, records = sheet.header, {}
     width = max(position for position, cell in enumerate(header.cells, 1) if cell)
-    for row, cells in table.items():
+    for row, cells in sheet.rows.items():
         if row <= header.row or not any(cells) or cells == header.cells:
             continue
         if cells[0].startswith("#"):
@@ -53,10 +52,7 @@ def _records(file: str, table: Rows, header: Header) -> dict[int, dict[str, str]
                 logger.warning("%s, row %d: %r is left out, since it begins with #", file, row, cells[0])
             continue
         if any(cells[width:]):
-            raise FileError(
-                f"it has more cells than the header: quote any cell that has a {header.delimiter!r} in it",
-                f"row {row}",
-            )
+            raise FileError(f"it has more cells than the header: {sheet.spare_cell_advice}", f"row {row}")
         records[row] = record = {
             column: cells[position]
             for column, position in header.columns.items()
@@ -70,15 +66,16 @@ def _records(file: str, table: Rows, header: Header) -> dict[int, dict[str, str]
     return records
 
 
-def _keys(record: dict[str, str], header: Header, mark: str | None) -> dict[str, Any]:
+def _keys(record: Mapping[str, str], sheet: Sheet, mark: str | None) -> dict[str, Any]:
     keys: dict[str, Any] = {column: cell for column, cell in record.items() if column != "name"}
-    if re.fullmatch(r"\d+[.,]\d\d?", record["address"]) and parse_type(record["type"]).kind == "bool":
+    if re.fullmatch(r"\d+[.,]\d\d?", record["address"]) and parse_type(record["type"]).is_bool:
         raise ValueError(f"{record['address']} seems to name a bit: put the bit into a column bit")
-    keys["address"] = parse_integer("the address", record["address"], mark, hexadecimal=header.hexadecimal)
+    keys["address"] = parse_integer(
+        "the address", record["address"], mark, hexadecimal=sheet.header.hexadecimal
+    )
     for column in ("scale", "offset"):
         if cell := record.get(column):
-            # Between commas, a lone point is a decimal point.
-            usual = "." if header.delimiter == "," and "," not in cell else None
+            usual = "." if sheet.point_is_decimal and "," not in cell else None
             keys[column] = parse_number(f"the {column}", cell, mark or usual)
     if bits := keys.pop("bit", None):
         if re.search(r"-|:|\.\.", bits):

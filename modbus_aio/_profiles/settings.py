@@ -6,9 +6,9 @@ from .._arguments import integer, names
 from .._pdu.bits import MAX_READ_BITS
 from .._pdu.fields import ADDRESSES, MAX_READ_BYTES, STANDARD_WIDTH
 from .._pdu.function import Table
+from .._values.byte_orders import BIG_ENDIAN, parse_order
 from .addresses import NUMBERINGS, wire_address
-from .keys import Keys
-from .order import parse_order
+from .key_reader import KeyReader
 
 MAX_READ_REGISTERS = MAX_READ_BYTES // STANDARD_WIDTH
 
@@ -27,14 +27,14 @@ class Settings:
     mask_write: bool
 
     @classmethod
-    def take_from(cls, keys: Keys) -> "Settings":
+    def take_from(cls, keys: KeyReader) -> "Settings":
         numbering = str(keys.take("numbering", (str, int), "wire"))
         addressing = keys.take("addressing", str, "register")
         names("numbering", numbering, NUMBERINGS)
         names("addressing", addressing, ("register", "value"))
         return cls(
             table=keys.take("table", str, None),
-            order=parse_order(keys.take("order", str, "ABCD")),
+            order=parse_order(keys.take("order", str, BIG_ENDIAN)),
             numbering=numbering,
             address_offset=keys.integer("address_offset", -ADDRESSES, ADDRESSES, 0),
             addressing=addressing,

@@ -1,11 +1,11 @@
 """Takes typed values out of a profile's tables, and refuses keys that nothing asked for."""
 
-import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
 from .._arguments import integer
+from .spelling import closest, did_you_mean
 
 REQUIRED: Any = object()
 NUMBER = (int, float, Fraction)
@@ -13,7 +13,7 @@ NUMBER = (int, float, Fraction)
 _KINDS = {str: "text", int: "a whole number", float: "a number", bool: "true or false", list: "a list"}
 
 
-class Keys:
+class KeyReader:
     def __init__(self, table: Any, what: str = "key") -> None:
         if not isinstance(table, Mapping):
             raise ValueError("it must be a table of keys and values")
@@ -55,12 +55,3 @@ class Keys:
                     f"the {self._what} {key!r} is not valid here{advice}; "
                     f"the valid ones are {', '.join(self._known)}"
                 )
-
-
-def closest(word: str, candidates: Iterable[str]) -> str | None:
-    return next(iter(difflib.get_close_matches(word[:100].lower(), list(candidates), n=1, cutoff=0.75)), None)
-
-
-def did_you_mean(word: str, candidates: Iterable[str]) -> str:
-    guess = closest(word, candidates)
-    return f" (did you mean {guess!r}?)" if guess else ""

@@ -4,6 +4,8 @@ import codecs
 import re
 import unicodedata
 
+from .file_error import FileError
+
 # UTF-32 comes first: its little-endian mark begins like UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,14 +24,6 @@ _PLAINLY_WESTERN = (
     f"|(?<=[a-zA-Z])[{_SHARED_LETTERS}]{{1,2}}(?![\x80-\uffff])"
     f"|(?<![\x80-\uffff])[{_SHARED_LETTERS}]{{1,2}}(?=[a-zA-Z])"
 )
-
-
-class FileError(ValueError):
-    """The file cannot be made sense of. `place` is such as "row 7"."""
-
-    def __init__(self, cause: str, place: str = "") -> None:
-        super().__init__(cause)
-        self.place = place
 
 
 def decode_text(data: bytes, encoding: str | None) -> str:

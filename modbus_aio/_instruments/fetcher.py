@@ -1,4 +1,4 @@
-"""Carries a plan out."""
+"""Sends a plan's requests, and splits those that the device refuses."""
 
 from collections.abc import Awaitable, Callable, Sequence
 from datetime import UTC, datetime
@@ -14,7 +14,7 @@ from .._errors import (
 )
 from .._master.unit import Unit
 from .._pdu.fields import pack_registers
-from .layout import Span
+from .._profiles.layout import Span
 from .planner import Planner, Request
 
 # After this many silences in a row, the device is taken to be gone for the rest of the read.
@@ -86,7 +86,7 @@ class Fetcher:
             for piece in request.pieces:
                 for span in piece.members:
                     start = (span.address - whole.address) * whole.width
-                    fetched[span] = data[start : start + span.count * span.width], now
+                    fetched[span] = data[start : start + span.size], now
             return 0
         first, second = request.halves()
         values = sum(len(piece.members) for piece in request.pieces)

@@ -77,6 +77,21 @@ class Scaling:
         return raw
 
 
+class _Unscaled(Scaling):
+    __slots__ = ()
+
+    def apply(self, raw: float) -> float:
+        # Even adding 0 would turn -0.0 into 0.0.
+        return raw
+
+
+_UNSCALED = _Unscaled(1, 0)
+
+
+def parse_scaling(scale: Any, offset: Any) -> Scaling:
+    return _UNSCALED if (scale, offset) == (1, 0) else Scaling(scale, offset)
+
+
 def _half_last_digit(number: Fraction) -> Fraction:
     decimals = next((n for n in range(18) if (number * 10**n).denominator == 1), 18)
     return Fraction(499, 1000 * 10**decimals)

@@ -1,21 +1,13 @@
-"""Finds a register map's header row, its delimiter, and what each column holds."""
+"""Finds a register map's header row, and what each column holds."""
 
-import csv
-import io
 import re
-from collections.abc import Collection, Iterator
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Mapping
 from itertools import islice
 from typing import NamedTuple
 
-from . import doubts
-from .text import FileError
-from .types import ValueType, parse_type
-
-Rows = dict[int, list[str]]
+from ..file_error import FileError
 
 REQUIRED = ("name", "address", "type")
-BLANKS = ("", "-", "\u2013", "\u2014", "n/a", "N/A")
 _SPELLINGS = {
     "name": "pointname tagname",
     "address": "addr registeraddress modbusaddress",
@@ -31,13 +23,11 @@ _SPELLINGS = {
     "description": "",
 }
 _COLUMNS = {name: column for column, others in _SPELLINGS.items() for name in (column, *others.split())}
-_DELIMITERS = ",;\t|"
 _MAX_TITLE_ROWS = 100
 
 
 class Header(NamedTuple):
     row: int
-    delimiter: str
     # The position of each column that we use.
     columns: dict[str, int]
     cells: list[str]
@@ -58,51 +48,25 @@ class Header(NamedTuple):
         return "hex" in heading and not re.search(r"\bdec", heading)
 
 
-def rows(text: str, delimiter: str, *, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
-    """Each row's cells, with its number as a spreadsheet shows it."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
-    number = 0
-    try:
-        for number, cells in enumerate(reader, 1):
-            lines = (line for cell in cells if "\n" in cell for line in cell.split("\n"))
-            if strict and any(looks_like_point(line.split(delimiter)) for line in lines):
-                raise FileError(
-                    "its quotes are not paired: a cell runs on into the next points", f"row {number}"
-                )
-            yield number, [_tidy(cell) for cell in cells]
-    except csv.Error as error:
-        if strict:
-            raise FileError(f"its quotes are not paired: {error}", f"row {number + 1}") from None
-
-
-def type_in(cell: str) -> ValueType | None:
-    with suppress(ValueError):
-        return parse_type(cell)
-    return None
-
-
-def looks_like_point(cells: list[str]) -> bool:
-    return len(cells) > 2 and any(cell.strip()[:1].isdigit() for cell in cells) and any(map(type_in, cells))
-
-
-def _tidy(cell: str) -> str:
-    cell = cell.replace("\u200b", "").strip()
-    # How spreadsheets are told to keep a cell as text.
-    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
-
-
 def _squeeze(cell: str) -> str:
     return re.sub(r"\([^()]*\)|\[[^\[\]]*\]|[\W_]", "", cell[:100].lower()).removesuffix("hex")
 
 
-def find_header(text: str, settings: Collection[str]) -> Header:
+def find_header(
+    attempts: Mapping[str, Iterable[tuple[int, list[str]]]], settings: Collection[str]
+) -> tuple[str, Header]:
+    """The first of the attempts that has a header, and that header.
+
+    Each attempt is one way to get numbered rows from the file, such as with one delimiter. `settings` names
+    those that the caller gave.
+    """
     nearest: tuple[int, list[str]] = (0, list(REQUIRED))
-    for delimiter in _DELIMITERS:
-        for number, cells in islice(rows(text, delimiter, strict=False), _MAX_TITLE_ROWS):
+    for attempt, rows in attempts.items():
+        for number, cells in islice(rows, _MAX_TITLE_ROWS):
             present = {_COLUMNS.get(_squeeze(cell)) for cell in cells}
             missing = [column for column in REQUIRED if column not in present]
             if not missing:
-                return Header(number, delimiter, _columns(cells, f"row {number}", settings), cells)
+                return attempt, Header(number, _columns(cells, f"row {number}", settings), cells)
             if len(missing) < len(nearest[1]):
                 nearest = number, missing
     row, missing = nearest
@@ -123,7 +87,7 @@ def _columns(cells: list[str], place: str, settings: Collection[str]) -> dict[st
                 raise FileError(f"the columns {both} both give the {column}", place)
             columns[column] = position
     used = {column: position for column, position in columns.items() if not _is_ignored(cells, position)}
-    problems = (doubts.used_column(column, cells[position], settings) for column, position in used.items())
+    problems = (_objection(column, cells[position], settings) for column, position in used.items())
     if problem := next(filter(None, problems), None):
         raise FileError(problem, place)
     return used
@@ -132,3 +96,16 @@ def _columns(cells: list[str], place: str, settings: Collection[str]) -> dict[st
 def _is_ignored(cells: list[str], position: int) -> bool:
     # A whole header may be written as a comment, with the # before its first cell.
     return cells[position].startswith("#") and _COLUMNS[_squeeze(cells[position])] not in REQUIRED
+
+
+def _objection(column: str, heading: str, settings: Collection[str]) -> str | None:
+    """What a remark in the heading says against taking the column as it is, if anything."""
+    remark = " ".join(re.findall(r"[(\[][^)\]]*", heading[:100].lower()))
+    if column == "scale" and re.search("div|÷|/", remark):
+        return f"the column {heading!r} seems to divide, and a scale multiplies: write 0.1 or 1/10 for 10"
+    counts_from_one = re.search(r"\b(1|one)\W*(base|index)|(base|from|at)\W*(1|one)\b", remark)
+    if column == "address" and counts_from_one and "numbering" not in settings:
+        return (
+            f'the column {heading!r} seems to count from 1: give the setting numbering, "1-based" or "wire"'
+        )
+    return None

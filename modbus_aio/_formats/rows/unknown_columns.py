@@ -1,14 +1,13 @@
-"""What a CSV file says outside the cells that we use. Leaving it out must not change a value unnoticed."""
+"""The columns that we do not know. Leaving one out must not change a value unnoticed."""
 
 import re
 from collections.abc import Collection, Mapping
 
-from .._log import logger
-from .csv_header import BLANKS, Header, Rows, looks_like_point, type_in
-from .keys import closest
-from .text import FileError
-
-Records = Mapping[int, Mapping[str, str]]
+from ..._log import logger
+from ..._profiles.spelling import closest
+from ..file_error import FileError
+from .cells import BLANKS, type_in, words_in
+from .sheet import Records, Sheet
 
 # Left out, such columns would change values, but what they mean differs from maker to maker.
 _HEADINGS = {
@@ -29,13 +28,13 @@ _TOML_KEYS = ("byte", "sign from", "decimals from", "units from", "sum")
 _HARMLESS = r"\b(comment|note|remark|desc|range|min|max|default|group|categor|example)|^(no|nr|id|index|)$"
 _REGISTER_COUNT = r"((no|number) of )?(words?|registers|regs)|(word|reg\w*) count"
 _ANY_COUNT = rf"{_REGISTER_COUNT}|(data )?(length|len|size|count|quantity|qty|bytes)( \w+)?"
-_TABLE_IN_TITLE = r"\b(input reg|discrete input|coils\b|(function|fc)( code)? ?0?[124]\b)"
 
 
-def check_unknown_columns(file: str, table: Rows, header: Header, records: Records) -> None:
+def check_unknown_columns(file: str, sheet: Sheet, records: Records) -> None:
+    header = sheet.header
     filled: dict[int, dict[int, str]] = {position: {} for position in header.unknown}
     for row in records:
-        for position, cell in enumerate(table[row]):
+        for position, cell in enumerate(sheet.rows[row]):
             if position in filled and cell not in BLANKS:
                 filled[position][row] = cell
     # The size of a bit field is not that of its type.
@@ -43,7 +42,7 @@ def check_unknown_columns(file: str, table: Rows, header: Header, records: Recor
     ignored = []
     for position, cells in filled.items():
         heading = header.cells[position]
-        words = _words(heading)
+        words = words_in(heading)
         gives_sizes = re.fullmatch(_ANY_COUNT, words)
         may_matter = bool(cells) and not (gives_sizes or re.search(_HARMLESS, words))
         if problem := _unused_column(words, _told_by(cells) if may_matter else None, header.columns):
@@ -58,27 +57,6 @@ def check_unknown_columns(file: str, table: Rows, header: Header, records: Recor
             ignored.append(heading)
     if ignored:
         logger.warning("%s: these columns are ignored (# before a heading says so): %.400r", file, ignored)
-
-
-def check_titles(file: str, table: Rows, header: Header, records: Records, settings: Collection[str]) -> None:
-    has_table = "table" in header.columns or "table" in settings or "numbering" in settings
-    has_decimals = not header.hexadecimal and any(each["address"].isdigit() for each in records.values())
-    for row in range(1, header.row):
-        cells = table.get(row, [])
-        title = _words(" ".join(cells))
-        if looks_like_point(cells) and not cells[0].startswith("#"):
-            doubt = "it is left out, since it is above the header"
-        elif not has_table and re.search(_TABLE_IN_TITLE, title):
-            doubt = "it names a table, which the points do not take from it: give the setting table"
-        elif has_decimals and re.search(r"\bhex", title):
-            doubt = "it speaks of hex, but the addresses are taken as decimal: put (hex) in their heading"
-        else:
-            continue
-        logger.warning("%s, row %d: %s", file, row, doubt)
-
-
-def _words(heading: str) -> str:
-    return re.sub(r"[\W_]+", " ", re.sub("(?<=[a-z])(?=[A-Z])", " ", heading[:100])).lower().strip()
 
 
 def _told_by(cells: Mapping[int, str]) -> str | None:
@@ -111,7 +89,7 @@ def _row_of_wrong_size(words: str, cells: Mapping[int, str], types: Mapping[int,
         if re.fullmatch("[0-9]{1,4}", cell)
         and (found := type_in(types.get(row, "")))
         and found.size
-        and found.kind != "bool"
+        and not found.is_bool
     }
     if all(count == 1 for count, _ in sizes.values()):
         return None

@@ -1,16 +1,18 @@
-"""Profiles in TOML."""
+"""Profiles in TOML, whose keys are the description as it is."""
 
 import re
 import tomllib
 from functools import partial
 
-from .build import Document
-from .text import FileError
+from .._profiles.description import Description
+from .file_error import FileError
+from .file_format import FileFormat, Source
 
 
-def parse_toml(text: str) -> Document:
+def _describe(source: Source) -> Description:
+    text = source.text
     try:
-        return Document(tomllib.loads(text), partial(_locate, text))
+        return Description(tomllib.loads(text), partial(_locate, text))
     except ValueError as error:
         raise FileError(f"it is not valid TOML: {error}") from None
     except RecursionError:
@@ -29,3 +31,6 @@ def _locate(text: str, section: str, entry: str) -> str:
         if line.startswith("["):
             inside = bool(heading.match(line))
     return ""
+
+
+FORMAT = FileFormat(suffixes=(".toml",), describe=_describe)

@@ -1,20 +1,21 @@
-"""Makes one point from its keys."""
+"""The keys that a point can have, and the model that they make."""
 
 import re
 import unicodedata
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any
 
+from .._values.byte_orders import BIG_ENDIAN
+from .._values.model import CodecModel
+from .._values.types import parse_type
 from .addresses import BIT_TABLES, WRITABLE_TABLES
-from .codec import Codec
-from .keys import NUMBER, Keys, did_you_mean
-from .profile import Point, Storage
-from .regions import Regions
+from .key_reader import NUMBER, KeyReader
+from .model import PointModel, Storage
+from .ranges_and_blocks import Regions
 from .settings import Settings
-from .types import parse_type
+from .spelling import look_up
 
 Enum = dict[int, str | int]
-Named = TypeVar("Named")
 
 _MAX_NAME = 200
 _ACCESS = {
@@ -40,17 +41,11 @@ def parse_enum(table: Any) -> Enum:
     return enum
 
 
-def look_up(kind: str, name: str, named: Mapping[str, Named]) -> Named:
-    if name not in named:
-        raise ValueError(f"there is no {kind} {name!r}{did_you_mean(name, named)}")
-    return named[name]
-
-
 class PointMaker:
     def __init__(self, settings: Settings, regions: Regions, enums: Mapping[str, Enum]) -> None:
         self._settings, self._regions, self._enums = settings, regions, enums
 
-    def make(self, name: str, keys: Keys) -> Point:
+    def make(self, name: str, keys: KeyReader) -> PointModel:
         if not 0 < len(name) <= _MAX_NAME or any(unicodedata.category(each) == "Cc" for each in name):
             raise ValueError(f"a name must have 1 to {_MAX_NAME} characters, and no control characters")
         parts = keys.texts("sum")
@@ -60,7 +55,7 @@ class PointMaker:
         if "units" in keys and "units_from" in keys:
             raise ValueError("give either units or units_from")
         readable, writable = self._access(keys, None if sign_from or decimals_from else storage)
-        point = Point(
+        point = PointModel(
             name=name,
             units=keys.take("units", str, ""),
             readable=readable,
@@ -69,22 +64,22 @@ class PointMaker:
             hidden=keys.take("hidden", bool, False),
             description=keys.take("description", str, ""),
             unconfirmed=keys.take("unconfirmed", str, ""),
-            _storage=storage,
-            _parts=parts,
-            _sign_from=sign_from,
-            _decimals_from=decimals_from,
+            storage=storage,
+            parts=parts,
+            sign_from=sign_from,
+            decimals_from=decimals_from,
             units_from=keys.take("units_from", str, None),
         )
         keys.finish()
         return point
 
-    def _storage(self, keys: Keys) -> Storage:
+    def _storage(self, keys: KeyReader) -> Storage:
         regions = self._regions
         if "block" in keys:
             span = look_up("block", keys.take("block", str), regions.blocks)
-            codec, room = self._codec(keys, keys.take("type", str)), span.count * span.width
+            codec, room = self._codec(keys, keys.take("type", str)), span.size
             start = keys.integer("byte", 0, room - 1)
-            if start + codec._type.size > room:
+            if start + codec.type.size > room:
                 raise ValueError(f"a {codec.type} at byte {start} runs past the block's {room} bytes")
             return Storage(span, start, codec)
         if "range" in keys:
@@ -94,26 +89,26 @@ class PointMaker:
             table, address = area.span.table, area.span.address + index * area.stride
         else:
             number, codec = keys.take("address", int), self._codec(keys, keys.take("type", str))
-            usual = "coils" if codec.type == "bool" and "bit" not in keys else None
+            usual = "coils" if codec.type.is_bool and "bit" not in keys else None
             table, address = self._settings.locate(number, keys.take("table", str, None), usual)
         if table in BIT_TABLES:
-            if codec.type != "bool" or "bit" in keys or "bits" in keys:
+            if not codec.type.is_bool or "bit" in keys or "bits" in keys:
                 raise ValueError(f"the {table} are single bits, so the type must be a plain bool")
-            return Storage(regions.span_for(table, address, 2), 0, Codec("bool", enum=codec._enum))
-        start = keys.integer("byte", 0, 249, codec._lead)
-        return Storage(regions.span_for(table, address, start + codec._type.size), start, codec)
+            return Storage(regions.span_for(table, address, 2), 0, CodecModel(codec.type, enum=codec.labels))
+        start = keys.integer("byte", 0, 249, codec.type.lead)
+        return Storage(regions.span_for(table, address, start + codec.type.size), start, codec)
 
-    def _codec(self, keys: Keys, type_name: str) -> Codec:
+    def _codec(self, keys: KeyReader, type_name: str) -> CodecModel:
         value_type = parse_type(type_name)
         if not value_type.size:
             raise ValueError(f"give the length in bytes, as in {value_type}[16]")
         # The standard fixes the order within a register, so a device's own order is for wider numbers,
         # unless it is about just those two bytes.
-        is_wide = value_type.size > 2 and not value_type.is_sequence
-        usual_order = self._settings.order if is_wide or len(self._settings.order) == 2 else "ABCD"
+        order = self._settings.order
+        usual_order = order if value_type.has_word_order or len(order) == 2 else BIG_ENDIAN
         enum = keys.take("enum", (str, dict), {})
-        return Codec(
-            type_name,
+        return CodecModel(
+            value_type,
             order=keys.take("order", str, usual_order),
             scale=keys.take("scale", NUMBER, 1),
             offset=keys.take("offset", NUMBER, 0),
@@ -123,7 +118,7 @@ class PointMaker:
             encoding=keys.take("encoding", str, "utf-8"),
         )
 
-    def _access(self, keys: Keys, storage: Storage | None) -> tuple[bool, bool]:
+    def _access(self, keys: KeyReader, storage: Storage | None) -> tuple[bool, bool]:
         """`storage` is None for a value that is worked out from several."""
         can_write = bool(storage and storage.span.table in WRITABLE_TABLES and not storage.span.fixed)
         given = keys.take("access", str, "rw" if can_write else "r")
@@ -135,36 +130,3 @@ class PointMaker:
         if storage and not access[0] and not storage.fills_span and not self._settings.mask_write:
             raise ValueError("to write part of a register, the rest must be read: use rw, or set mask_write")
         return access
-
-
-def check_references(point: Point, points: Mapping[str, Point]) -> None:
-    """Sums may be of any stored numbers, and all else refers to plain points. So nothing goes in circles."""
-    if point._inputs and not _is_number(point):
-        raise ValueError("only a number can have sign_from or decimals_from")
-    for name in point._parts:
-        part = look_up("point", name, points)
-        if not (part._storage and part.readable and _is_number(part)):
-            raise ValueError(f"{name!r} cannot be part of a sum: it is not a stored, readable number")
-    references = {
-        "sign_from": point._sign_from,
-        "decimals_from": point._decimals_from,
-        "units_from": point.units_from,
-    }
-    for key, named in references.items():
-        if named is None:
-            continue
-        source = look_up("point", named, points)
-        if not source._storage or not source.readable or source._inputs or source.units_from:
-            raise ValueError(f"{key} must name a readable point that depends on no other")
-        codec = source._storage.codec
-        labels = {type(label) for label in codec._enum.values()}
-        if key == "units_from":
-            if labels != {str} and codec._type.kind != "string":
-                raise ValueError("units_from must name a string, or a point with an enum of texts")
-        elif not (codec._type.is_integer or codec._is_flag) or (key == "decimals_from" and str in labels):
-            raise ValueError(f"{key} must name a point whose value is a whole number")
-
-
-def _is_number(point: Point) -> bool:
-    codec = point._storage and point._storage.codec
-    return not codec or not (codec._type.is_sequence or codec._is_flag or codec._enum)

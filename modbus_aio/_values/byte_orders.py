@@ -3,6 +3,8 @@
 import re
 from functools import lru_cache
 
+BIG_ENDIAN = "ABCD"
+
 _LETTERS = "ABCDEFGH"
 # CDAB is missing: devices that swap words disagree on whether the halves of a 64-bit value swap too.
 _WIDENED = {"ABCD": "ABCDEFGH", "BADC": "BADCFEHG", "DCBA": "HGFEDCBA"}

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from .._pdu.fields import ADDRESSES, STANDARD_WIDTH
 from .._pdu.function import Table
+from .._values.types import parse_type
 from .addresses import BIT_TABLES
-from .keys import Keys
+from .key_reader import KeyReader
 from .layout import Area, Index, Span, most_per_request
 from .settings import MAX_READ_REGISTERS, Settings
-from .types import parse_type
 
 _MAX_RANGES = 1000
 
@@ -32,12 +32,12 @@ class Regions:
         self.index: Index[Area] = Index(())
         self._widths: dict[tuple[Table, int], int] = {}
 
-    def add_range(self, name: str, keys: Keys) -> None:
+    def add_range(self, name: str, keys: KeyReader) -> None:
         settings, table = self._settings, keys.take("table", str, None)
         found, first = settings.locate(keys.take("first", int), table)
         also, last = settings.locate(keys.take("last", int), table)
         type_name = keys.take("type", str, "bool" if found in BIT_TABLES else "uint16")
-        registers = max(1, (parse_type(type_name).size + 1) // 2)
+        registers = max(1, parse_type(type_name).registers)
         max_registers = keys.integer("max_registers", 1, MAX_READ_REGISTERS, settings.max_registers)
         keys.finish()
         if also != found or last < first:
@@ -55,7 +55,7 @@ class Regions:
         self.ranges[name] = Range(span, most, type_name, stride)
         self.index = Index(self.ranges.values())
 
-    def add_block(self, name: str, keys: Keys) -> None:
+    def add_block(self, name: str, keys: KeyReader) -> None:
         table, address = self._settings.locate(keys.take("address", int), keys.take("table", str, None))
         count = keys.integer("count", 1, MAX_READ_REGISTERS)
         keys.finish()
@@ -79,9 +79,7 @@ class Regions:
         if span.stop > ADDRESSES:
             raise ValueError(f"it runs past the last address, {ADDRESSES - 1}")
         if span.count > most:
-            raise ValueError(
-                f"its {span.count * span.width // 2} registers are more than one request may read"
-            )
+            raise ValueError(f"its {span.size // 2} registers are more than one request may read")
         area = self.index.at(span.table, span.address)
         for address in range(span.address, span.stop):
             if self.ranges and self.index.at(span.table, address) is not area:

@@ -1,18 +1,19 @@
-"""`load_profile`."""
+"""`load_profile`: finds the file, picks its format, and has its description checked."""
 
 import os
 from importlib import resources
 from typing import Any
 
 from .._arguments import names
-from .build import build_profile
-from .csv_file import parse_csv
-from .profile import Profile, ProfileError
-from .text import FileError, decode_text
-from .toml_file import parse_toml
+from .._profiles.checking import make_profile
+from .._profiles.profile import Profile, ProfileError
+from . import csv_file, toml_file
+from .file_error import FileError
+from .file_format import Source
 
+# A file goes to the first that has its suffix and recognizes it.
+FORMATS = (toml_file.FORMAT, csv_file.FORMAT)
 MAX_FILE_SIZE = 16 * 2**20
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 
 
 def load_profile(
@@ -38,21 +39,23 @@ def load_profile(
     file = os.fsdecode(source)
     if decimal is not None:
         names("decimal mark", [decimal], (".", ","))
-    built_in = {each.name: each for each in (resources.files(__package__) / "profiles").iterdir()}
+    built_in = {each.name: each for each in (resources.files(__package__) / "built_in").iterdir()}
     name, suffix = os.path.splitext(os.path.basename(file))
     try:
         if isinstance(source, str) and f"{file}.toml" in built_in:
-            data, suffix = built_in[f"{file}.toml"].read_bytes(), ".toml"
-        elif suffix.lower() in (".toml", *_TABLE_SUFFIXES):
+            formats, data = [toml_file.FORMAT], built_in[f"{file}.toml"].read_bytes()
+        elif formats := [each for each in FORMATS if suffix.lower() in each.suffixes]:
             data = _read(file)
         else:
             known = ", ".join(sorted(each.removesuffix(".toml") for each in built_in))
-            raise FileError(f"it is neither a built-in profile ({known}) nor a .toml or .csv file")
-        text = decode_text(data, encoding)
-        document = parse_toml(text) if suffix.lower() == ".toml" else parse_csv(file, text, decimal, settings)
+            suffixes = " or ".join(dict.fromkeys(each.suffixes[0] for each in FORMATS))
+            raise FileError(f"it is neither a built-in profile ({known}) nor a {suffixes} file")
+        opened = Source(file=file, data=data, encoding=encoding, decimal=decimal, settings=settings)
+        # If none recognizes it, the last can best say what is wrong with it.
+        described = next((each for each in formats if each.recognizes(opened)), formats[-1]).describe(opened)
     except FileError as error:
         raise ProfileError(f"{', '.join(filter(None, (file, error.place)))}: {error}") from error.__cause__
-    return build_profile(file, name, document, settings)
+    return make_profile(file, name, described, settings)
 
 
 def _read(file: str) -> bytes:

@@ -25,6 +25,11 @@ class Span(NamedTuple):
     def count(self) -> int:  # type: ignore[override]
         return self.stop - self.address
 
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return (self.stop - self.address) * self.width
+
     def __str__(self) -> str:
         return f"{self.table} {self.address}" + (f" to {self.stop - 1}" if self.count > 1 else "")
 

@@ -1,0 +1,6 @@
+"""The checked model of a register map. No I/O."""
+
+from .addresses import wire_address
+from .profile import Point, Profile, ProfileError
+
+__all__ = ["Point", "Profile", "ProfileError", "wire_address"]

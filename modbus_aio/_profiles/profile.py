@@ -1,0 +1,139 @@
+"""The public `Profile` and `Point`: fronts for the models in `model.py`.
+
+The package works on the models alone. `model_of` is the one way from a front to its model.
+"""
+
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import dataclass, field, fields, replace
+from types import MappingProxyType
+from typing import Any, Self
+
+from .._pdu.function import Table
+from .layout import Layout
+from .model import PointModel, ProfileModel
+from .settings import Settings
+
+
+class ProfileError(ValueError):
+    """A profile cannot be loaded. The message names the file, the row and the cause."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Point:
+    """One named value of a profile.
+
+    Attributes:
+        units: Empty if there are none, or if the device reports them.
+        units_from: The point in which the device reports them.
+        polled: Whether polling includes it without being told to.
+        hidden: Whether it only serves other points, and so is read only by name.
+        unconfirmed: What the profile's sources leave open about it, if anything.
+    """
+
+    name: str
+    units: str
+    units_from: str | None
+    readable: bool
+    writable: bool
+    polled: bool
+    hidden: bool
+    description: str
+    unconfirmed: str
+
+    _model: PointModel = field(repr=False)
+
+    @property
+    def type(self) -> str:
+        """The stored type, such as "float32", or "sum"."""
+        return storage.codec.type.name if (storage := self._model.storage) else "sum"
+
+    @property
+    def table(self) -> Table | None:
+        return storage.span.table if (storage := self._model.storage) else None
+
+    @property
+    def address(self) -> int | None:
+        """On the wire."""
+        return storage.span.address if (storage := self._model.storage) else None
+
+    @property
+    def labels(self) -> tuple[str | int, ...]:
+        """Those of its enumeration, if it has one."""
+        return tuple(storage.codec.labels.values()) if (storage := self._model.storage) else ()
+
+    @property
+    def decoding(self) -> str:
+        """For people, and not to be parsed: the order, bits, scale and so on, where they are not plain."""
+        return ", ".join(self._model.details())
+
+
+_PUBLIC_FIELDS = [each.name for each in fields(Point) if each.name != "_model"]
+
+
+def _public_fields(point: Point | PointModel) -> dict[str, Any]:
+    return {name: getattr(point, name) for name in _PUBLIC_FIELDS}
+
+
+class Profile:
+    """A device's register map. `load_profile` makes it, and any number of instruments can share it.
+
+    Attributes:
+        points: The points by name, in the file's order.
+        unconfirmed: What the profile's sources leave open about the device as a whole.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        description: str,
+        unconfirmed: tuple[str, ...],
+        points: Mapping[str, PointModel],
+        settings: Settings,
+        layout: Layout,
+    ) -> None:
+        self.description, self.unconfirmed = description, unconfirmed
+        self._model = ProfileModel(name, points, settings, layout)
+        self._points: Mapping[str, Point] = MappingProxyType(
+            {name: Point(**_public_fields(model), _model=model) for name, model in points.items()}
+        )
+
+    def __repr__(self) -> str:
+        return f"<Profile {self.name!r} with {len(self.points)} points>"
+
+    def check_write(self, name: str, value: Any) -> None:
+        """Raises the ValueError or TypeError that `Instrument.write` would."""
+        self._model.bytes_to_write(name, value)
+
+    # A program may assign a name or points, to a profile or to its copy, and instruments then go by them.
+
+    @property
+    def name(self) -> str:
+        return self._model.name
+
+    @name.setter
+    def name(self, name: str) -> None:
+        self._model.name = name
+
+    @property
+    def points(self) -> Mapping[str, Point]:
+        return self._points
+
+    @points.setter
+    def points(self, points: Mapping[str, Point]) -> None:
+        models = {name: replace(each._model, **_public_fields(each)) for name, each in points.items()}
+        self._points, self._model.points = points, models
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _model=copy(self._model))
+        return twin
+
+
+def model_of(profile: Profile) -> ProfileModel:
+    """Also checks that a caller gave a profile."""
+    if not isinstance(profile, Profile):
+        raise TypeError(
+            f"the profile must come from load_profile(), as in load_profile('ldg'), not {profile!r}"
+        )
+    return profile._model

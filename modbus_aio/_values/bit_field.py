@@ -1,0 +1,43 @@
+"""What integers and bools share: they are all the bits of their bytes, or only some."""
+
+import re
+
+from .._arguments import integer
+from .value_type import ValueType
+
+
+class BitField(ValueType):
+    is_whole = True
+
+    def __init__(self, name: str, size: int, bits: range | None = None) -> None:
+        super().__init__(name, size)
+        self.bits = bits or range(8 * size)
+        self._ones = (1 << len(self.bits)) - 1
+
+    def unpack(self, data: bytes) -> int:
+        return int.from_bytes(data) >> self.bits.start & self._ones
+
+    def pack(self, raw: int) -> bytes:
+        return ((raw & self._ones) << self.bits.start).to_bytes(self.size)
+
+    def mask(self, size: int) -> bytes:
+        return self.pack(self._ones)
+
+    def fills(self, room: int) -> bool:
+        return len(self.bits) == 8 * room
+
+    def details(self) -> list[str]:
+        if self.fills(self.size):
+            return []
+        first, last = self.bits[0], self.bits[-1]
+        return [f"bit {first}" if first == last else f"bits {first}-{last}"]
+
+    def _parse_bits(self, bit: int | None, bits: str | None) -> range:
+        ends = [bit]
+        if bits is not None:
+            found = re.fullmatch(r"\s*([0-9]{1,3})\s*(?:-|:|\.\.)\s*([0-9]{1,3})\s*", str(bits))
+            if not found:
+                raise ValueError(f'bits must give the first and the last, as in "4-6", not {bits!r}')
+            ends = [int(found[1]), int(found[2])]
+        numbers = [integer(f"a bit of a {self}", end, 0, 8 * self.size - 1) for end in ends]
+        return range(min(numbers), max(numbers) + 1)

@@ -1,0 +1,33 @@
+"""What strings and bytes share: their names give their length, and their registers keep their order."""
+
+from typing import Self
+
+from .byte_orders import text_positions
+from .value_type import ValueType
+
+
+class ByteSequence(ValueType):
+    lead = 0
+    has_word_order = False
+
+    def with_length(self, size: int) -> Self:
+        return type(self)(f"{self.name}[{size}]", size)
+
+    def unpack(self, data: bytes) -> bytes:
+        return data
+
+    def pack(self, raw: bytes) -> bytes:
+        return raw
+
+    def positions(self, order: str, size: int) -> tuple[int, ...]:
+        return text_positions(order, size)
+
+    def fills(self, room: int) -> bool:
+        """The spare byte after an odd length counts as its padding."""
+        return self.size >= room - 1
+
+    def _padded(self, data: bytes, *, shortest: int = 0) -> bytes:
+        size = self.size or len(data) + len(data) % 2
+        if not shortest <= len(data) <= size:
+            raise ValueError(f"{len(data)} bytes do not fit a {self}")
+        return data.ljust(size, b"\0")

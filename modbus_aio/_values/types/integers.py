@@ -1,0 +1,48 @@
+"""Binary integers, unsigned or in two's complement."""
+
+from typing import Any
+
+from ..bit_field import BitField
+from ..value_type import Options, ValueType
+from .booleans import Boolean
+
+
+class Unsigned(BitField):
+    is_number = True
+
+    @property
+    def allowed(self) -> range:
+        return range(1 << len(self.bits))
+
+    def value_of(self, raw: int, options: Options) -> Any:
+        return options.labels.label_of(raw) if options.labels else options.scaling.apply(raw)
+
+    def raw_of(self, value: Any, options: Options, *, rounding: bool) -> int:
+        return options.scaling.to_integer(options.labels.code_of(value), self.allowed, rounding=rounding)
+
+    def with_bits(self, bit: int | None, bits: str | None) -> ValueType:
+        part = type(self) if bit is None else Boolean
+        return part(self.name, self.size, self._parse_bits(bit, bits))
+
+
+class Signed(Unsigned):
+    @property
+    def allowed(self) -> range:
+        half = 1 << len(self.bits) - 1
+        return range(-half, half)
+
+    def unpack(self, data: bytes) -> int:
+        number, width = super().unpack(data), len(self.bits)
+        return number - (1 << width) if number >> width - 1 else number
+
+
+TYPES = {
+    Unsigned("uint8", 1): "u8 usint byte unsigned8 unsignedint8",
+    Signed("int8", 1): "i8 s8 sint sint8 signed8 signedint8",
+    Unsigned("uint16", 2): "u16 uint word ushort unsignedshort unsigned16 unsignedint16 int16u",
+    Signed("int16", 2): "i16 s16 int sint16 short signedshort signed16 signedint16",
+    Unsigned("uint32", 4): "u32 udint dword ulong unsignedlong unsigned32 unsignedint32 int32u",
+    Signed("int32", 4): "i32 s32 dint sint32 long signedlong signed32 signedint32",
+    Unsigned("uint64", 8): "u64 ulint lword qword unsignedlonglong unsigned64 unsignedint64 int64u",
+    Signed("int64", 8): "i64 s64 lint sint64 longlong signed64 signedint64",
+}

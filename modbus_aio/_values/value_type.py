@@ -1,0 +1,93 @@
+"""What each module in `types` implements.
+
+A value is decoded in three steps, and encoded by the same steps backwards. The byte order is the codec's
+business, so a type sees only big-endian bytes:
+
+    wire bytes  --order-->  big-endian bytes  --unpack-->  raw  --value_of-->  value
+                <--order--                    <--pack--         <--raw_of--
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any, Protocol
+
+from .byte_orders import wire_positions
+from .labels import Labels
+from .scaling import Scaling
+
+
+class Options(Protocol):
+    """What a codec was told about its values. Each type uses what applies to it."""
+
+    scaling: Scaling
+    labels: Labels
+    encoding: str
+
+
+class ValueType(ABC):
+    """Other code asks for these traits, and never which type it has. Codecs share an instance."""
+
+    # It can be scaled, added up, and given a sign or decimals by another point.
+    is_number = False
+    # Its raw form is a whole number, so it can have labels, and give another point's sign or decimals.
+    is_whole = False
+    # It can be a coil or a discrete input.
+    is_bool = False
+    # It can give another point's units.
+    is_text = False
+
+    def __init__(self, name: str, size: int) -> None:
+        """`size` counts bytes, and is 0 where the length is not stated."""
+        self.name, self.size = name, size
+
+    def __str__(self) -> str:
+        return self.name
+
+    @abstractmethod
+    def unpack(self, data: bytes) -> Any:
+        """The raw form: what the device stores, before any scale or label."""
+
+    @abstractmethod
+    def pack(self, raw: Any) -> bytes: ...
+
+    @abstractmethod
+    def value_of(self, raw: Any, options: Options) -> Any: ...
+
+    @abstractmethod
+    def raw_of(self, value: Any, options: Options, *, rounding: bool) -> Any:
+        """Raises ValueError or TypeError if the value does not fit, or needs `rounding` to."""
+
+    # The rest suits a number that takes up all its bytes.
+
+    @property
+    def registers(self) -> int:
+        return (self.size + 1) // 2
+
+    @property
+    def lead(self) -> int:
+        """How many bytes come before it in its register. A lone byte is the low one."""
+        return int(self.size == 1)
+
+    @property
+    def has_word_order(self) -> bool:
+        """Whether a device may send its registers in another order."""
+        return self.size > 2
+
+    def positions(self, order: str, size: int) -> tuple[int, ...]:
+        """Where each of its bytes lies on the wire."""
+        return wire_positions(order, size)
+
+    def mask(self, size: int) -> bytes:
+        """Its packed bytes, with a 1 for each bit that is its own."""
+        return b"\xff" * size
+
+    def fills(self, room: int) -> bool:
+        """Whether it leaves nothing of so many bytes to other values."""
+        return self.size == room
+
+    def with_bits(self, bit: int | None, bits: str | None) -> "ValueType":
+        """The type of one of its bits, or of several."""
+        raise ValueError(f"bits are taken from an integer, not from a {self}")
+
+    def details(self) -> list[str]:
+        """For people: what its name does not tell."""
+        return []
