@@ -124,7 +124,7 @@ def _reads(*pieces):
     return b"".join(bytes([flags, len(piece) - 1]) + piece for flags, piece in pieces)
 
 
-_STORED = Path(__file__).parents[1] / "instruments" / "format1"
+_STORED = Path(__file__).parents[1] / "formats" / "format1"
 SEEDS = {
     framers: [
         *(

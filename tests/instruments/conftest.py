@@ -1,22 +1,3 @@
-import pytest
+from ..support.profiles import load, toml
 
-import modbus_aio as mb
-
-
-@pytest.fixture
-def load(tmp_path):
-    """Loads a profile from text or bytes."""
-
-    def load(contents, suffix=None, **settings):
-        data = contents.encode() if isinstance(contents, str) else contents
-        path = tmp_path / f"map{suffix or '.csv'}"
-        path.write_bytes(data)
-        return mb.load_profile(path, **settings)
-
-    return load
-
-
-@pytest.fixture
-def toml(load):
-    """Loads a TOML profile from what follows its format line."""
-    return lambda text, **settings: load(f"format = 1\n{text}", ".toml", **settings)
+__all__ = ["load", "toml"]

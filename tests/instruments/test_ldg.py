@@ -5,11 +5,11 @@ import pytest
 import modbus_aio as mb
 from modbus_aio.testing import VirtualLine
 
-from ..support.bench import slave_facing
+from ..support.bench import pair, slave_facing
 from ..support.clock import on_virtual_clock
+from ..support.devices import answering, asked, counting, instrument_facing, shown, values
 from ..support.peers import mbpoll, mbpoll_target
 from ..support.wire import hx, rtu
-from .devices import answering, asked, counting, instrument_facing, shown, values
 
 WHOLE = (
     "C41C6000 C1B08000 42480000 41200000 00007071 3F000000 01234567 3E800000 0005 0001 0001 0000 0001 0000"
@@ -232,3 +232,21 @@ class TestPacked:
         with pytest.raises(ValueError, match="does not fit"):
             meter["flow_rate"] = -70000
         assert [meter[name] for name in (*names, "direction")] == [400_000_000.1, 12.5, "t", "forward"]
+
+
+def test_values_that_share_a_sign_must_agree():
+    with pytest.raises(ValueError, match=r"flow_rate .* differ in sign"):
+        mb.Simulator(mb.load_profile("ldg-packed"), {"flow_rate": -625.5, "velocity": 2.5})
+
+
+@on_virtual_clock
+async def test_an_ldg_that_refuses_the_unconfirmed_alarms_with_03():
+    class Strict(mb.Handler):
+        def read_input_registers(self, address, count):
+            if address + count > 0x1024:
+                raise mb.IllegalDataValue
+            return [0] * count
+
+    async with pair(Strict()) as unit:
+        readings = await mb.Instrument(unit, mb.load_profile("ldg")).read()
+    assert [name for name, each in readings.items() if each.error] == ["empty_pipe_alarm", "system_alarm"]

@@ -6,8 +6,8 @@ import modbus_aio as mb
 
 from ..support.bench import master_facing, saying, slave_facing
 from ..support.clock import on_virtual_clock
+from ..support.devices import answering, instrument_facing, shown, values
 from ..support.wire import hx, rtu
-from .devices import answering, instrument_facing, shown, values
 
 REVERSED = "CDABGHEF"
 # name, value, function, Modicon and not-Modicon address as printed, normal and reversed bytes

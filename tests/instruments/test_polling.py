@@ -8,7 +8,7 @@ import modbus_aio as mb
 
 from ..support.bench import after, healthy, in_turn, master_facing
 from ..support.clock import about, now, on_virtual_clock
-from .devices import asked, counting, instrument_facing, values
+from ..support.devices import asked, counting, instrument_facing, values
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ import modbus_aio as mb
 
 from ..support.bench import pair
 from ..support.clock import on_virtual_clock
+from ..support.devices import answering, asked, counting, instrument_facing, shown, values
 from ..support.wire import rtu
-from .devices import answering, asked, counting, instrument_facing, shown, values
 
 
 def points(*addresses, type="uint16", more=""):
@@ -261,3 +261,10 @@ async def test_a_users_meter_with_a_scale_factor_and_a_total_in_two_words(toml):
         assert shown(await meter.read()) == {"power": (-123.45, "kW"), "energy": (123456, "Wh")}
     simulator = mb.Simulator(profile, {"label": "kW", "power": -123.45, "energy": 123456})
     assert simulator.holding_registers[0:5] == [0xCFC7, 0xFFFE, 0x6B57, 0x000C, 0x0D80]
+
+
+@on_virtual_clock
+async def test_a_two_letter_order_holds_for_16_bits(load):
+    async with pair(mb.DataStore(holding_registers={0: [0x0102]})) as unit:
+        readings = await mb.Instrument(unit, load("name,address,type\na,0,u16\n", order="BA")).read()
+    assert readings["a"].value == 0x0201

@@ -5,8 +5,8 @@ from contextlib import asynccontextmanager
 
 import modbus_aio as mb
 
-from ..support.bench import master_facing
-from ..support.wire import hx, rtu
+from .bench import master_facing
+from .wire import hx, rtu
 
 
 def answering(replies):

@@ -1,23 +1,8 @@
-"""Maps and values that could be taken in two ways."""
-
-from decimal import Decimal
+"""Rows and columns that could be taken in two ways."""
 
 import pytest
 
 import modbus_aio as mb
-
-from ..support.bench import pair
-from ..support.clock import on_virtual_clock
-
-
-@pytest.fixture
-def load(tmp_path):
-    def load(text, **settings):
-        file = tmp_path / ("map.toml" if text.startswith("format") else "map.csv")
-        file.write_text(text, "utf-8")
-        return mb.load_profile(file, **settings)
-
-    return load
 
 
 @pytest.mark.parametrize(
@@ -135,85 +120,3 @@ def test_what_is_not_in_doubt(load, caplog, text, settings, address):
 def test_warnings(load, caplog, text, warning):
     load(text)
     assert warning in caplog.text
-
-
-def test_a_code_is_never_taken_for_a_numeric_label():
-    gain = mb.Codec("uint16", enum={0: 1, 1: 2, 2: 4, 3: 8})
-    assert (gain.encode(4), gain.decode([2]), gain.decode([4])) == ([2], 4, "(code 4)")
-    with pytest.raises(ValueError, match="3 is none of 1, 2, 4, 8"):
-        gain.encode(3)
-
-
-@pytest.mark.parametrize("labels", [("2400", "9600"), ("2400 baud", "9600 baud"), ("1.5", "2.5")])
-def test_nor_for_a_text_label_that_begins_with_a_number(labels):
-    codec = mb.Codec("uint16", enum=dict(enumerate(labels)))
-    assert (codec.encode(labels[1]), codec.decode([2])) == ([1], "(code 2)")
-    with pytest.raises(ValueError, match="4800 is none of"):
-        codec.encode(4800)
-
-
-@pytest.mark.parametrize(
-    ("text", "label"),
-    [
-        ("name,address,type,enum\nbaud,0,u16,0=2400|1=9600\n", 9600),
-        ('format = 1\n[points]\nbaud = { address = 0, type = "u16", enum = { 1 = "9600" } }', "9600"),
-    ],
-)
-@on_virtual_clock
-async def test_a_number_is_written_as_its_labels_code(load, text, label):
-    store = mb.DataStore(holding_registers={0: [0]})
-    async with pair(store) as unit:
-        meter = mb.Instrument(unit, load(text))
-        await meter.write("baud", 9600)
-        assert (store.holding_registers[0], (await meter.read())["baud"].value) == (1, label)
-
-
-def test_a_point_says_how_it_is_decoded(load):
-    text = "name,address,type,order,scale,offset,bit\na,0,u16\nb,1,i32,CDAB,0.1,-40\nc,0,u16,,,,4-5\n"
-    assert [each.decoding for each in load(text).points.values()] == [
-        "",
-        "CDAB, scale 0.1, offset -40",
-        "bits 4-5",
-    ]
-    assert (
-        mb.load_profile("ldg-packed").points["velocity"].decoding
-        == "byte 3, scale 0.001, sign from direction"
-    )
-
-
-def test_a_decimal_keeps_all_its_digits():
-    registers = mb.Codec("uint64", scale=0.001).encode(Decimal("123456789012345.678"))
-    assert mb.Codec("uint64").decode(registers) == 123456789012345678
-
-
-def test_values_that_share_a_sign_must_agree():
-    with pytest.raises(ValueError, match=r"flow_rate .* differ in sign"):
-        mb.Simulator(mb.load_profile("ldg-packed"), {"flow_rate": -625.5, "velocity": 2.5})
-
-
-@on_virtual_clock
-async def test_text_of_odd_length_spares_its_neighbour(load):
-    store = mb.DataStore(holding_registers={1: [0, 0x0077]})
-    async with pair(store) as unit:
-        await mb.Instrument(unit, load("name,address,type\ntag,1,string[3]\nn,2,u8\n")).write("tag", "xyz")
-    assert store.holding_registers[1:3] == [0x7879, 0x7A77]
-
-
-@on_virtual_clock
-async def test_a_two_letter_order_holds_for_16_bits(load):
-    async with pair(mb.DataStore(holding_registers={0: [0x0102]})) as unit:
-        readings = await mb.Instrument(unit, load("name,address,type\na,0,u16\n", order="BA")).read()
-    assert readings["a"].value == 0x0201
-
-
-@on_virtual_clock
-async def test_an_ldg_that_refuses_the_unconfirmed_alarms_with_03():
-    class Strict(mb.Handler):
-        def read_input_registers(self, address, count):
-            if address + count > 0x1024:
-                raise mb.IllegalDataValue
-            return [0] * count
-
-    async with pair(Strict()) as unit:
-        readings = await mb.Instrument(unit, mb.load_profile("ldg")).read()
-    assert [name for name, each in readings.items() if each.error] == ["empty_pipe_alarm", "system_alarm"]

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from modbus_aio import Codec, wire_address
+from modbus_aio import Codec
 
 
 def registers(text):
@@ -179,30 +179,6 @@ def test_what_was_read_can_be_written_back(raw, scale, offset):
     assert codec.encode(codec.decode([raw])) == [raw]
 
 
-@pytest.mark.parametrize(
-    ("arguments", "place"),
-    [
-        ((40001, "wire"), ("holding_registers", 40001)),
-        ((40002, "1-based"), ("holding_registers", 0x9C41)),
-        ((1, "1-based", "coils"), ("coils", 0)),
-        ((40001, "40001"), ("holding_registers", 0)),
-        ((30108, "40001", "input"), ("input_registers", 107)),
-        ((10001, "40001"), ("discrete_inputs", 0)),
-        ((1, "40001"), ("coils", 0)),
-        ((465536, "40001"), ("holding_registers", 65535)),
-        ((300001, "400001"), ("input_registers", 0)),
-        ((10001, "400001"), ("coils", 10000)),
-    ],
-)
-def test_numbering(arguments, place):
-    assert wire_address(*arguments) == place
-
-
-@pytest.mark.parametrize(
-    "arguments",
-    [(0, "1-based"), (65536, "wire"), (40000, "40001"), (20001, "40001"), (465537, "400001"),
-     (40001, "40001", "input"), (1, "modicon"), (1, "wire", "3")],
-)  # fmt: skip
-def test_impossible_numbers(arguments):
-    with pytest.raises(ValueError):
-        wire_address(*arguments)
+def test_a_decimal_keeps_all_its_digits():
+    registers = Codec("uint64", scale=0.001).encode(Decimal("123456789012345.678"))
+    assert Codec("uint64").decode(registers) == 123456789012345678
