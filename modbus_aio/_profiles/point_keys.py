@@ -1,7 +1,6 @@
 """The keys that a point can have, and the model that they make."""
 
 import re
-import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,6 +17,7 @@ from .spelling import look_up
 Enum = dict[int, str | int]
 
 _MAX_NAME = 200
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _ACCESS = {
     **dict.fromkeys(("r", "ro", "read", "readonly"), (True, False)),
     **dict.fromkeys(("w", "wo", "write", "writeonly"), (False, True)),
@@ -46,7 +46,7 @@ class PointMaker:
         self._settings, self._regions, self._enums = settings, regions, enums
 
     def make(self, name: str, keys: KeyReader) -> PointModel:
-        if not 0 < len(name) <= _MAX_NAME or any(unicodedata.category(each) == "Cc" for each in name):
+        if not 0 < len(name) <= _MAX_NAME or _CONTROL_CHARACTER.search(name):
             raise ValueError(f"a name must have 1 to {_MAX_NAME} characters, and no control characters")
         parts = keys.texts("sum")
         storage = None if parts else self._storage(keys)

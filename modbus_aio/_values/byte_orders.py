@@ -13,6 +13,8 @@ _WIDENED = {"ABCD": "ABCDEFGH", "BADC": "BADCFEHG", "DCBA": "HGFEDCBA"}
 def parse_order(order: str) -> str:
     if not isinstance(order, str):
         raise TypeError(f"the order must be a pattern such as 'CDAB', not {order!r}")
+    if order == BIG_ENDIAN:
+        return BIG_ENDIAN
     pattern = re.sub(r"[\s_-]", "", order.upper())
     if len(pattern) not in (2, 4, 8) or sorted(pattern) != list(_LETTERS[: len(pattern)]):
         raise ValueError(
