@@ -30,7 +30,7 @@ from ._pdu.function import Function
 from ._slave.access import RequestInfo, current_request, read_only
 from ._slave.handler import Handler
 from ._slave.slave import Slave, open_slave
-from ._slave.store import DataStore
+from ._slave.store.data_store import DataStore
 from ._version import VERSION
 
 __version__ = VERSION

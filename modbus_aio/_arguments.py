@@ -1,5 +1,6 @@
 """Checks of callers' arguments, with messages that name the argument."""
 
+import inspect
 import math
 import operator
 from collections.abc import Collection, Iterable
@@ -39,3 +40,8 @@ def names(kind: str, chosen: str | Iterable[str], valid: Collection[str]) -> fro
         if name not in valid:
             raise ValueError(f"unknown {kind} {name!r}; the valid ones are {', '.join(valid)}")
     return found
+
+
+def check_plain_callable(name: str, hook: object) -> None:
+    if hook is not None and (not callable(hook) or inspect.iscoroutinefunction(hook)):
+        raise TypeError(f"{name} must be a plain function, not {hook!r}")

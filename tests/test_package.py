@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -22,26 +23,40 @@ LAYERS = [
     {"_profiles"},
     {"_values"},
     {"_master", "_slave"},
+    {"_media", "_opening", "_route"},
     {"_link"},
     {"_framing"},
     {"_pdu"},
     {"_checksum"},
-    {"_arguments", "_errors", "_extension", "_log", "_version"},
+    {"_arguments", "_errors", "_extension", "_log", "_quirks", "_version"},
     {"_native"},
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 
 
+def name_of(file):
+    return ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__")
+
+
+MODULES = {name_of(file): file for file in PACKAGE.rglob("*.py")}
+
+
+def imports_in(file):
+    """Absolute names, of imports inside functions and under TYPE_CHECKING too."""
+    package = file.relative_to(PACKAGE.parent).parts[:-1]
+    for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) - node.level + 1] if node.level else ()
+            source = ".".join([*base, *filter(None, [node.module])])
+            for name in (f"{source}.{alias.name}" for alias in node.names):
+                yield name if name in MODULES else source
+
+
 def imports_of(part):
-    """Absolute names."""
-    for file in [*PACKAGE.glob(f"{part}/*.py"), *PACKAGE.glob(f"{part}.py")]:
-        package = file.relative_to(PACKAGE.parent).parts[:-1]
-        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                base = package[: len(package) - node.level + 1] if node.level else ()
-                yield ".".join([*base, *filter(None, [node.module])])
+    for file in [*PACKAGE.glob(f"{part}/**/*.py"), *PACKAGE.glob(f"{part}.py")]:
+        yield from imports_in(file)
 
 
 def parts_used_by(part):
@@ -57,11 +72,17 @@ def test_imports_point_down(part):
     assert not [used for used in parts_used_by(part) if DEPTH[used] <= DEPTH[part]]
 
 
+def test_no_modules_import_each_other_in_a_circle():
+    graph = {name: set(imports_in(file)) & MODULES.keys() for name, file in MODULES.items()}
+    assert graph["modbus_aio._link.link"] >= {"modbus_aio._link.echo", "modbus_aio._link.protocol"}
+    assert set(TopologicalSorter(graph).static_order()) == set(MODULES)
+
+
 def test_the_command_uses_only_the_public_interface():
     assert parts_used_by("_cli") == {"__init__", "testing"}
 
 
-@pytest.mark.parametrize("part", ["_pdu", "_framing"])
+@pytest.mark.parametrize("part", ["_pdu", "_framing", "_values", "_profiles"])
 def test_the_core_has_no_io_and_no_clock(part):
     assert not {"asyncio", "os", "socket", "time"} & set(imports_of(part))
 

@@ -5,7 +5,7 @@ from binascii import hexlify, unhexlify
 
 from .._checksum import lrc
 from .frame import Fault, Frame
-from .serial import SerialFramer
+from .serial_buffer import SerialFramer
 from .timing import Timing
 
 LINE_FEED = 0x0A

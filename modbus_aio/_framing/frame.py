@@ -37,28 +37,6 @@ class Frame:
     gap_violation: bool = False
 
 
-class AwaitedReplies(ABC):
-    """What a master knows of the replies that may come."""
-
-    # Whether any unit may have a wrong MBAP length in front of its data.
-    bends_lengths = False
-
-    @abstractmethod
-    def expects(self, unit: int, head: bytes) -> bool:
-        """Whether a PDU that starts so may be an awaited reply."""
-
-    @abstractmethod
-    def has_sent(self, transaction: int) -> bool:
-        """Whether a reply with this transaction id may come."""
-
-    @abstractmethod
-    def reply_size(self, transaction: int, unit: int, head: bytes, stated: int) -> int | None:
-        """None unless a reply with this id, unit and function is awaited.
-
-        Otherwise the length of its PDU: the `stated` one, or its function's where that is to be believed.
-        """
-
-
 class Framer(ABC):
     """Cuts a stream into frames. It is told the time, and names the next time it must be told."""
 

@@ -4,7 +4,8 @@ import struct
 from math import inf
 
 from .._pdu.function import EXCEPTION_FLAG, MAX_PDU
-from .frame import AwaitedReplies, Fault, Frame, Framer
+from .expectations import AwaitedReplies
+from .frame import Fault, Frame, Framer
 
 # transaction id, protocol id, length, unit
 _HEADER = struct.Struct(">HHHB")

@@ -3,7 +3,7 @@
 from .._checksum import crc16
 from .._pdu.function import MAX_PDU
 from .frame import Fault, Frame
-from .serial import SerialFramer, Sizes
+from .serial_buffer import SerialFramer, Sizes
 from .timing import Timing
 
 # The unit before the PDU, and the CRC after it.

@@ -8,8 +8,8 @@ from .._pdu.fields import pack_registers, unpack_registers
 from .._pdu.function import Table
 from .._profiles.layout import Span
 from .._profiles.profile import Profile, model_of
-from .._slave.store import DataStore
-from .._slave.table import SparseTable
+from .._slave.store.data_store import DataStore
+from .._slave.store.table import SparseTable
 from .._version import VERSION
 from .simulated_values import SimulatedValues
 

@@ -1,1 +1,1 @@
-"""From a URL to frames: ports, sockets, timers and reconnection."""
+"""The path of a frame between bytes and a role, the same on every medium."""

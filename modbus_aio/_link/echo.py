@@ -6,16 +6,13 @@ nothing unless the real answer follows it.
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
+from .._framing.expectations import Expectations
 from .._framing.frame import Fault, Frame
 from .._framing.rtu import OVERHEAD
 from .._log import logger
 from .._pdu.catalogue import may_be_confirmed_by_copy
 from .endpoint import Endpoint
-
-if TYPE_CHECKING:
-    from .protocol import Role
 
 _MAX_PENDING = 256
 # Damage that differs from our frame in no more bytes than this is its echo.
@@ -25,8 +22,8 @@ _MISSES_TO_UNLEARN = 3
 
 
 class EchoFilter:
-    def __init__(self, endpoint: Endpoint, role: "Role") -> None:
-        self._endpoint, self._role = endpoint, role
+    def __init__(self, endpoint: Endpoint, expectations: Expectations) -> None:
+        self._endpoint, self._expectations = endpoint, expectations
         # None until the URL, or a frame that cannot be mistaken, has shown whether the adapter echoes.
         self.echoes = endpoint.echo
         # Our frames whose echo may still come, oldest first. Others' frames can overtake it.
@@ -40,6 +37,10 @@ class EchoFilter:
         self._copied = False
         self._misses = 0
         self._advised = False
+
+    @property
+    def is_awaited(self) -> bool:
+        return bool(self.echoes and self.pending)
 
     def sent(self, frame: Frame, repeatable: bool) -> None:
         if self._presumed:
@@ -63,7 +64,7 @@ class EchoFilter:
         if frame.pdu == sent.pdu:
             return not self._copied and self._is_first_echo(sent)
         if self._copied:
-            if self._role.expects(frame.unit, frame.pdu):
+            if self._expectations.expects(frame.unit, frame.pdu):
                 self._learn()
         elif not self._disturbed:
             self.echoes = False
@@ -137,8 +138,8 @@ class EchoFilter:
                 return [size] if self.echoes else [*self._longer_readings(unit, head, size), size]
             if ours.startswith(head):
                 # It is our echo so far. One more byte may tell otherwise.
-                return [max(len(head) + 2 - OVERHEAD, 1), *self._role.sizes(unit, head)]
-        return self._role.sizes(unit, head)
+                return [max(len(head) + 2 - OVERHEAD, 1), *self._expectations.sizes(unit, head)]
+        return self._expectations.sizes(unit, head)
 
     def _longer_readings(self, unit: int, head: bytes, size: int) -> list[int]:
         """The other side's frame can begin with all of ours.
@@ -150,7 +151,7 @@ class EchoFilter:
         return [each for each in self._expected_sizes(unit, head) if each >= shortest]
 
     def _expected_sizes(self, unit: int, head: bytes) -> Sequence[int]:
-        return self._role.sizes(unit, head) if self._role.expects(unit, head) else ()
+        return self._expectations.sizes(unit, head) if self._expectations.expects(unit, head) else ()
 
 
 def _nearly_equal(heard: bytes, sent: bytes) -> bool:

@@ -1,11 +1,11 @@
 """Seeing the line: counters, the frame hook and the frame log."""
 
-import inspect
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any, Literal
 
+from .._arguments import check_plain_callable
 from .._framing.frame import Fault, Frame
 from .._log import frame_logger, logger
 
@@ -63,11 +63,6 @@ class FrameEvent:
 
 
 FrameHook = Callable[[FrameEvent], object]
-
-
-def check_plain_callable(name: str, hook: object) -> None:
-    if hook is not None and (not callable(hook) or inspect.iscoroutinefunction(hook)):
-        raise TypeError(f"{name} must be a plain function, not {hook!r}")
 
 
 class Observer:

@@ -2,7 +2,7 @@
 
 from math import inf
 
-from .transaction import Target
+from .target import Target
 
 # At this pause, in timeouts, all the silent units together get a fifth of a busy line.
 _LONGEST_PAUSE = 4

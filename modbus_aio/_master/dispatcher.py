@@ -6,27 +6,31 @@ flight, whose reply is still awaited and absorbed.
 
 import asyncio
 import logging
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from math import inf
 
 from .._errors import LinkError, ResponseTimeout
 from .._framing.frame import Frame
-from .._link.connector import Connector
 from .._link.endpoint import Endpoint
+from .._link.link import Link
 from .._link.observer import NO_UNIT, Observer
-from .._link.protocol import Link, Role
-from .._link.sockets import describe, reset_on_closing
+from .._link.role import Role
 from .._link.timer import clock_of
 from .._log import logger
+from .._media.connector import Connector
+from .._media.sockets import describe, reset_on_closing
 from .._pdu.catalogue import Catalogue
-from .._pdu.function import Function, Result
-from . import evidence
-from .awaited import Awaited
+from .._pdu.function import Result
+from .._pdu.request import Request
+from .._quirks import LOCK_STEP, LOOSE_LENGTH, ZERO_TRANSACTION_ID
+from . import messages
+from .expectations import ReplyExpectations
 from .ledger import Ledger
 from .queue import FairQueue
 from .renewal import Deafness, SingleUse
 from .scheduler import Scheduler
-from .transaction import Target, Transaction
+from .target import Target
+from .transaction import Transaction
 
 # A silence too short to matter, which makes even a socket be read before each request.
 _LOCK_STEP_SILENCE = 1e-6
@@ -60,7 +64,7 @@ class Dispatcher(Role):
         self._ledger = ledger = Ledger(endpoint, observer, queue, self._clock, max_in_flight)
         self._waiting, self._in_flight = queue.waiting, ledger.in_flight
         self._scheduler = Scheduler(queue, ledger)
-        self.awaited: Awaited = Awaited(ledger, catalogue)
+        self._expectations = ReplyExpectations(ledger, catalogue)
         self._deafness, self._single_use = Deafness(ledger), SingleUse(ledger)
         self._turnaround = turnaround
         self._first_look = endpoint.times.settle if endpoint.medium == "serial" else None
@@ -79,20 +83,21 @@ class Dispatcher(Role):
         self._jammed_at = inf
 
     def new_link(self) -> Link:
-        return Link(self.endpoint, self, self.observer, self.delimiters)
+        self._newest_link = Link(self.endpoint, self, self._expectations, self.observer, self.delimiters)
+        return self._newest_link
 
     def adopt(self, quirks: frozenset[str]) -> None:
         """Some quirks of one unit change the whole link."""
-        self.awaited.bends_lengths |= "loose_length" in quirks
-        if self.endpoint.framing == "mbap" and not quirks.isdisjoint(("lock_step", "zero_transaction_id")):
+        self._expectations.bends_lengths |= LOOSE_LENGTH in quirks
+        if self.endpoint.framing == "mbap" and not quirks.isdisjoint((LOCK_STEP, ZERO_TRANSACTION_ID)):
             if self._ledger.has_open_ids:
                 self._renew("the link changed to lock step")
-            self._ledger.go_by_turns(only_id_zero="zero_transaction_id" in quirks)
+            self._ledger.go_by_turns(only_id_zero=ZERO_TRANSACTION_ID in quirks)
             self._least_silence, self._sends_at_once = _LOCK_STEP_SILENCE, False
 
     def close(self) -> None:
         if self.link and self._in_flight and self.endpoint.medium == "tcp":
-            reset_on_closing(self.link.line.port.get_extra_info("socket"))
+            reset_on_closing(self.link.socket)
         self._closed, self.link = True, None
         for transaction in self._in_flight.values():
             transaction.maybe_executed = True
@@ -100,7 +105,7 @@ class Dispatcher(Role):
         self.connect_failed(LinkError("the master was closed"))
 
     def submit(
-        self, target: Target, request: Function[Result], client: Hashable = None
+        self, target: Target, request: Request[Result], client: Hashable = None
     ) -> asyncio.Future[Result]:
         transaction = Transaction(target, request, asyncio.Future(loop=self._loop), client)
         link, ledger = self.link, self._ledger
@@ -109,7 +114,7 @@ class Dispatcher(Role):
             and self._sends_at_once
             and len(self._in_flight) < ledger.capacity
             and not (self._waiting or target.unit in ledger.troubled or self._single_use.is_learnt)
-            and link.line.take_turn(now := self._clock(), target.delay, request.modifies)
+            and link.take_turn(now := self._clock(), target.delay, request.modifies)
         ):
             self._send(link, transaction, now)
         elif self._closed:
@@ -125,10 +130,10 @@ class Dispatcher(Role):
             if not link:
                 self.connector.hurry()
                 break
-            line, now = link.line, self._clock()
+            now = self._clock()
             transaction = self._scheduler.next(now)
             if not isinstance(transaction, Transaction):
-                line.timer.wake_by(transaction)
+                link.wake_by(transaction)
                 break
             target = transaction.target
             if transaction.future.done():
@@ -136,7 +141,7 @@ class Dispatcher(Role):
             elif self._single_use.is_learnt and not self._single_use.admits(transaction):
                 self._await_fresh_connection(link, now)
                 break
-            elif line.take_turn(now, target.delay or self._least_silence, transaction.request.modifies):
+            elif link.take_turn(now, target.delay or self._least_silence, transaction.request.modifies):
                 self._scheduler.take(transaction, now)
                 if self._single_use.is_learnt:
                     self._single_use.sent()
@@ -144,7 +149,7 @@ class Dispatcher(Role):
                 self._send(link, transaction, now)
             else:
                 patience = target.delay + target.timeout + self._longest_busy
-                self._jammed_at = min(self._jammed_at, max(now, line.held_until) + patience)
+                self._jammed_at = min(self._jammed_at, max(now, link.held_until) + patience)
                 return
         self._jammed_at = inf
 
@@ -153,45 +158,37 @@ class Dispatcher(Role):
             return
         due = max(self._ledger.last_answer, self._ledger.last_heard) + _LINGER
         if now < due:
-            link.line.timer.wake_by(due)
+            link.wake_by(due)
         else:
             self._renew("it serves one request a connection")
 
     def _send(self, link: Link, transaction: Transaction, now: float) -> None:
-        target, request, line = transaction.target, transaction.request, link.line
-        if line.framer.deadline < inf and not self._ledger.expects_frames:
+        target, request = transaction.target, transaction.request
+        if not self._ledger.expects_frames:
             # No reply is due, so these are leftovers that must not join the next.
-            line.discard_held()
-        if target.broadcast or not request._answered:
+            link.discard_unfinished()
+        if target.broadcast or not request.answered:
             self._send_unanswered(link, transaction, now)
             return
         self._ledger.enter(transaction, now)
-        end = link.send(target.unit, transaction.pdu, transaction.id, now, request._repeated)
+        end = link.send(target.unit, transaction.pdu, transaction.id, now, request.repeated)
         transaction.sent_until, transaction.deadline = end, end + target.timeout
         # A reply in pieces would set the timer again, which costs more than an early tick does.
         due = min(transaction.deadline, end + self._first_look) if self._first_look else transaction.deadline
-        if due < line.timer.due:
-            line.timer.wake_by(due)
+        link.wake_by(due)
 
     def _send_unanswered(self, link: Link, transaction: Transaction, now: float) -> None:
         self._ledger.enter_unanswered(transaction)
         # Some devices confirm these all the same, and that must not pass for a new echo.
-        end = link.send(transaction.target.unit, transaction.pdu, 0, now, repeatable=link.has_no_echo)
-        link.line.held_until = end + self._turnaround
-        if link.line.port.is_closing():
+        end = link.send(
+            transaction.target.unit, transaction.pdu, 0, now, repeatable=link.echo.echoes is False
+        )
+        link.held_until = end + self._turnaround
+        if link.is_closing:
             transaction.maybe_executed = True
             transaction.fail(LinkError(f"lost {self.endpoint} while sending"))
         else:
             transaction.succeed(None)
-
-    def sizes(self, unit: int, head: bytes) -> Sequence[int]:
-        return self.awaited.sizes(unit, head)
-
-    def expects(self, unit: int, head: bytes) -> bool:
-        return self.awaited.expects(unit, head)
-
-    def understands(self, unit: int, pdu: bytes) -> bool:
-        return self.awaited.understands(unit, pdu)
 
     def frame_received(self, frame: Frame) -> None:
         ledger = self._ledger
@@ -202,12 +199,12 @@ class Dispatcher(Role):
     def damage_received(self, frame: Frame) -> None:
         # With nothing in flight, this may be the clearing of the line for a request about to be sent.
         busy = bool(self._in_flight)
-        self._ledger.hear_damage(frame, awaits_echo=bool(self.link and self.link.awaits_echo))
+        self._ledger.hear_damage(frame, awaits_echo=bool(self.link and self.link.echo.is_awaited))
         if busy or self._ledger.spoilt:
             self._go_on()
 
     def echo_received(self, frame: Frame) -> None:
-        self._ledger.note(evidence.ECHO, frame)
+        self._ledger.note(messages.ECHO, frame)
 
     def _go_on(self) -> None:
         """Acts on what the ledger has just decided."""
@@ -215,7 +212,7 @@ class Dispatcher(Role):
             self._renew(self._ledger.spoilt)
         if self._ledger.held and self.link:
             for transaction in self._in_flight.values():
-                self.link.line.timer.wake_by(transaction.deadline)
+                self.link.wake_by(transaction.deadline)
         self._send_waiting()
 
     def tick(self, now: float) -> None:
@@ -225,8 +222,8 @@ class Dispatcher(Role):
         for transaction in list(self._in_flight.values()):
             due = self._due(link, transaction, now)
             if now < due:
-                link.line.timer.wake_by(due)
-            elif self._ledger.expire(transaction, link.line.framer.held) and self.endpoint.medium != "serial":
+                link.wake_by(due)
+            elif self._ledger.expire(transaction, link.unfinished) and self.endpoint.medium != "serial":
                 is_deaf |= self._deafness.timed_out(transaction, now)
         if reason := self._ledger.spoilt or is_deaf * "it has gone deaf":
             self._renew(reason)
@@ -234,22 +231,20 @@ class Dispatcher(Role):
         if now > self._jammed_at:
             self._jammed_at = inf
             for waiting in list(self._waiting):
-                self._queue.fail(waiting, ResponseTimeout(evidence.JAMMED))
+                self._queue.fail(waiting, ResponseTimeout(messages.JAMMED))
 
     def _due(self, link: Link, transaction: Transaction, now: float) -> float:
         """When to look at the request again. The timeout is to a reply's start, and does not cut one off."""
         if now < transaction.deadline:
             return transaction.deadline
-        framer = link.line.framer
         # Bytes that a stalled loop read after the deadline may have come before it.
         transaction.noticed = min(transaction.noticed, self._clock())
-        if not framer.arriving(transaction.target.unit, transaction.noticed):
-            return now
+        arriving_until = link.arriving_until(transaction.target.unit, transaction.noticed)
         in_pieces = max(2.0, 10 * self.endpoint.times.slack)
-        return min(framer.deadline, transaction.noticed + self.endpoint.longest_frame + in_pieces)
+        return min(arriving_until, transaction.noticed + self.endpoint.longest_frame + in_pieces)
 
-    def link_opened(self, link: Link) -> None:
-        self.link, self._opened_at = link, self._clock()
+    def link_opened(self) -> None:
+        self.link, self._opened_at = self._newest_link, self._clock()
         self._opened_for_waiters = bool(self._waiting)
         self._single_use.opened()
         self._send_waiting()
@@ -271,15 +266,13 @@ class Dispatcher(Role):
         is_routine = (answered and self._single_use.is_learnt) or not (error or in_flight)
         logger.log(logging.INFO if is_routine else logging.WARNING, "%s", message)
         # A loss costs every waiter a retry, unless the link was idle or we closed it ourselves to mend it.
-        lasted = now > link.line.held_until + _IDLE_AFTER
+        lasted = now > link.held_until + _IDLE_AFTER
         was_idle = not in_flight and (answered or (lasted and not self._opened_for_waiters))
         if not (was_idle or is_renewal or self._single_use.on_trial):
             for waiting in list(self._waiting):
                 ledger.retry_or_fail(waiting, LinkError(message))
         for transaction in in_flight:
-            ledger.lose(
-                transaction, LinkError(message), link.line.framer.held, free=self._single_use.on_trial
-            )
+            ledger.lose(transaction, LinkError(message), link.unfinished, free=self._single_use.on_trial)
         ledger.link_lost()
         self._send_waiting()
 
@@ -289,9 +282,9 @@ class Dispatcher(Role):
 
     def congested(self, congested: bool) -> None:
         if congested and self.link:
-            self._loop.call_soon(self.link.line.close, OSError("the other side has stopped reading"))
+            self._loop.call_soon(self.link.close, OSError("the other side has stopped reading"))
 
     def _renew(self, reason: str) -> None:
         if self.link:
             self.connector.proved_useful()
-            self.link.line.close(_Renewal(reason))
+            self.link.close(_Renewal(reason))

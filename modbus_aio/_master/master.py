@@ -6,17 +6,17 @@ from dataclasses import replace
 from typing import Any
 
 from .._arguments import integer, seconds
-from .._link.connector import Connect, Connector, check_connect
-from .._link.endpoint import parse_endpoint
 from .._link.observer import Counters, FrameHook, Observer
-from .._link.opening import Closable, Opening
-from .._link.route import BROADCAST, check_serial_unit
-from .._link.tls import check_tls_arguments, tls_context
+from .._link.unit_ids import BROADCAST, check_serial_unit
+from .._link.urls import parse_endpoint
+from .._media.connector import Connect, Connector, check_connect
+from .._media.tls import check_tls_arguments, tls_context
+from .._opening import Closable, Opening
 from .._pdu.catalogue import Catalogue
 from .._pdu.fields import STANDARD_WIDTH, RegisterWidth
 from .._pdu.function import Function
 from .dispatcher import Dispatcher
-from .transaction import Target
+from .target import Target
 from .unit import Broadcast, Unit
 
 _MAX_IN_FLIGHT = 4096

@@ -1,73 +1,20 @@
 """One request, from the queue to its outcome."""
 
 import asyncio
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from collections.abc import Hashable
 from math import inf
 from typing import Any, Self
 
-from .._arguments import integer, names, seconds
 from .._errors import ModbusError
 from .._framing.frame import Frame
-from .._pdu.catalogue import RawRequest
-from .._pdu.function import EXCEPTION_FLAG, Confirmed, Function, exception_size
+from .._pdu.function import EXCEPTION_FLAG
+from .._pdu.raw import RawRequest
+from .._pdu.request import Confirmed, Request
+from .._pdu.sizes import exception_size
+from .._quirks import LOOSE_CONFIRMATION
+from .target import Target
 
-QUIRKS = (
-    "swapped_crc",
-    "loose_confirmation",
-    "reserved_unit_id",
-    "any_reply_unit",
-    "lock_step",
-    "loose_length",
-    "zero_transaction_id",
-)
 _MAX_EVIDENCE = 8
-
-
-@dataclass(frozen=True, slots=True)
-class Target:
-    """A unit, and how it is to be treated."""
-
-    unit: int = 0
-    timeout: float = 1.0
-    retries: int = 2
-    retry_writes: bool = False
-    retry_busy: bool = False
-    guard: float | None = None
-    delay: float = 0.0
-    priority: int = 0
-    quirks: frozenset[str] = frozenset()
-    broadcast: bool = False
-
-    def changed(
-        self,
-        *,
-        unit: int = 0,
-        priority: int = 0,
-        timeout: float | None,
-        retries: int | None,
-        retry_writes: bool | None,
-        retry_busy: bool | None,
-        guard: float | None,
-        delay: float | None,
-        quirks: Iterable[str],
-    ) -> "Target":
-        """A copy with those of a caller's settings that are not None."""
-        return Target(
-            unit=unit,
-            priority=priority,
-            timeout=self.timeout if timeout is None else seconds("timeout", timeout, zero=False),
-            retries=self.retries if retries is None else integer("retries", retries, 0),
-            retry_writes=self.retry_writes if retry_writes is None else bool(retry_writes),
-            retry_busy=self.retry_busy if retry_busy is None else bool(retry_busy),
-            guard=self.guard if guard is None else seconds("guard", guard),
-            delay=self.delay if delay is None else seconds("delay", delay),
-            quirks=self.quirks | names("quirk", quirks, QUIRKS),
-        )
-
-    @property
-    def guard_time(self) -> float:
-        return self.timeout if self.guard is None else self.guard
 
 
 class Asked:
@@ -76,7 +23,7 @@ class Asked:
     __slots__ = ("call", "request", "sent_until", "target")
 
     target: Target
-    request: Function[Any]
+    request: Request[Any]
     # The same for all attempts at one call. None until an attempt has become a debt.
     call: object
     # When it left the wire.
@@ -87,17 +34,17 @@ class Asked:
         request = self.request
         if pdu[0] != request.code:
             return pdu[0] == request.code | EXCEPTION_FLAG
-        return request._could_be_answer(pdu) or (loosely and self._takes_any_reply)
+        return request.could_be_answer(pdu) or (loosely and self._takes_any_reply)
 
     def reply_size(self, head: bytes) -> int | None:
         """The length of a reply that starts so, if it is to this function and its length is known."""
         if head[0] == self.request.code:
-            return self.request._reply_size(head)
+            return self.request.size_of_reply(head)
         return exception_size(head) if head[0] == self.request.code | EXCEPTION_FLAG else None
 
     @property
     def _takes_any_reply(self) -> bool:
-        is_loose = isinstance(self.request, Confirmed) and "loose_confirmation" in self.target.quirks
+        is_loose = isinstance(self.request, Confirmed) and LOOSE_CONFIRMATION in self.target.quirks
         return is_loose or isinstance(self.request, RawRequest)
 
 
@@ -115,7 +62,7 @@ class Transaction(Asked):
     noticed: float
 
     def __init__(
-        self, target: Target, request: Function[Any], future: "asyncio.Future[Any]", client: Hashable
+        self, target: Target, request: Request[Any], future: "asyncio.Future[Any]", client: Hashable
     ) -> None:
         self.target, self.request, self.future, self.client = target, request, future, client
         self.pdu = request.encode()
@@ -159,7 +106,7 @@ class Debt(Asked):
 
     def __init__(self, attempt: Transaction, given_up_at: float | None) -> None:
         self.target, self.request, self.call = attempt.target, attempt.request, attempt.call
-        self.sent_until, self.start = attempt.sent_until, attempt.request._reply_start()
+        self.sent_until, self.start = attempt.sent_until, attempt.request.reply_start()
         self.timeout, self.guard = attempt.target.timeout, attempt.target.guard_time
         # The other units from which a fitting reply was heard meanwhile.
         self.answered_by = tuple(
@@ -173,7 +120,7 @@ class Debt(Asked):
 
     def rivals(self, transaction: Transaction) -> bool:
         """Whether its reply could be mistaken for another call's."""
-        other = transaction.request._reply_start()
+        other = transaction.request.reply_start()
         return self.call is not transaction.call and (
             self.start.startswith(other) or other.startswith(self.start)
         )

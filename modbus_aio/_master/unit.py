@@ -4,16 +4,16 @@ import asyncio
 from collections.abc import Hashable, Iterable
 from typing import Any, Literal, TypeVar, cast
 
-from .._arguments import integer, names, octets
+from .._arguments import integer, names
 from .._link.observer import Counters
-from .._link.route import Route
 from .._pdu.bits import ReadCoils, ReadDiscreteInputs, WriteCoil, WriteCoils
-from .._pdu.catalogue import Catalogue, RawRequest, check_function
+from .._pdu.catalogue import Catalogue
 from .._pdu.diagnostics import Diagnostic, Diagnostics
 from .._pdu.fields import RegisterWidth
 from .._pdu.files import ReadFileRecords, WriteFileRecords
-from .._pdu.function import MAX_PDU, Function, Result
+from .._pdu.function import Function, Result
 from .._pdu.identification import LEVELS, ONE_OBJECT, Page, ReadDeviceIdentification
+from .._pdu.raw import RawRequest
 from .._pdu.registers import (
     MaskWriteRegister,
     ReadFifoQueue,
@@ -23,6 +23,7 @@ from .._pdu.registers import (
     WriteRegister,
     WriteRegisters,
 )
+from .._pdu.request import Request
 from .._pdu.status import (
     EventCounter,
     EventLog,
@@ -31,10 +32,12 @@ from .._pdu.status import (
     ReadExceptionStatus,
     ReportServerId,
 )
+from .._pdu.vendor import VendorRequest
+from .._route import Route
 from .dispatcher import Dispatcher
-from .transaction import Target
+from .target import Target
 
-Kind = TypeVar("Kind", bound=type[Function[Any]])
+Kind = TypeVar("Kind", bound=type[Request[Any]])
 
 
 class _Writer(Route):
@@ -77,7 +80,7 @@ class _Writer(Route):
         since it does not answer that. After `CHANGE_DELIMITER` this master uses the new delimiter.
         """
         request = Diagnostics(sub_function, integer("the data", data, 0, 0xFFFF).to_bytes(2))
-        request._answered &= reply
+        request.answered &= reply
         answer: bytes | None = await self._submit(request)
         if sub_function == Diagnostic.CHANGE_DELIMITER:
             units = range(256) if self._is_broadcast else [self._target.unit]
@@ -88,8 +91,8 @@ class _Writer(Route):
         """The function for this unit's register width."""
         return cast(Kind, self._catalogue.sized.get(function, function))
 
-    def _submit(self, request: Function[Result], client: Hashable = None) -> asyncio.Future[Result]:
-        if self._is_broadcast and not (request.modifies and request._broadcastable):
+    def _submit(self, request: Request[Result], client: Hashable = None) -> asyncio.Future[Result]:
+        if self._is_broadcast and not (request.modifies and request.broadcastable):
             raise ValueError(f"only writes can be broadcast, and function {request.code} needs its reply")
         return self._dispatcher.submit(self._target, request, client)
 
@@ -108,7 +111,7 @@ class Broadcast(_Writer):
 
     async def call(self, request: Function[Any]) -> None:
         """Broadcasts a vendor function's request."""
-        await self._submit(_checked(request))
+        await self._submit(VendorRequest.of(request))
 
 
 class Unit(_Writer):
@@ -221,14 +224,7 @@ class Unit(_Writer):
 
     async def call(self, request: Function[Result]) -> Result:
         """Sends a vendor function's request, and returns what its `decode_reply` makes of the reply."""
-        return await self._submit(_checked(request))
+        return await self._submit(VendorRequest.of(request))
 
     def _with_width(self, register_width: RegisterWidth) -> "Unit":
         return Unit(self._dispatcher, self._target, self._dispatcher.catalogue.with_width(register_width))
-
-
-def _checked(request: Function[Result]) -> Function[Result]:
-    check_function(type(request))
-    if octets("a PDU", request.encode(), 1, MAX_PDU)[0] != request.code:
-        raise ValueError(f"{type(request).__name__}.encode() must return the whole PDU, its code first")
-    return request

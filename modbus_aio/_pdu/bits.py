@@ -13,8 +13,10 @@ from .fields import (
     pack_bits,
     unpack_bits,
 )
-from .function import Confirmed, Table, counted_at, counted_data
+from .function import Table
 from .reads import Read
+from .request import Confirmed
+from .sizes import counted_at, counted_data
 
 MAX_READ_BITS = 8 * MAX_READ_BYTES
 MAX_WRITE_BITS = 8 * MAX_WRITE_BYTES
@@ -34,15 +36,15 @@ class ReadBits(Read[bool]):
 
 
 class ReadCoils(ReadBits):
-    code, table, _method = 1, "coils", "read_coils"
+    code, table, method = 1, "coils", "read_coils"
 
 
 class ReadDiscreteInputs(ReadBits):
-    code, table, _method = 2, "discrete_inputs", "read_discrete_inputs"
+    code, table, method = 2, "discrete_inputs", "read_discrete_inputs"
 
 
 class WriteCoil(Confirmed):
-    code, _method = 5, "write_coil"
+    code, method = 5, "write_coil"
     request_size = reply_size = HEADER.size
 
     def __init__(self, address: int, value: bool) -> None:
@@ -60,14 +62,14 @@ class WriteCoil(Confirmed):
     def execute(self, handler: Any) -> Any:
         return handler.write_coil(self.address, self.value)
 
-    def _reach(self) -> tuple[Table, range, range]:
+    def reach(self) -> tuple[Table, range, range]:
         return "coils", range(0), range(self.address, self.address + 1)
 
 
 class WriteCoils(Confirmed):
-    code, _method = 15, "write_coils"
+    code, method = 15, "write_coils"
     request_size, reply_size = counted_at(5), HEADER.size
-    _repeated = False
+    repeated = False
 
     def __init__(self, address: int, values: Iterable[bool]) -> None:
         self.address, self.values = address, [as_bit(value) for value in listed(values)]
@@ -83,5 +85,5 @@ class WriteCoils(Confirmed):
     def execute(self, handler: Any) -> Any:
         return handler.write_coils(self.address, self.values)
 
-    def _reach(self) -> tuple[Table, range, range]:
+    def reach(self) -> tuple[Table, range, range]:
         return "coils", range(0), range(self.address, self.address + len(self.values))

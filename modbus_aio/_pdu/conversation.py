@@ -3,7 +3,8 @@
 from typing import Any
 
 from .catalogue import Catalogue
-from .function import EXCEPTION_FLAG, Function
+from .function import EXCEPTION_FLAG
+from .request import Request
 
 
 class Conversation:
@@ -16,7 +17,7 @@ class Conversation:
     def __init__(self, catalogue: Catalogue) -> None:
         self._catalogue = catalogue
         self._asked: tuple[int, int] | None = None
-        self._request: Function[Any] | None = None
+        self._request: Request[Any] | None = None
         self._pdu = b""
 
     def sizes(self, unit: int, head: bytes) -> list[int]:
@@ -36,7 +37,7 @@ class Conversation:
             is_request = fits_request
         else:
             # Three bytes of bits make a reply as long as its request, but hardly ever the same.
-            is_retry = self._request and not self._request._repeated and pdu == self._pdu
+            is_retry = self._request and not self._request.repeated and pdu == self._pdu
             is_request = bool(is_retry) or not self._awaits(unit, pdu)
         self._pdu = pdu
         self._asked = (unit, pdu[0]) if is_request and unit else None
@@ -47,4 +48,4 @@ class Conversation:
         self._asked = self._request = None
 
     def _awaits(self, unit: int, head: bytes) -> bool:
-        return self._asked == (unit, head[0]) and (not self._request or self._request._could_be_answer(head))
+        return self._asked == (unit, head[0]) and (not self._request or self._request.could_be_answer(head))

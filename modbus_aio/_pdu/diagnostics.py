@@ -7,7 +7,8 @@ from typing import Any, Self
 from .._arguments import integer, octets
 from .._errors import IllegalFunction
 from .fields import HEADER
-from .function import MAX_PDU, Function
+from .function import MAX_PDU
+from .request import Request
 
 CLEAR_LOG = 0xFF00
 _SUB_FUNCTION = struct.Struct(">BH")
@@ -43,10 +44,10 @@ def _size(head: bytes) -> int | None:
     return HEADER.size if sub_function in _STANDARD and sub_function != Diagnostic.LOOP_BACK else None
 
 
-class Diagnostics(Function[bytes]):
+class Diagnostics(Request[bytes]):
     """A sub-function and its data. The result is the reply's data."""
 
-    code, _method = 8, "diagnostics"
+    code, method = 8, "diagnostics"
     request_size = reply_size = staticmethod(_size)
 
     def __init__(self, sub_function: int, data: bytes) -> None:
@@ -54,9 +55,9 @@ class Diagnostics(Function[bytes]):
         self.data = octets("the data", data, 0, MAX_PDU - _SUB_FUNCTION.size)
         if len(self.data) % 2:
             raise ValueError("the data of a diagnostic must be whole 16-bit words")
-        self.modifies = self._broadcastable = sub_function not in _READINGS | {Diagnostic.LOOP_BACK}
-        self._repeated = sub_function in _REPEATED
-        self._answered = sub_function != Diagnostic.LISTEN_ONLY
+        self.modifies = self.broadcastable = sub_function not in _READINGS | {Diagnostic.LOOP_BACK}
+        self.repeated = sub_function in _REPEATED
+        self.answered = sub_function != Diagnostic.LISTEN_ONLY
 
     def encode(self) -> bytes:
         return self.encode_reply(self.data)
@@ -88,11 +89,11 @@ class Diagnostics(Function[bytes]):
         data = pdu[_SUB_FUNCTION.size :]
         if sub_function != self.sub_function:
             raise ValueError(f"the reply is to sub-function {sub_function}, not {self.sub_function}")
-        if self._repeated and data != self.data:
+        if self.repeated and data != self.data:
             raise ValueError(f"the reply repeats {data.hex(' ')}, not {self.data.hex(' ')}")
         if len(data) != len(self.data):
             raise ValueError(f"the reply has {len(data)} bytes of data, not {len(self.data)}")
         return data
 
-    def _reply_size(self, head: bytes) -> int:
+    def size_of_reply(self, head: bytes) -> int:
         return _SUB_FUNCTION.size + len(self.data)

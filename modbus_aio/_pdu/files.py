@@ -6,7 +6,9 @@ from typing import Any, Self
 
 from .._arguments import integer
 from .fields import listed, pack_registers, unpack_registers
-from .function import MAX_PDU, AddressError, Confirmed, Function, counted_at, counted_data
+from .function import MAX_PDU, AddressError
+from .request import Confirmed, Request
+from .sizes import counted_at, counted_data
 
 RECORDS = 10_000
 _REFERENCE_TYPE = 6
@@ -39,10 +41,10 @@ def _counted(code: int, parts: Iterable[bytes]) -> bytes:
     return bytes([code, len(body)]) + body
 
 
-class ReadFileRecords(Function[list[list[int]]]):
-    code, _method = 20, "read_file_records"
+class ReadFileRecords(Request[list[list[int]]]):
+    code, method = 20, "read_file_records"
     request_size = reply_size = counted_at(1)
-    modifies = _broadcastable = False
+    modifies = broadcastable = False
 
     def __init__(self, groups: Iterable[tuple[int, int, int]]) -> None:
         self.groups = [(file, record, length) for file, record, length in groups]
@@ -81,7 +83,7 @@ class ReadFileRecords(Function[list[list[int]]]):
 
 
 class WriteFileRecords(Confirmed):
-    code, _method = 21, "write_file_records"
+    code, method = 21, "write_file_records"
     request_size = reply_size = counted_at(1)
 
     def __init__(self, groups: Iterable[tuple[int, int, Iterable[int]]]) -> None:

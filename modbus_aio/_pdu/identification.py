@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, Self
 
 from .._arguments import integer, octets
 from .._errors import IllegalDataAddress, IllegalFunction
-from .function import MAX_PDU, Function
+from .function import MAX_PDU
+from .request import Request
 
 LEVELS = {"basic": 1, "regular": 2, "extended": 3}
 ONE_OBJECT = 4
@@ -45,13 +46,13 @@ def _reply_size(head: bytes) -> int | None:
     return size
 
 
-class ReadDeviceIdentification(Function[Any]):
+class ReadDeviceIdentification(Request[Any]):
     """A slave passes in all of its objects and replies with one page of them; a master gets that Page."""
 
-    code, _method = 43, "read_device_identification"
+    code, method = 43, "read_device_identification"
     request_size = staticmethod(lambda head: _REQUEST.size if head[1] == _MEI_TYPE else None)
     reply_size = staticmethod(_reply_size)
-    modifies = _broadcastable = False
+    modifies = broadcastable = False
 
     def __init__(self, access: int, first_object: int) -> None:
         self.access = integer("the access code", access, 1, ONE_OBJECT)

@@ -6,7 +6,9 @@ from functools import lru_cache
 from typing import Any, ClassVar, Self, TypeVar, cast
 
 from .fields import HEADER
-from .function import Function, SizeRule, Table, counted_at
+from .function import SizeRule, Table
+from .request import Request
+from .sizes import counted_at
 
 Item = TypeVar("Item")
 Decoder = TypeVar("Decoder", bound=Callable[..., Any])
@@ -18,14 +20,14 @@ def _remembered(decode: Decoder) -> Decoder:
     return cast(Decoder, lru_cache(maxsize=1024)(decode))
 
 
-class Read(Function[list[Item]]):
+class Read(Request[list[Item]]):
     """A request for `count` items from `address`, answered with a byte count and the items."""
 
     request_size: ClassVar[SizeRule] = HEADER.size
     reply_size = counted_at(1)
-    modifies = _broadcastable = _repeated = False
+    modifies = broadcastable = repeated = False
     table: ClassVar[Table]
-    _method: ClassVar[str]
+    method: ClassVar[str]
 
     address: int
     count: int
@@ -47,18 +49,18 @@ class Read(Function[list[Item]]):
         return cls(address, count)
 
     def execute(self, handler: Any) -> Any:
-        return getattr(handler, self._method)(self.address, self.count)
+        return getattr(handler, self.method)(self.address, self.count)
 
     def encode_reply(self, result: Sequence[Item]) -> bytes:
         if len(result) != self.count:
-            raise ValueError(f"{self._method} returned {len(result)} values, not {self.count}")
+            raise ValueError(f"{self.method} returned {len(result)} values, not {self.count}")
         return self.reply_with(self._pack(result))
 
     def reply_with(self, packed: bytes) -> bytes:
         return _REPLY_HEADER.pack(self.code, self.byte_count) + packed
 
-    def _reply_start(self) -> bytes:
+    def reply_start(self) -> bytes:
         return _REPLY_HEADER.pack(self.code, self.byte_count)
 
-    def _reach(self) -> tuple[Table, range, range]:
+    def reach(self) -> tuple[Table, range, range]:
         return self.table, range(self.address, self.address + self.count), range(0)

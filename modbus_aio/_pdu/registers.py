@@ -20,8 +20,10 @@ from .fields import (
     pack_registers,
     unpack_registers,
 )
-from .function import AddressError, Confirmed, Function, Table, counted_at, counted_data
+from .function import AddressError, Table
 from .reads import Read
+from .request import Confirmed, Request
+from .sizes import counted_at, counted_data
 
 MAX_FIFO = 31
 _MAX_READ = MAX_READ_BYTES // STANDARD_WIDTH
@@ -92,15 +94,15 @@ class ReadRegisters(RegisterFunction, Read[int]):
 
 
 class ReadHoldingRegisters(ReadRegisters):
-    code, _method = 3, "read_holding_registers"
+    code, method = 3, "read_holding_registers"
 
 
 class ReadInputRegisters(ReadRegisters):
-    code, table, _method = 4, "input_registers", "read_input_registers"
+    code, table, method = 4, "input_registers", "read_input_registers"
 
 
 class WriteRegister(RegisterFunction, Confirmed):
-    code, _method = 6, "write_register"
+    code, method = 6, "write_register"
 
     @classmethod
     def request_size(cls, head: bytes) -> int:
@@ -121,14 +123,14 @@ class WriteRegister(RegisterFunction, Confirmed):
     def execute(self, handler: Any) -> Any:
         return handler.write_register(self.address, self.value)
 
-    def _reach(self) -> tuple[Table, range, range]:
+    def reach(self) -> tuple[Table, range, range]:
         return self.table, range(0), range(self.address, self.address + 1)
 
 
 class WriteRegisters(RegisterFunction, Confirmed):
-    code, _method = 16, "write_registers"
+    code, method = 16, "write_registers"
     request_size, reply_size = counted_at(5), HEADER.size
-    _repeated = False
+    repeated = False
 
     def __init__(self, address: int, values: Iterable[int]) -> None:
         self.address, self.values = address, listed(values)
@@ -143,12 +145,12 @@ class WriteRegisters(RegisterFunction, Confirmed):
     def execute(self, handler: Any) -> Any:
         return handler.write_registers(self.address, self.values)
 
-    def _reach(self) -> tuple[Table, range, range]:
+    def reach(self) -> tuple[Table, range, range]:
         return self.table, range(0), range(self.address, self.address + len(self.values))
 
 
 class MaskWriteRegister(RegisterFunction, Confirmed):
-    code, _method = 22, "mask_write_register"
+    code, method = 22, "mask_write_register"
     request_size = reply_size = _MASKS.size
 
     def __init__(self, address: int, and_mask: int, or_mask: int) -> None:
@@ -165,12 +167,12 @@ class MaskWriteRegister(RegisterFunction, Confirmed):
     def execute(self, handler: Any) -> Any:
         return handler.mask_write_register(self.address, *self.masks)
 
-    def _reach(self) -> tuple[Table, range, range]:
+    def reach(self) -> tuple[Table, range, range]:
         return self.table, range(0), range(self.address, self.address + 1)
 
 
 class ReadWriteRegisters(ReadRegisters):
-    code, _method = 23, "read_write_registers"
+    code, method = 23, "read_write_registers"
     request_size = counted_at(_READ_WRITE.size)
     modifies = True
 
@@ -195,16 +197,16 @@ class ReadWriteRegisters(ReadRegisters):
     def execute(self, handler: Any) -> Any:
         return handler.read_write_registers(self.address, self.count, self.write_address, self.values)
 
-    def _reach(self) -> tuple[Table, range, range]:
-        table, read, _ = super()._reach()
+    def reach(self) -> tuple[Table, range, range]:
+        table, read, _ = super().reach()
         return table, read, range(self.write_address, self.write_address + len(self.values))
 
 
-class ReadFifoQueue(Function[list[int]]):
-    code, _method = 24, "read_fifo_queue"
+class ReadFifoQueue(Request[list[int]]):
+    code, method = 24, "read_fifo_queue"
     request_size = _ADDRESSED.size
     reply_size = staticmethod(lambda head: _ADDRESSED.size + _ADDRESSED.unpack_from(head)[1])
-    modifies = _broadcastable = False
+    modifies = broadcastable = False
 
     def __init__(self, address: int) -> None:
         check_range(address, 1, 1)
@@ -233,7 +235,7 @@ class ReadFifoQueue(Function[list[int]]):
             )
         return values
 
-    def _reach(self) -> tuple[Table, range, range]:
+    def reach(self) -> tuple[Table, range, range]:
         # The count register, and all that the queue may occupy behind it.
         return "holding_registers", range(self.address, min(self.address + 1 + MAX_FIFO, ADDRESSES)), range(0)
 

@@ -5,7 +5,9 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 from .._arguments import integer, octets
 from .fields import HEADER
-from .function import MAX_PDU, Function, counted_at, counted_data
+from .function import MAX_PDU
+from .request import Request
+from .sizes import counted_at, counted_data
 
 Result = TypeVar("Result")
 MAX_EVENTS = 64
@@ -29,10 +31,10 @@ class EventLog(NamedTuple):
     events: bytes
 
 
-class Bare(Function[Result]):
+class Bare(Request[Result]):
     request_size = 1
-    modifies = _broadcastable = False
-    _method: ClassVar[str]
+    modifies = broadcastable = False
+    method: ClassVar[str]
 
     def encode(self) -> bytes:
         return bytes([self.code])
@@ -44,11 +46,11 @@ class Bare(Function[Result]):
         return cls()
 
     def execute(self, handler: Any) -> Any:
-        return getattr(handler, self._method)()
+        return getattr(handler, self.method)()
 
 
 class ReadExceptionStatus(Bare[int]):
-    code, _method, reply_size = 7, "read_exception_status", 2
+    code, method, reply_size = 7, "read_exception_status", 2
 
     def encode_reply(self, result: int) -> bytes:
         return bytes([self.code, integer("the exception status", result, 0, 0xFF)])
@@ -58,7 +60,7 @@ class ReadExceptionStatus(Bare[int]):
 
 
 class GetCommEventCounter(Bare[EventCounter]):
-    code, _method, reply_size = 11, "get_comm_event_counter", HEADER.size
+    code, method, reply_size = 11, "get_comm_event_counter", HEADER.size
 
     def encode_reply(self, result: EventCounter) -> bytes:
         return HEADER.pack(self.code, _BUSY * result.busy, result.event_count)
@@ -69,7 +71,7 @@ class GetCommEventCounter(Bare[EventCounter]):
 
 
 class GetCommEventLog(Bare[EventLog]):
-    code, _method, reply_size = 12, "get_comm_event_log", counted_at(1)
+    code, method, reply_size = 12, "get_comm_event_log", counted_at(1)
 
     def encode_reply(self, result: EventLog) -> bytes:
         data = _LOG_FIELDS.pack(_BUSY * result.busy, result.event_count, result.message_count) + result.events
@@ -84,7 +86,7 @@ class GetCommEventLog(Bare[EventLog]):
 class ReportServerId(Bare[bytes]):
     """The data stays raw: where the id ends and the run indicator stands is up to the device."""
 
-    code, _method, reply_size = 17, "report_server_id", counted_at(1)
+    code, method, reply_size = 17, "report_server_id", counted_at(1)
 
     def encode_reply(self, result: bytes) -> bytes:
         data = octets("the server id", result, 0, MAX_PDU - 2)

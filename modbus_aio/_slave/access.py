@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._errors import IllegalFunction
-from .._pdu.function import Function, Table
+from .._pdu.function import Table
+from .._pdu.request import Request
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -43,11 +44,11 @@ class Client:
     role: str | None = None
     # A serial line has one master, but a socket's client is one of many.
     on_socket: bool = False
-    # The stations that this client on a socket has put into listen-only mode, for itself alone.
+    # The responders that this client on a socket has put into listen-only mode, for itself alone.
     muted: set[object] = field(default_factory=set)
 
-    def asking(self, unit: int, request: Function[Any]) -> RequestInfo:
-        table, reads, writes = request._reach()
+    def asking(self, unit: int, request: Request[Any]) -> RequestInfo:
+        table, reads, writes = request.reach()
         return RequestInfo(
             peer=self.peer,
             role=self.role,
@@ -63,7 +64,7 @@ class Client:
 Authorize = Callable[[RequestInfo], bool]
 
 # Only the parts, since few handlers ask.
-serving: ContextVar[tuple[Client, int, Function[Any]]] = ContextVar("modbus_aio.serving")
+serving: ContextVar[tuple[Client, int, Request[Any]]] = ContextVar("modbus_aio.serving")
 
 
 def current_request() -> RequestInfo:

@@ -15,9 +15,9 @@ The pause after that byte can cost a strict master one reply. So a line that has
 from collections import deque
 from math import inf
 
-from .._framing.adaptive import GLITCHES
 from .._framing.frame import Frame
-from .._link.protocol import Link
+from .._framing.rtu_adaptive import GLITCHES
+from .._link.link import Link
 
 # A USB adapter keeps what it has heard for up to 16 ms, and a UART for four characters.
 _ADAPTER_DELAY, _UART_CHARACTERS = 0.02, 5
@@ -33,7 +33,7 @@ _MARGIN = 0.005
 
 class EchoTrial:
     def __init__(self, link: Link, reply_delay: float) -> None:
-        self._link, self._line, self._reply_delay = link, link.line, reply_delay
+        self._link, self._reply_delay = link, reply_delay
         self._times = link.endpoint.times
         self._prompt = _ADAPTER_DELAY + _UART_CHARACTERS * self._times.character
         # Our latest confirmations of which no copy has come, each with when it left the wire.
@@ -82,12 +82,14 @@ class EchoTrial:
         if not self.suspect:
             return None
         if now < self._due:
-            self._line.timer.wake_by(self._due)
+            self._link.wake_by(self._due)
         elif self._probe:
             return self._verdict()
-        elif self._line.take_turn(now, self._reply_delay) and self.suspect:
-            self._probe = self._line.framer.encode(self.suspect.unit, self.suspect.pdu)[:1]
-            self._probed_at, self._heard = self._line.write(self._probe, now), b""
+        elif self._link.take_turn(now, self._reply_delay) and self.suspect:
+            self._probe, self._probed_at = self._link.send_first_byte(
+                self.suspect.unit, self.suspect.pdu, now
+            )
+            self._heard = b""
             self._wait_from(self._probed_at)
         return None
 
@@ -123,11 +125,11 @@ class EchoTrial:
 
     def _wait_from(self, start: float) -> None:
         self._due = start + self._patience
-        self._line.timer.wake_by(self._due)
+        self._link.wake_by(self._due)
 
     def _verdict(self) -> Frame | None:
         suspect, self.suspect = self.suspect, None
-        heard = self._heard + self._line.framer.held
+        heard = self._heard + self._link.unfinished
         others = heard.translate(None, GLITCHES + self._probe)
         if not others and self._probe not in heard:
             self._passed = True
@@ -135,7 +137,7 @@ class EchoTrial:
             return suspect
         # Other bytes are the master's next frame, which leaves the question open.
         if not others:
-            self._line.discard_held()
+            self._link.discard_unfinished()
             self._link.echo.conclude(echoes=True)
         self._probe = b""
         return None

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias, TypeVar
 
 from .._errors import IllegalFunction
 from .._pdu.fields import STANDARD_WIDTH, RegisterWidth
-from .._pdu.function import Function
+from .._pdu.request import Request
 
 Result = TypeVar("Result")
 Answer: TypeAlias = Result | Awaitable[Result]
@@ -82,11 +82,11 @@ class Handler:
         """All the objects, by id. The slave picks the level and does the paging."""
         raise IllegalFunction
 
-    def _stored_reply(self, request: Function[Any]) -> bytes | None:
+    def _stored_reply(self, request: Request[Any]) -> bytes | None:
         """The reply, if it is known without calling any of the methods above."""
         return None
 
-    def _carry_out(self, request: Function[Any]) -> Any:
+    def _carry_out(self, request: Request[Any]) -> Any:
         """The request's result, or an awaitable of it."""
         return request.execute(self)
 

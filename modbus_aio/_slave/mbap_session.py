@@ -1,45 +1,41 @@
 """A client that speaks MBAP: its requests carry ids, and may be pipelined."""
 
-from collections.abc import Sequence
-
 from .._errors import GatewayPathUnavailable
 from .._framing.frame import Fault, Frame
-from .._link.route import BROADCAST
+from .._link.unit_ids import BROADCAST
 from .._log import logger
-from .._pdu.function import EXCEPTION_FLAG, exception_pdu
+from .._pdu.function import EXCEPTION_FLAG
+from .._pdu.request import exception_pdu
 from .session import Session
 
 
 class MbapSession(Session):
-    def sizes(self, unit: int, head: bytes) -> Sequence[int]:
-        return ()
-
     def frame_received(self, frame: Frame) -> None:
         if self._finishing:
             return
-        service = self._service
-        service.bus.messages += 1
+        units = self._units
+        units.bus.messages += 1
         self.last_used = frame.time
-        if station := service.stations.get(frame.unit):
+        if responder := units.responders.get(frame.unit):
             busy = len(self._pending) >= self._max_pending
-            outcome = station.answer(self._client, frame.unit, frame.pdu, busy)
+            outcome = responder.answer(self._client, frame.unit, frame.pdu, busy)
             if type(outcome) is bytes and outcome[0] < EXCEPTION_FLAG:
                 self.link.send(frame.unit, outcome, frame.transaction, frame.time)
             else:
                 self._conclude(frame, outcome)
-        elif frame.unit == BROADCAST and service.hears_broadcasts:
+        elif frame.unit == BROADCAST and units.hears_broadcasts:
             self._broadcast(frame)
-        elif (unit := service.aliases.get(frame.unit)) is not None:
+        elif (unit := units.aliases.get(frame.unit)) is not None:
             # Under its own id, so that a policy for that id holds.
             busy = len(self._pending) >= self._max_pending
-            self._conclude(frame, service.stations[unit].answer(self._client, unit, frame.pdu, busy))
+            self._conclude(frame, units.responders[unit].answer(self._client, unit, frame.pdu, busy))
         else:
             self._conclude(frame, exception_pdu(frame.pdu[0], GatewayPathUnavailable.code))
 
     def damage_received(self, frame: Frame) -> None:
         if frame.fault is Fault.STRAY or not frame.fault:
             return
-        self._service.bus.errors += 1
+        self._units.bus.errors += 1
         if frame.fault is not Fault.PROTOCOL and self.link.endpoint.medium != "udp" and not self.half_closed:
             logger.info("closing the connection of %s: %s", self.link.peer, frame.fault.value)
             self.finish()

@@ -5,8 +5,7 @@ from functools import cached_property
 
 from .._framing.frame import Fault, Frame
 from .._framing.rtu import MIN_FRAME
-from .._link.protocol import Link
-from .._link.route import BROADCAST, RESERVED_UNITS
+from .._link.unit_ids import BROADCAST, RESERVED_UNITS
 from .._pdu.conversation import Conversation
 from .._pdu.diagnostics import Diagnostics
 from .._pdu.function import EXCEPTION_FLAG
@@ -23,39 +22,39 @@ class SerialSession(Session):
 
     @cached_property
     def _neighbours(self) -> Conversation:
-        return Conversation(self._service.catalogue)
+        return Conversation(self._units.catalogue)
 
     @cached_property
     def _trial(self) -> EchoTrial:
-        return EchoTrial(self.link, self._service.limits.reply_delay)
+        return EchoTrial(self.link, self._units.limits.reply_delay)
 
-    def link_opened(self, link: Link) -> None:
-        super().link_opened(link)
+    def link_opened(self) -> None:
+        super().link_opened()
         self._adopt_delimiters()
 
     def sizes(self, unit: int, head: bytes) -> Sequence[int]:
-        service = self._service
-        if station := service.stations.get(unit):
-            sizes = [station.catalogue.request_size(head)]
+        units = self._units
+        if responder := units.responders.get(unit):
+            sizes = [responder.catalogue.request_size(head)]
         elif unit == BROADCAST:
-            sizes = [catalogue.request_size(head) for catalogue in service.catalogues]
+            sizes = [catalogue.request_size(head) for catalogue in units.catalogues]
         else:
             return () if unit in RESERVED_UNITS else self._neighbours.sizes(unit, head)
         return sorted({size for size in sizes if size is not None}, reverse=True)
 
     def understands(self, unit: int, pdu: bytes) -> bool:
-        return (self._service.stations.get(unit) or self._service).catalogue.understand(pdu) is not None
+        return (self._units.responders.get(unit) or self._units).catalogue.understand(pdu) is not None
 
     def frame_received(self, frame: Frame) -> None:
         if not self._trial.holds_back(frame):
             self._take(frame)
 
     def _take(self, frame: Frame) -> None:
-        service = self._service
-        service.bus.messages += 1
+        units = self._units
+        units.bus.messages += 1
         self.last_used = frame.time
-        station = service.stations.get(frame.unit)
-        if not station and frame.unit != BROADCAST:
+        responder = units.responders.get(frame.unit)
+        if not responder and frame.unit != BROADCAST:
             if self._neighbours.hear(frame.unit, frame.pdu):
                 self._abandon()
             return
@@ -63,9 +62,9 @@ class SerialSession(Session):
             return
         self._neighbours.forget()
         self._abandon()
-        if station:
+        if responder:
             self._asked = frame
-            outcome = station.answer(self._client, frame.unit, frame.pdu, busy=self._is_busy())
+            outcome = responder.answer(self._client, frame.unit, frame.pdu, busy=self._is_busy())
             if outcome is None:
                 self._asked = None
             self._conclude(frame, outcome)
@@ -77,9 +76,9 @@ class SerialSession(Session):
         self._trial.damage_received(frame)
         if frame.fault is Fault.STRAY:
             return
-        self._service.bus.errors += 1
-        if station := self._service.locals.get(frame.unit):
-            station.status.damaged(overrun=frame.fault is Fault.OVERRUN)
+        self._units.bus.errors += 1
+        if responder := self._units.locals.get(frame.unit):
+            responder.status.damaged(overrun=frame.fault is Fault.OVERRUN)
         if len(frame.raw) >= MIN_FRAME:
             # It may have been the master's next request.
             self._abandon()
@@ -100,11 +99,11 @@ class SerialSession(Session):
         return sum(not pending.future.done() for pending in self._pending) >= self._max_pending
 
     def _wants_reply_to(self, request: Frame) -> bool:
-        return request is self._asked and self.link.line.is_open
+        return request is self._asked and self.link.is_open
 
     def _has_requests_under_way(self) -> bool:
         # A frame of unknown length is held until a silence has ended it.
-        unanswered = self.link.line.framer.held or self._trial.suspect or self._answer
+        unanswered = self.link.unfinished or self._trial.suspect or self._answer
         return bool(unanswered) or super()._has_requests_under_way()
 
     def _owes_nothing(self) -> bool:
@@ -112,14 +111,14 @@ class SerialSession(Session):
 
     def _reply(self, request: Frame, pdu: bytes) -> None:
         self._answer = pdu
-        if self.link.endpoint.times.t35 or self._service.limits.reply_delay:
-            self._send_when_clear(self.link.line.clock())
+        if self.link.endpoint.times.t35 or self._units.limits.reply_delay:
+            self._send_when_clear(self.link.clock())
         else:
             # A socket has no silence to keep.
             self._send(request.time)
 
     def _send_when_clear(self, now: float) -> None:
-        if self._answer and self.link.line.take_turn(now, self._service.limits.reply_delay):
+        if self._answer and self.link.take_turn(now, self._units.limits.reply_delay):
             self._send(now)
 
     def _send(self, now: float) -> None:
@@ -138,15 +137,15 @@ class SerialSession(Session):
         request, answer = self._asked, self._answer
         self._asked = self._answer = None
         if request and (answer or request in self._pending.values()):
-            self._service.observer.units[request.unit].late_replies += 1
-            if answer and (station := self._service.locals.get(request.unit)):
-                station.status.unanswered()
+            self._units.observer.units[request.unit].late_replies += 1
+            if answer and (responder := self._units.locals.get(request.unit)):
+                responder.status.unanswered()
             self._drop_forwarded()
             self._adopt_delimiters()
             self._check_drained()
 
     def _adopt_delimiters(self) -> None:
         """A new delimiter holds from the end of the exchange that set it."""
-        for unit, station in self._service.locals.items():
-            if station.status.delimiter is not None:
-                self.link.delimiters[unit] = self.link.delimiters[BROADCAST] = station.status.delimiter
+        for unit, responder in self._units.locals.items():
+            if responder.status.delimiter is not None:
+                self.link.delimiters[unit] = self.link.delimiters[BROADCAST] = responder.status.delimiter

@@ -1,23 +1,23 @@
 """One client's connection, or one serial line: what the two kinds share."""
 
 import asyncio
-import os
-import socket
 from abc import abstractmethod
 from functools import partial
 from math import inf
 
+from .._framing.expectations import Expectations
 from .._framing.frame import Frame
 from .._link.endpoint import Endpoint
+from .._link.link import Link
 from .._link.observer import NO_UNIT
-from .._link.protocol import Link, Role
-from .._link.sockets import describe
-from .._link.tls import RoleReader
+from .._link.role import Role
 from .._log import logger
+from .._media.sockets import describe, pending_error
+from .._media.tls import RoleReader
 from .._pdu.function import EXCEPTION_FLAG
 from .access import Client
-from .service import Service
-from .station import Outcome, Pending
+from .responder import Outcome, Pending
+from .units import Units
 
 # The longest that a half-closed client waits for its next reply, even with no `idle_timeout`.
 _HALF_CLOSED_TIMEOUT = 300.0
@@ -25,7 +25,7 @@ _HALF_CLOSED_TIMEOUT = 300.0
 _FIRST_LOOK, _SLOWEST_LOOK = 0.002, 0.25
 
 
-class Session(Role):
+class Session(Role, Expectations):
     """It lasts until its link is closed and its handlers have finished, and until then holds a place.
 
     `sessions` is the slave's set of them.
@@ -39,22 +39,22 @@ class Session(Role):
 
     def __init__(
         self,
-        service: Service,
+        units: Units,
         endpoint: Endpoint,
         sessions: "dict[Session, None]",
         idle_timeout: float = inf,
         read_role: RoleReader | None = None,
     ) -> None:
-        self._service, self._sessions = service, sessions
+        self._units, self._sessions = units, sessions
         self._idle_timeout, self._read_role = idle_timeout, read_role
-        self._max_pending = service.limits.max_pending
+        self._max_pending = units.limits.max_pending
         self._client = Client(on_socket=endpoint.medium != "serial")
         self._pending: dict[Pending, Frame] = {}
         self.last_used = inf
         self.half_closed = False
         self._finishing: asyncio.Task[None] | None = None
         self._drained: asyncio.Future[None] | None = None
-        self.link = Link(endpoint, self, service.observer)
+        self.link = Link(endpoint, self, self, units.observer)
 
     @property
     def is_idle(self) -> bool:
@@ -64,23 +64,24 @@ class Session(Role):
     def _reply(self, request: Frame, pdu: bytes) -> None: ...
 
     def _wants_reply_to(self, request: Frame) -> bool:
-        return self.link.line.is_open
+        return self.link.is_open
 
-    def link_opened(self, link: Link) -> None:
+    def link_opened(self) -> None:
+        link = self.link
         self._sessions[self] = None
-        self._client.peer, self.last_used = link.peer, link.line.clock()
-        link.line.timer.wake_by(self.last_used + self._idle_timeout)
+        self._client.peer, self.last_used = link.peer, link.clock()
+        link.wake_by(self.last_used + self._idle_timeout)
         if self._read_role:
-            certificate = link.line.port.get_extra_info("ssl_object").getpeercert(binary_form=True)
+            certificate = link.peer_certificate
             try:
                 self._client.role = self._read_role(certificate) if certificate else None
             except Exception as error:
                 logger.warning("refused %s: the role in its certificate cannot be read: %s", link.peer, error)
-                link.line.close(error)
+                link.close(error)
 
     def link_lost(self, error: Exception | None) -> None:
         if self.link.endpoint.medium == "serial" and error:
-            self._service.observer.units[NO_UNIT].link_losses += 1
+            self._units.observer.units[NO_UNIT].link_losses += 1
             logger.warning("lost %s: %s", self.link.endpoint, describe(error))
         self._client_gone()
 
@@ -89,7 +90,7 @@ class Session(Role):
             # asyncio cannot write to a TLS peer that has finished.
             self._client_gone()
         elif not (self.half_closed or self._finishing):
-            self.half_closed, self.last_used = True, self.link.line.clock()
+            self.half_closed, self.last_used = True, self.link.clock()
             self._idle_timeout = min(self._idle_timeout, _HALF_CLOSED_TIMEOUT)
             self._attend_half_closed(self.last_used)
         return True
@@ -102,18 +103,14 @@ class Session(Role):
         self._look_for_reset()
         if self._has_requests_under_way():
             # A reset is likeliest just after a reply.
-            self.link.line.timer.wake_by(now + min(max(now - self.last_used, _FIRST_LOOK), _SLOWEST_LOOK))
+            self.link.wake_by(now + min(max(now - self.last_used, _FIRST_LOOK), _SLOWEST_LOOK))
         else:
             self.finish()
 
     def _look_for_reset(self) -> None:
-        """The loop does not watch a socket whose peer has finished."""
-        line = self.link.line
-        if line.is_open and self.link.endpoint.medium == "tcp" and not line.port.is_closing():
-            sock = line.port.get_extra_info("socket")
-            # A transport of the caller's own may have none.
-            if sock and (code := sock.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)):
-                line.close(OSError(code, os.strerror(code)))
+        sock = self.link.socket if self.link.endpoint.medium == "tcp" else None
+        if sock and (error := pending_error(sock)):
+            self.link.close(error)
 
     def _has_requests_under_way(self) -> bool:
         """Whether any is waiting for something other than a handler, which gets only its grace."""
@@ -121,7 +118,7 @@ class Session(Role):
 
     def congested(self, congested: bool) -> None:
         if not self._finishing:
-            self.link.line.set_reading(not congested)
+            self.link.set_reading(not congested)
 
     def tick(self, now: float) -> None:
         if self.half_closed:
@@ -129,9 +126,9 @@ class Session(Role):
         elif self._pending:
             self.last_used = now
         if now >= self.last_used + self._idle_timeout:
-            self.link.line.close(TimeoutError("idle for too long"))
+            self.link.close(TimeoutError("idle for too long"))
         else:
-            self.link.line.timer.wake_by(self.last_used + self._idle_timeout)
+            self.link.wake_by(self.last_used + self._idle_timeout)
 
     def finish(self) -> asyncio.Task[None]:
         """Takes no more requests, gives the pending ones their grace, and closes."""
@@ -141,16 +138,15 @@ class Session(Role):
         return self._finishing
 
     async def _finish(self) -> None:
-        line = self.link.line
         try:
-            await self._drain(self._service.limits.grace)
-            line.close()
+            await self._drain(self._units.limits.grace)
+            self.link.close()
             for pending in self._pending:
                 pending.future.cancel()
             await self._drain(None)
         finally:
             try:
-                await line.shut()
+                await self.link.shut()
             finally:
                 self._sessions.pop(self, None)
 
@@ -167,7 +163,7 @@ class Session(Role):
             self._drained.set_result(None)
 
     def _broadcast(self, request: Frame) -> None:
-        for outcome in self._service.broadcast(
+        for outcome in self._units.broadcast(
             self._client, request.pdu, len(self._pending) >= self._max_pending
         ):
             self._conclude(request, outcome)
@@ -175,7 +171,7 @@ class Session(Role):
     def _conclude(self, request: Frame, outcome: Outcome) -> None:
         if isinstance(outcome, bytes):
             if outcome[0] & EXCEPTION_FLAG:
-                self._service.observer.units[request.unit].exceptions += 1
+                self._units.observer.units[request.unit].exceptions += 1
             self._reply(request, outcome)
         elif outcome:
             self._pending[outcome] = request
@@ -183,7 +179,7 @@ class Session(Role):
 
     def _pending_done(self, pending: Pending, _: object) -> None:
         request = self._pending.pop(pending)
-        self.last_used = self.link.line.clock()
+        self.last_used = self.link.clock()
         self._conclude(request, pending.reply(self._wants_reply_to(request)))
         if self.half_closed:
             self._attend_half_closed(self.last_used)

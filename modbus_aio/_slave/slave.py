@@ -7,25 +7,27 @@ from dataclasses import replace
 from math import inf
 from typing import Any
 
-from .._arguments import integer, names, seconds
+from .._arguments import check_plain_callable, integer, names, seconds
 from .._framing.ascii import COLON
-from .._link.connector import Connect, Connector, check_connect
-from .._link.endpoint import Endpoint, parse_endpoint
-from .._link.listener import Listener, most_connections
-from .._link.observer import Counters, FrameHook, Observer, check_plain_callable
-from .._link.opening import Closable, Opening
-from .._link.route import Route
+from .._link.endpoint import Endpoint
+from .._link.observer import Counters, FrameHook, Observer
 from .._link.timer import clock_of
-from .._link.tls import RoleReader, check_tls_arguments, role_reader, tls_context
+from .._link.urls import parse_endpoint
 from .._log import logger
+from .._media.connector import Connect, Connector, check_connect
+from .._media.listener import Listener, most_connections
+from .._media.tls import RoleReader, check_tls_arguments, role_reader, tls_context
+from .._opening import Closable, Opening
 from .._pdu.catalogue import Catalogue
 from .._pdu.function import Function
+from .._quirks import SLAVE_QUIRKS
+from .._route import Route
 from .access import Authorize
 from .handler import Handler
 from .mbap_session import MbapSession
 from .serial_session import SerialSession
-from .service import QUIRKS, Limits, Service
 from .session import Session
+from .units import Limits, Units
 
 # At the limit, a connection that has been unused this long gives way to a new one.
 _EVICTABLE_AFTER = 10.0
@@ -40,8 +42,8 @@ class Slave(Closable):
     Closing it stops new requests, lets pending ones finish for up to `grace`, and cancels the rest.
     """
 
-    def __init__(self, endpoint: Endpoint, service: Service) -> None:
-        self._endpoint, self._service = endpoint, service
+    def __init__(self, endpoint: Endpoint, served: Units) -> None:
+        self._endpoint, self._served = endpoint, served
         self._sessions: dict[Session, None] = {}
         self._source: Listener | Connector
         self._address: tuple[str, int] | None = None
@@ -69,11 +71,11 @@ class Slave(Closable):
     @property
     def counters(self) -> Counters:
         """A snapshot of the counters over all connections."""
-        return self._service.observer.total()
+        return self._served.observer.total()
 
     def unit_counters(self, unit: int) -> Counters:
         """A snapshot of the counters for the frames that carry this unit id."""
-        return self._service.observer.of_unit(unit)
+        return self._served.observer.of_unit(unit)
 
     async def serve_forever(self) -> None:
         """Waits until the slave has been closed."""
@@ -81,9 +83,9 @@ class Slave(Closable):
 
     def _new_session(self, idle_timeout: float = inf, read_role: RoleReader | None = None) -> Session:
         kind = MbapSession if self._endpoint.framing == "mbap" else SerialSession
-        session = kind(self._service, self._endpoint, self._sessions, idle_timeout, read_role)
+        session = kind(self._served, self._endpoint, self._sessions, idle_timeout, read_role)
         if self._closing:
-            session.link.line.close()
+            session.link.close()
         return session
 
     async def _connect(self, connect: Connect | None, lazy: bool) -> None:
@@ -91,13 +93,13 @@ class Slave(Closable):
         await self._source.start(lazy=lazy)
 
     async def _listen(self, given: ssl.SSLContext | None) -> None:
-        endpoint, idle_timeout = self._endpoint, self._service.limits.idle_timeout
+        endpoint, idle_timeout = self._endpoint, self._served.limits.idle_timeout
         read_role = role_reader() if endpoint.medium == "tls" else None
         if endpoint.medium == "udp":
             idle_timeout = min(idle_timeout, _UDP_IDLE_TIMEOUT)
         context = await tls_context(endpoint, given, server=True)
         self._source = Listener(
-            endpoint, context, self._has_room, lambda: self._new_session(idle_timeout, read_role).link.line
+            endpoint, context, self._has_room, lambda: self._new_session(idle_timeout, read_role).link
         )
         try:
             self._address = host, port = await self._source.start()
@@ -107,7 +109,7 @@ class Slave(Closable):
         self._endpoint = replace(endpoint, host=host, port=port)
 
     def _has_room(self, handshakes: int) -> bool:
-        setting = self._service.limits.max_connections
+        setting = self._served.limits.max_connections
         limit = setting if self._endpoint.medium == "udp" else min(setting, most_connections())
         if len(self._sessions) + handshakes < limit:
             self._refusing = False
@@ -119,7 +121,7 @@ class Slave(Closable):
         # Most half-closed clients have in truth gone, and may be the very ones that are calling again.
         if dispensable := unused or [each for each in self._sessions if each.half_closed]:
             oldest = min(dispensable, key=lambda session: session.last_used)
-            oldest.link.line.close(ConnectionError("made way for a new connection"))
+            oldest.link.close(ConnectionError("made way for a new connection"))
             return True
         if not self._refusing:
             self._refusing = True
@@ -198,11 +200,11 @@ def open_slave(
     check_tls_arguments(endpoint, ssl, server=True)
     check_connect(endpoint, connect)
     check_plain_callable("authorize", authorize)
-    service = Service(
+    served = Units(
         units,
         broadcast_to,
         serial=endpoint.framing != "mbap",
-        quirks=names("quirk", quirks, QUIRKS),
+        quirks=names("quirk", quirks, SLAVE_QUIRKS),
         catalogue=Catalogue.including(functions),
         authorize=authorize,
         observer=Observer(on_frame),
@@ -216,7 +218,7 @@ def open_slave(
     )
 
     async def start() -> Slave:
-        slave = Slave(endpoint, service)
+        slave = Slave(endpoint, served)
         await (
             slave._connect(connect, lazy) if connect or endpoint.medium == "serial" else slave._listen(ssl)
         )

@@ -13,7 +13,7 @@ from functools import partial
 from typing import BinaryIO
 
 from .._framing import mbap
-from .._link.threads import in_thread
+from .._media.threads import in_thread
 from .pairing import Overheard
 
 _SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6

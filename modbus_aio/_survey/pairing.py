@@ -9,10 +9,12 @@ from typing import Any, Literal
 from .._framing.frame import Fault, Frame
 from .._framing.rtu import MIN_FRAME
 from .._link.observer import NO_UNIT
-from .._link.route import BROADCAST
-from .._pdu.catalogue import Catalogue, RawRequest
+from .._link.unit_ids import BROADCAST
+from .._pdu.catalogue import Catalogue
 from .._pdu.conversation import Conversation
-from .._pdu.function import EXCEPTION_FLAG, Function
+from .._pdu.function import EXCEPTION_FLAG
+from .._pdu.raw import RawRequest
+from .._pdu.request import Request
 from .summary import describe_pdu, describe_reply, describe_request
 
 Kind = Literal["request", "reply", "silence", "damage"]
@@ -52,7 +54,7 @@ class Overheard:
 @dataclass(frozen=True, slots=True)
 class _Asked:
     heard: Overheard
-    request: Function[Any]
+    request: Request[Any]
     # On the link's clock.
     ended: float
 
@@ -106,7 +108,7 @@ class Pairing:
         request = self._catalogue.understand(frame.pdu) or RawRequest(frame.pdu, self._catalogue)
         heard = self._record("request", frame, describe_request(request, frame.pdu))
         self._missed.pop(frame.unit, None)
-        if frame.unit != BROADCAST and request._answered:
+        if frame.unit != BROADCAST and request.answered:
             # A frame of unknown length is handed over well after its end.
             ended = min(now, frame.time + len(frame.raw) * self._character) if self._character else now
             self._open = _Asked(heard, request, ended)

@@ -15,8 +15,8 @@ from .._errors import (
     ModbusError,
     ResponseTimeout,
 )
-from .._link.endpoint import parse_endpoint
 from .._link.observer import FrameEvent, FrameHook
+from .._link.urls import parse_endpoint
 from .._master.master import Master
 from .._master.unit import Unit
 from .._pdu.function import EXCEPTION_FLAG, Table

@@ -5,13 +5,14 @@ from contextlib import aclosing
 from dataclasses import dataclass
 from itertools import product
 
-from .._arguments import integer, seconds
-from .._link.connector import Connect, check_connect
-from .._link.endpoint import parse_endpoint, with_options
-from .._link.observer import FrameHook, check_plain_callable
-from .._link.route import check_serial_unit
+from .._arguments import check_plain_callable, integer, seconds
+from .._link.observer import FrameHook
+from .._link.unit_ids import check_serial_unit
+from .._link.urls import parse_endpoint, with_options
 from .._master.master import open_master
+from .._media.connector import Connect, check_connect
 from .._profiles.addresses import wire_address
+from .._quirks import RESERVED_UNIT_ID
 from .probing import Found, Probe, Prober
 
 _SERIAL_UNITS = range(1, 248)
@@ -63,7 +64,7 @@ def scan(
     ids = list(dict.fromkeys(integer("a unit", unit, 0, 255) for unit in units))
     for unit in ids if endpoint.framing != "mbap" else ():
         # Reserved ids are worth asking. The broadcast address is not.
-        check_serial_unit(unit, frozenset({"reserved_unit_id"} if unit else ()))
+        check_serial_unit(unit, frozenset({RESERVED_UNIT_ID} if unit else ()))
     places = [wire_address(address, "wire", table) for table, address in probes]
     if not (ids and places):
         raise ValueError("a scan needs at least one unit and one probe")
@@ -117,7 +118,7 @@ class _Scan:
     async def _ask(self, url: str, units: list[int], *, patient: bool) -> AsyncGenerator[Found, None]:
         prober = Prober(url, self.probes, self.timeout, self.on_frame)
         async with open_master(
-            url, quirks=["reserved_unit_id"], on_frame=prober.frame_seen, connect=self.connect
+            url, quirks=[RESERVED_UNIT_ID], on_frame=prober.frame_seen, connect=self.connect
         ) as master:
             for done, unit in enumerate(units):
                 if self.progress:

@@ -8,15 +8,18 @@ from datetime import UTC, datetime, timedelta
 from typing import Any, Self
 
 from .._arguments import seconds
+from .._framing.expectations import Expectations
 from .._framing.frame import Frame
-from .._link.connector import Connect, Connector, check_connect
-from .._link.endpoint import Endpoint, parse_endpoint
+from .._link.endpoint import Endpoint
+from .._link.link import Link
 from .._link.observer import NO_UNIT, Counters, FrameHook, Observer
-from .._link.opening import Closable, Opening
-from .._link.protocol import Link, Role
-from .._link.sockets import describe
+from .._link.role import Role
 from .._link.timer import clock_of
+from .._link.urls import parse_endpoint
 from .._log import logger
+from .._media.connector import Connect, Connector, check_connect
+from .._media.sockets import describe
+from .._opening import Closable, Opening
 from .._pdu.catalogue import Catalogue
 from .._pdu.fields import STANDARD_WIDTH, RegisterWidth
 from .._pdu.function import Function
@@ -26,17 +29,24 @@ from .pairing import Overheard, Pairing
 _MAX_UNREAD = 65536
 
 
-class _Ear(Role):
+class _Ear(Role, Expectations):
     """A role that has no way to send."""
 
-    def __init__(self, pairing: Pairing, observer: Observer, deliver: Callable[[Overheard], None]) -> None:
+    def __init__(
+        self, endpoint: Endpoint, pairing: Pairing, observer: Observer, deliver: Callable[[Overheard], None]
+    ) -> None:
+        self._endpoint = endpoint
         self._pairing, self._observer, self._deliver = pairing, observer, deliver
 
-    def link_opened(self, link: Link) -> None:
-        self._endpoint, self._line = link.endpoint, link.line
+    def new_link(self) -> Link:
+        self._link = Link(self._endpoint, self, self, self._observer)
+        return self._link
+
+    def link_opened(self) -> None:
+        """It has nothing to do until it hears something."""
 
     def link_lost(self, error: Exception | None) -> None:
-        for frame in self._line.framer.flush():
+        for frame in self._link.take_unfinished():
             self.damage_received(frame)
         if error:
             self._observer.units[NO_UNIT].link_losses += 1
@@ -46,16 +56,16 @@ class _Ear(Role):
         return self._pairing.sizes(unit, head)
 
     def frame_received(self, frame: Frame) -> None:
-        for heard in self._pairing.hear(frame, self._line.clock()):
+        for heard in self._pairing.hear(frame, self._link.clock()):
             self._deliver(heard)
-        self._line.timer.wake_by(self._pairing.deadline)
+        self._link.wake_by(self._pairing.deadline)
 
     damage_received = frame_received
 
     def tick(self, now: float) -> None:
         if now < self._pairing.deadline:
-            self._line.timer.wake_by(self._pairing.deadline)
-        elif not self._line.framer.held:  # Otherwise it may be the reply, and the framer will call.
+            self._link.wake_by(self._pairing.deadline)
+        elif not self._link.unfinished:  # Otherwise it may be the reply, and the framer will call.
             for heard in self._pairing.expire(now):
                 self._deliver(heard)
 
@@ -81,9 +91,12 @@ class Sniffer(Closable):
         self._endpoint, self._observer, self._capture = endpoint, observer, capture
         self._clock = clock_of(asyncio.get_running_loop())
         ear = _Ear(
-            Pairing(catalogue, timeout, endpoint.times.character, self._time_of_day), observer, self._add
+            endpoint,
+            Pairing(catalogue, timeout, endpoint.times.character, self._time_of_day),
+            observer,
+            self._add,
         )
-        self._connector = Connector(endpoint, lambda: Link(endpoint, ear, observer), connect)
+        self._connector = Connector(endpoint, ear.new_link, connect)
         self._unread: deque[Overheard] = deque(maxlen=_MAX_UNREAD)
         self._news = asyncio.Event()
         self._saving: asyncio.Task[None] | None = None

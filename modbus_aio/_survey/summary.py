@@ -4,30 +4,33 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._errors import ExceptionResponse, InvalidResponse
-from .._pdu.catalogue import RawRequest
 from .._pdu.diagnostics import Diagnostic, Diagnostics
-from .._pdu.function import EXCEPTION_FLAG, Function, parse_reply
+from .._pdu.function import EXCEPTION_FLAG
 from .._pdu.identification import Page
+from .._pdu.raw import RawRequest
+from .._pdu.request import Request, parse_reply
+from .._pdu.vendor import VendorRequest
 
 # The attributes in which the standard requests keep what they carry.
 _PAYLOADS = ("value", "values", "masks", "groups", "data")
 _SUB_FUNCTIONS = {each.value: each.name.lower().replace("_", " ") for each in Diagnostic}
 
 
-def describe_request(request: Function[Any], pdu: bytes) -> str:
+def describe_request(request: Request[Any], pdu: bytes) -> str:
     if isinstance(request, RawRequest):
         return describe_pdu(pdu)
-    if not request._method:
-        return f"{type(request).__name__} {pdu[1:].hex(' ')}".rstrip()
-    _, reads, writes = request._reach()
-    words = [request._method.replace("_", " "), ", ".join(_span(each) for each in (reads, writes) if each)]
+    if not request.method:
+        own = request.own if isinstance(request, VendorRequest) else request
+        return f"{type(own).__name__} {pdu[1:].hex(' ')}".rstrip()
+    _, reads, writes = request.reach()
+    words = [request.method.replace("_", " "), ", ".join(_span(each) for each in (reads, writes) if each)]
     if isinstance(request, Diagnostics):
         words.append(_SUB_FUNCTIONS.get(request.sub_function, str(request.sub_function)))
     words += [f"= {_plain(getattr(request, name))}" for name in _PAYLOADS if hasattr(request, name)]
     return " ".join(filter(None, words))
 
 
-def describe_reply(request: Function[Any], pdu: bytes) -> str:
+def describe_reply(request: Request[Any], pdu: bytes) -> str:
     try:
         result = parse_reply(request, pdu)
     except ExceptionResponse as error:

@@ -1,4 +1,6 @@
-from modbus_aio._link.endpoint import parse_endpoint
+from modbus_aio._framing.expectations import Expectations
+from modbus_aio._link.framers import make_framer
+from modbus_aio._link.urls import parse_endpoint
 from modbus_aio._pdu.catalogue import Catalogue
 
 CATALOGUE = Catalogue.including()
@@ -9,15 +11,18 @@ def request_sizes(unit, head):
     return [] if size is None else [size]
 
 
-def understood(unit, pdu):
-    return CATALOGUE.understand(pdu) is not None
+class Requests(Expectations):
+    lenient_delimiter = False
+
+    def understands(self, unit, pdu):
+        return CATALOGUE.understand(pdu) is not None
 
 
 class Feeder:
-    """Plays the frame transport: it feeds a framer, and proves each silence that the framer asks about."""
+    """Plays the link: it feeds a framer, and proves each silence that the framer asks about."""
 
     def __init__(self, url, sizes=request_sizes):
-        self.framer = parse_endpoint(url).framer(sizes, understood, {}, lenient=False)
+        self.framer = make_framer(parse_endpoint(url), Requests(), {}, sizes)
         self.now, self.out = 0.0, []
 
     def wait(self, seconds):

@@ -1,6 +1,6 @@
 import pytest
 
-from modbus_aio._link.endpoint import parse_endpoint
+from modbus_aio._link.urls import parse_endpoint
 
 
 @pytest.mark.parametrize(

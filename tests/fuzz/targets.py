@@ -7,12 +7,14 @@ from pathlib import Path
 
 import modbus_aio as mb
 from modbus_aio._instruments.planner import Planner
-from modbus_aio._pdu.catalogue import Catalogue, RawRequest
-from modbus_aio._pdu.function import MAX_PDU, parse_reply
+from modbus_aio._pdu.catalogue import Catalogue
+from modbus_aio._pdu.function import MAX_PDU
+from modbus_aio._pdu.raw import RawRequest
+from modbus_aio._pdu.request import parse_reply
 from modbus_aio._profiles.profile import model_of
 from modbus_aio._slave.access import Client
 from modbus_aio._slave.diagnostics import Bus
-from modbus_aio._slave.station import LocalStation
+from modbus_aio._slave.responder import LocalResponder
 from modbus_aio._survey.pairing import Pairing
 
 from ..framing.feeding import Feeder
@@ -85,7 +87,7 @@ def pdus(data):
         files={1: blocks},
         register_width={range(8, 16): 4} if data[0] & 1 else None,
     )
-    answer = LocalStation(store, CATALOGUES[0], Bus(), lambda _: True).answer(Client(), 1, pdu, busy=False)
+    answer = LocalResponder(store, CATALOGUES[0], Bus(), lambda _: True).answer(Client(), 1, pdu, busy=False)
     assert answer != bytes([pdu[0] | 0x80, 4]), "the slave failed"
     request = catalogue.understand(pdu)
     if request:
@@ -94,7 +96,7 @@ def pdus(data):
             with suppress(mb.ExceptionResponse):
                 parse_reply(request, answer)
     for each in filter(None, (request, 0 < pdu[0] < 0x80 and RawRequest(pdu, catalogue))) if reply else ():
-        each._reply_size(reply), each._could_be_answer(reply)
+        each.size_of_reply(reply), each.could_be_answer(reply)
         with suppress(mb.ExceptionResponse, mb.InvalidResponse):
             parse_reply(each, reply)
 

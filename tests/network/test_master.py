@@ -216,7 +216,7 @@ async def test_after_a_reboot_a_read_is_retried_and_a_write_is_not():
 @pytest.mark.parametrize(("options", "expected"), [("", 30), ("?keepalive=9", 9), ("?keepalive=0", 0)])
 async def test_keepalive(options, expected):
     async with scripted_server() as port, mb.open_master(f"tcp://:{port}{options}") as master:
-        sock = master._dispatcher.link.line.port.get_extra_info("socket")
+        sock = master._dispatcher.link.socket
         assert sock.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
         enabled = sock.getsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE)
         assert (enabled and sock.getsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE)) == expected

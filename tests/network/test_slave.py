@@ -162,7 +162,7 @@ async def test_a_client_that_floods_and_never_reads_is_no_longer_read_and_starve
             flooder.setblocking(False)
             sending = asyncio.create_task(asyncio.get_running_loop().sock_sendall(flooder, flood))
             await until(lambda: slave.connections == 2)
-            port = list(slave._sessions)[1].link.line.port
+            port = list(slave._sessions)[1].link._transport
             while port.is_reading():
                 assert await is_served(polite)
             assert port.get_write_buffer_size() < 64 * 1024

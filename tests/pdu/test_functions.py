@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import modbus_aio as mb
 from modbus_aio._pdu.catalogue import Catalogue
-from modbus_aio._pdu.function import parse_reply, parse_request
+from modbus_aio._pdu.request import parse_reply, parse_request
 
 from ..support.bench import master_facing, saying, slave_facing
 from ..support.clock import on_virtual_clock

@@ -16,20 +16,20 @@ from ..._errors import (
 from ..._framing.frame import Fault, Frame
 from ..._link.endpoint import Endpoint
 from ..._link.observer import Observer
-from ..._link.route import BROADCAST
 from ..._link.timer import Clock
+from ..._link.unit_ids import BROADCAST, DIRECT_UNITS
 from ..._log import logger
 from ..._pdu.catalogue import STANDARD_CODES
-from ..._pdu.function import EXCEPTION_FLAG, WrongConfirmation, parse_reply
-from .. import evidence
+from ..._pdu.function import EXCEPTION_FLAG
+from ..._pdu.request import WrongConfirmation, parse_reply
+from ..._quirks import ANY_REPLY_UNIT, LOOSE_CONFIRMATION, SWAPPED_CRC
+from .. import messages
 from ..backoff import Backoff
 from ..queue import FairQueue
 from ..transaction import Asked, Debt, Transaction
 from .account import Account, Verdict
 from .ids import TransactionIds
 
-# The ids by which a device is reached directly. Such a device may answer under any.
-_DIRECT_UNITS = frozenset({0, 255})
 _FIRST_BUSY_PAUSE = 0.1
 
 
@@ -142,11 +142,11 @@ class Ledger:
 
     def hear_damage(self, frame: Frame, awaits_echo: bool) -> None:
         if frame.fault is Fault.STRAY:
-            self.note(evidence.NOISE, frame)
+            self.note(messages.NOISE, frame)
         elif self._mbap:
             self._hear_bad_header(frame)
         elif frame.fault is Fault.SWAPPED_CRC and any(
-            "swapped_crc" in each.target.quirks for each in self.awaited(frame.unit)
+            SWAPPED_CRC in each.target.quirks for each in self.awaited(frame.unit)
         ):
             counters = self._counters[frame.unit]
             counters.crc_errors -= 1
@@ -167,14 +167,14 @@ class Ledger:
             self._release(waiting, *self.held)
             return False
         if unfinished:
-            waiting.note(evidence.NOISE, Frame(unfinished, self._clock(), fault=Fault.TRUNCATED))
+            waiting.note(messages.NOISE, Frame(unfinished, self._clock(), fault=Fault.TRUNCATED))
         unit = waiting.target.unit
         self._counters[unit].timeouts += 1
         self._miss(waiting)
         self._write_off(waiting, heard=False)
         has_spoken = max(self.last_answer, self.last_heard) > -inf
-        error = evidence.timeout_error(waiting, self._endpoint, has_spoken)
-        if not self._give_up(waiting, error, evidence.received_bytes(waiting)) and self.is_silent(unit):
+        error = messages.timeout_error(waiting, self._endpoint, has_spoken)
+        if not self._give_up(waiting, error, messages.received_bytes(waiting)) and self.is_silent(unit):
             # A gateway's clients would give up long before each had its own turn at a silent unit.
             for other in list(self._queue.waiting):
                 if other.target.unit == unit and other.client is not None:
@@ -214,9 +214,9 @@ class Ledger:
 
     def _may_come_from(self, unit: int, waiting: Transaction) -> bool:
         target = waiting.target
-        if unit == target.unit or "any_reply_unit" in target.quirks:
+        if unit == target.unit or ANY_REPLY_UNIT in target.quirks:
             return True
-        return self._mbap and not _DIRECT_UNITS.isdisjoint((unit, target.unit))
+        return self._mbap and not DIRECT_UNITS.isdisjoint((unit, target.unit))
 
     def _is_from_alias(self, frame: Frame, waiting: Transaction) -> bool:
         """Whether the unit that was asked has answered under another id."""
@@ -241,7 +241,7 @@ class Ledger:
         if before in (Verdict.FAMILIAR, Verdict.SUSPECT, Verdict.MISFIT) and not account.debts:
             self._dismiss(held)
         if verdict is Verdict.SIGN_OF_LIFE or verdict is Verdict.AMBIGUOUS:
-            if evidence.is_from_gateway(frame.pdu):
+            if messages.is_from_gateway(frame.pdu):
                 verdict = Verdict.ANSWER
             else:
                 self._pay(account, frame, prompt=verdict is Verdict.AMBIGUOUS)
@@ -274,7 +274,7 @@ class Ledger:
             not self.held
             and self._ids.was_overtaken(frame.transaction, by=frame.time - crossing)
             and debt.fits(frame.pdu)
-            and not evidence.is_from_gateway(frame.pdu)
+            and not messages.is_from_gateway(frame.pdu)
         )
 
     def _pay(self, account: Account, frame: Frame, prompt: bool = False) -> bool:
@@ -288,7 +288,7 @@ class Ledger:
         self.last_heard = frame.time
         # A converter is working off a backlog, and the real reply may be far down in it.
         self._distrust_held()
-        what = evidence.describe_late(debt, frame)
+        what = messages.describe_late(debt, frame)
         logger.warning("%s: dropped %s", self._endpoint, what)
         self.note(what, frame)
 
@@ -299,7 +299,7 @@ class Ledger:
         is_foreign = bool(self._id_mask) and frame.transaction != self._ids.newest
         for transaction in self.in_flight.values():
             by_id = bool(self._id_mask) and frame.transaction != transaction.id
-            transaction.note(evidence.describe_stray(frame, transaction, by_id), frame)
+            transaction.note(messages.describe_stray(frame, transaction, by_id), frame)
         if is_foreign:
             self._ids.avoid(frame.transaction)
         if frame.unit in self._accounts and frame.pdu == self._accounts[frame.unit].history.last:
@@ -308,7 +308,7 @@ class Ledger:
                 account.history.repeats = self._link_repeats
         if not (self._id_mask or self._warned_of_surplus or frame.unit == BROADCAST):
             self._warned_of_surplus = True
-            logger.warning("%s: %s", self._endpoint, evidence.describe_surplus(frame))
+            logger.warning("%s: %s", self._endpoint, messages.describe_surplus(frame))
 
     def _hear_bad_header(self, frame: Frame) -> None:
         """After a bad header of ours, a stream has lost its place. A datagram spoils only itself."""
@@ -316,12 +316,12 @@ class Ledger:
         for waiting in list(self.in_flight.values()):
             if waiting.id == frame.transaction:
                 self._end_spoilt(waiting)
-                self._give_up(waiting, evidence.header_error(frame), frame.raw)
+                self._give_up(waiting, messages.header_error(frame), frame.raw)
             elif spoils_stream:
                 self._write_off(waiting, heard=False)
-                self._give_up(waiting, evidence.header_error(frame), frame.raw)
+                self._give_up(waiting, messages.header_error(frame), frame.raw)
             else:
-                waiting.note(evidence.NOISE, frame)
+                waiting.note(messages.NOISE, frame)
         if spoils_stream:
             self.spoilt = "the stream of MBAP frames lost its place"
 
@@ -335,7 +335,7 @@ class Ledger:
             or frame.unit != waiting.target.unit
             or not (pdu and pdu[0] & ~EXCEPTION_FLAG == waiting.pdu[0])
         ):
-            waiting.note(evidence.NOISE, frame)
+            waiting.note(messages.NOISE, frame)
         elif frame.fault is Fault.SWAPPED_CRC:
             self._release(waiting, Verdict.DAMAGED, frame)
         elif frame.fault is Fault.CHECKSUM and len(pdu) == waiting.reply_size(pdu):
@@ -344,7 +344,7 @@ class Ledger:
             expected_by = waiting.sent_until + history.patience if history.is_known else inf
             self._hold(waiting, Verdict.DAMAGED, frame, until=min(waiting.deadline, expected_by))
         else:
-            waiting.note(evidence.NOISE, frame)
+            waiting.note(messages.NOISE, frame)
 
     # What becomes of the request?
 
@@ -367,7 +367,7 @@ class Ledger:
                 self._write_off(waiting, heard=True)
             else:
                 self._end_spoilt(waiting)
-            self._give_up(waiting, evidence.damaged_reply_error(frame, self._endpoint), frame.raw)
+            self._give_up(waiting, messages.damaged_reply_error(frame, self._endpoint), frame.raw)
         else:
             self._ask_again(waiting, frame)
 
@@ -376,7 +376,7 @@ class Ledger:
         self._accounts[waiting.target.unit].misses = 0
         self.answers, self.last_answer = self.answers + 1, frame.time
         if waiting.request.modifies:
-            self._give_up(waiting, evidence.doubt_error(frame), frame.raw)
+            self._give_up(waiting, messages.doubt_error(frame), frame.raw)
         elif not waiting.future.done():
             logger.info("%s: unit %d: a reply is in doubt; asking again", self._endpoint, waiting.target.unit)
             waiting.maybe_executed = True
@@ -389,7 +389,7 @@ class Ledger:
             self._refused(waiting, frame, error.with_traceback(None))
             return
         except InvalidResponse as error:
-            is_loose = "loose_confirmation" in waiting.target.quirks
+            is_loose = LOOSE_CONFIRMATION in waiting.target.quirks
             if not (is_loose and isinstance(error.__cause__, WrongConfirmation)):
                 self._mismatch(waiting, frame, error)
                 return
@@ -430,7 +430,7 @@ class Ledger:
             # It may be a stranger's reply, with this request's still to come.
             self._write_off(waiting, heard=True)
         self.last_heard = frame.time
-        self._give_up(waiting, evidence.bent_length_error(error) if bent else error, frame.raw)
+        self._give_up(waiting, messages.bent_length_error(error) if bent else error, frame.raw)
         if bent:
             self.spoilt = "an MBAP length field did not match its reply"
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..._framing.frame import Frame
-from ..._pdu.function import Function
+from ..._pdu.request import Request
 from ..transaction import Transaction
 
 _LATENCY_MARGIN = 2
@@ -32,7 +32,7 @@ class History:
         self._latency = self._longest = self._usual = 0.0
         # The hash of each request's last reply, and the requests whose reply was the same the time before.
         self._replies: dict[bytes, int] = {}
-        self._steady: dict[bytes, Function[Any]] = {}
+        self._steady: dict[bytes, Request[Any]] = {}
         self._last_write = b""
 
     @property
@@ -85,9 +85,9 @@ class History:
         if write.pdu != self._last_write:
             self._forget(self._last_write)
             self._last_write = write.pdu
-        table, _, written = write.request._reach()
+        table, _, written = write.request.reach()
         for asked, request in list(self._steady.items()):
-            other, read, _ = request._reach()
+            other, read, _ = request.reach()
             overlaps = other == table and read.start < written.stop and written.start < read.stop
             if asked != write.pdu and (overlaps or not table):
                 del self._steady[asked]

@@ -7,11 +7,10 @@ from contextlib import suppress
 from typing import Any
 
 from .._errors import LinkError
+from .._link.endpoint import Endpoint
+from .._link.link import Link
 from .._log import logger
-from .endpoint import Endpoint
-from .protocol import Link
 from .sockets import describe, open_socket
-from .transport import FrameTransport
 
 # Opens an asyncio transport for the protocol that its argument makes, as loop.create_connection does.
 Connect = Callable[[Callable[[], Any]], Awaitable[Any]]
@@ -48,7 +47,7 @@ class Connector:
     ) -> None:
         self._endpoint, self._new_link, self._connect = endpoint, new_link, connect
         self._context, self._failed = context, failed
-        self._line: FrameTransport | None = None
+        self._link: Link | None = None
         self._wanted = asyncio.Event()
         self._task: asyncio.Task[None] | None = None
         self._stopped = False
@@ -76,19 +75,19 @@ class Connector:
 
     async def close(self) -> None:
         self.stop()
-        if self._line:
-            self._line.close()
+        if self._link:
+            self._link.close()
         if self._task:
             await asyncio.wait([self._task])
-        if self._line:
-            await self._line.shut()
+        if self._link:
+            await self._link.shut()
 
     async def _keep_open(self) -> None:
         loop, reported = asyncio.get_running_loop(), None
         while True:
             began = loop.time()
             try:
-                line = self._line or await self._open()
+                link = self._link or await self._open()
             except LinkError as error:
                 if str(error) != reported:
                     logger.warning("%s; trying again", reported := str(error))
@@ -97,8 +96,8 @@ class Connector:
             else:
                 if reported:
                     logger.warning("%s is open again", self._endpoint)
-                await line.wait_closed()
-                self._line = reported = None
+                await link.wait_closed()
+                self._link = reported = None
                 if loop.time() - began >= _STABLE_AFTER:
                     self._pause = 0.0
             pause, self._pause = self._pause, min(max(2 * self._pause, _FIRST_PAUSE), _LONGEST_PAUSE)
@@ -108,37 +107,37 @@ class Connector:
                     await self._wanted.wait()
             self._wanted.clear()
 
-    async def _open(self) -> FrameTransport:
+    async def _open(self) -> Link:
         endpoint = self._endpoint
         try:
             async with asyncio.timeout(endpoint.connect_timeout):
                 await self._attach()
-                if not self._line:
+                if not self._link:
                     raise TypeError("connect= must pass its argument on as the transport's protocol factory")
-                await asyncio.shield(self._line.opened)
+                await asyncio.shield(self._link.opened)
         except BaseException as error:
-            line, self._line = self._line, None
-            if line:
-                await line.shut(patience=0)
+            link, self._link = self._link, None
+            if link:
+                await link.shut(patience=0)
             if isinstance(error, LinkError) or not isinstance(error, Exception):
                 raise
             timed_out = isinstance(error, TimeoutError) and not error.args
             cause = f"no answer within {endpoint.connect_timeout:g} s" if timed_out else describe(error)
             raise LinkError(f"cannot connect to {endpoint}: {cause}") from error
-        return self._line
+        return self._link
 
     async def _attach(self) -> None:
         if self._connect:
-            await self._connect(self._new_line)
+            await self._connect(self._make_link)
         elif self._endpoint.medium == "serial":
             from .serial_port import open_port
 
-            await open_port(self._endpoint, self._new_line)
+            await open_port(self._endpoint, self._make_link)
         else:
-            await open_socket(self._endpoint, self._context, self._new_line)
+            await open_socket(self._endpoint, self._context, self._make_link)
 
-    def _new_line(self) -> FrameTransport:
-        if self._line:
-            self._line.close()
-        self._line = self._new_link().line
-        return self._line
+    def _make_link(self) -> Link:
+        if self._link:
+            self._link.close()
+        self._link = self._new_link()
+        return self._link

@@ -1,28 +1,26 @@
 """The handler that only keeps values."""
 
-import asyncio
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MethodType
 from typing import Any
 
-from .._arguments import integer, octets
-from .._errors import IllegalDataAddress
-from .._link.observer import check_plain_callable
-from .._log import logger
-from .._pdu.fields import RegisterWidth, as_register, width_lookup
-from .._pdu.function import MAX_PDU, Function, Table
-from .._pdu.identification import checked_objects
-from .._pdu.registers import ReadHoldingRegisters, ReadInputRegisters, check_fifo_length
-from .._version import VERSION
-from .access import refuse_awaitable, serving
+from ..._arguments import check_plain_callable, integer, octets
+from ..._errors import IllegalDataAddress
+from ..._log import logger
+from ..._pdu.fields import RegisterWidth, as_register, width_lookup
+from ..._pdu.function import MAX_PDU, Table
+from ..._pdu.identification import checked_objects
+from ..._pdu.registers import ReadHoldingRegisters, ReadInputRegisters, check_fifo_length
+from ..._pdu.request import Request
+from ..._version import VERSION
+from ..access import refuse_awaitable, serving
+from ..handler import Handler
 from .change import Change
-from .detour import RELATED, Detour, change_under_way, masked
-from .handler import Handler
+from .overrides import RELATED, Detour, StoreParts, Write, change_under_way, masked
 from .table import BitTable, Blocks, RegisterTable, SparseTable
 
 Watcher = Callable[[str, int, list[Any]], object]
-_Write = tuple[SparseTable[Any], int, Sequence[Any]]
 
 
 class DataStore(Handler):
@@ -80,7 +78,7 @@ class DataStore(Handler):
             identification or {0: "modbus_aio", 1: "DataStore", 2: VERSION}
         )
         self._watchers: list[Watcher] = []
-        self._one_detour_at_a_time = asyncio.Lock()
+        self._parts = StoreParts(self._table_named, self._check, self._write, self._announce)
         check_plain_callable("check_write", self.check_write)
 
     def watch(self, watcher: Watcher) -> Callable[[], None]:
@@ -167,7 +165,7 @@ class DataStore(Handler):
     def read_device_identification(self) -> Mapping[int, bytes]:
         return self._identification
 
-    def _stored_reply(self, request: Function[Any]) -> bytes | None:
+    def _stored_reply(self, request: Request[Any]) -> bytes | None:
         """Registers go from their table to the wire as they are, unless the method has been replaced."""
         if type(request) is ReadHoldingRegisters:
             table, method, own = self.holding_registers, self.read_holding_registers, _READ_HOLDING
@@ -179,14 +177,14 @@ class DataStore(Handler):
             return request.reply_with(table._run(request.address, request.count).tobytes())
         return None
 
-    def _carry_out(self, request: Function[Any]) -> Any:
-        method = request._method
+    def _carry_out(self, request: Request[Any]) -> Any:
+        method = request.method
         if (
             method in RELATED
             and (overrides := self._overrides(RELATED[method]))
             and not self._overrides([method])
         ):
-            detour = Detour(self, overrides)
+            detour = Detour(self._parts, overrides)
             return detour.run(request.execute(detour))
         return request.execute(self)
 
@@ -197,10 +195,10 @@ class DataStore(Handler):
             return None
         # An override of another function may be calling, and must not be called back.
         served = serving.get(None)
-        if change_under_way(self) or (served and served[2]._method in _OWN.keys() - {method}):
+        if change_under_way(self._parts) or (served and served[2].method in _OWN.keys() - {method}):
             return None
         plain = {name: each for name, each in overrides.items() if not inspect.iscoroutinefunction(each)}
-        return Detour(self, plain)
+        return Detour(self._parts, plain)
 
     def _overrides(self, names: Iterable[str]) -> dict[str, Callable[..., Any]]:
         """Those of the methods that a subclass, or an assignment to this store, has replaced."""
@@ -210,14 +208,18 @@ class DataStore(Handler):
                 found[name] = method
         return found
 
+    def _table_named(self, name: str) -> SparseTable[Any]:
+        table: SparseTable[Any] = getattr(self, name)
+        return table
+
     def _file(self, number: int) -> SparseTable[int]:
         if number not in self.files:
             raise IllegalDataAddress(f"there is no file {number}")
         return self.files[number]
 
-    def _write(self, *writes: _Write) -> None:
+    def _write(self, *writes: Write) -> None:
         """All or nothing."""
-        change = change_under_way(self)
+        change = change_under_way(self._parts)
         checked = self._check(writes, change)
         for table, address, values in checked:
             table._assign(address, values)
@@ -226,7 +228,7 @@ class DataStore(Handler):
                 (change.announce_later if change else self._announce)(*write)
 
     def _check(
-        self, writes: Iterable[_Write], change: Change | None = None
+        self, writes: Iterable[Write], change: Change | None = None
     ) -> list[tuple[SparseTable[Any], int, list[Any]]]:
         checked = []
         for table, address, values in writes:

@@ -13,7 +13,7 @@ from ..support.certificates import Authority, utf8_string
 from ..support.clock import until
 from ..support.sockets import client_of, is_closed_by_peer
 from ..support.wire import mbap, read_pdu
-from .test_media import IPV6
+from .test_every_medium import IPV6
 
 
 @pytest.fixture

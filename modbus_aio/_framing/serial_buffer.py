@@ -7,8 +7,7 @@ from math import inf
 from .frame import Fault, Frame, Framer
 from .timing import Timing
 
-# (unit, the PDU so far) -> the lengths that the PDU may have, the likeliest first; none if unknown.
-# While the start is too short to tell, a length is a lower bound.
+# As `Expectations.sizes`.
 Sizes = Callable[[int, bytes], Sequence[int]]
 
 

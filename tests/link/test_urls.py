@@ -1,7 +1,7 @@
 import pytest
 
 import modbus_aio as mb
-from modbus_aio._link.endpoint import parse_endpoint
+from modbus_aio._link.urls import parse_endpoint
 
 
 @pytest.mark.parametrize(

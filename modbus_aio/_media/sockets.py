@@ -9,10 +9,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from .._link.endpoint import Endpoint
+from .._link.link import Link
 from .datagrams import ConnectedDatagrams
-from .endpoint import Endpoint
 from .threads import in_thread
-from .transport import FrameTransport
 
 _KEEPALIVE_PROBES = 3
 
@@ -60,6 +60,12 @@ def reset_on_closing(sock: Any) -> None:
         )
 
 
+def pending_error(sock: Any) -> OSError | None:
+    """The loop does not watch a socket whose peer has finished sending, and so misses a reset."""
+    code = sock.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
+    return OSError(code, os.strerror(code)) if code else None
+
+
 def _bind(sock: socket.socket, port: int) -> None:
     if os.name == "posix":
         # Several devices may reply to the same port. Each socket is connected, and so gets only its own.
@@ -91,12 +97,12 @@ async def _connected_socket(endpoint: Endpoint) -> socket.socket:
 
 
 async def open_socket(
-    endpoint: Endpoint, context: ssl.SSLContext | None, new_line: Callable[[], FrameTransport]
+    endpoint: Endpoint, context: ssl.SSLContext | None, new_link: Callable[[], Link]
 ) -> None:
     loop, sock = asyncio.get_running_loop(), await _connected_socket(endpoint)
     if endpoint.medium == "udp":
-        await loop.create_datagram_endpoint(lambda: ConnectedDatagrams(new_line()), sock=sock)
+        await loop.create_datagram_endpoint(lambda: ConnectedDatagrams(new_link()), sock=sock)
         return
     tune(sock, endpoint.keepalive)
     name = (endpoint.server_name or endpoint.host) if context else None
-    await loop.create_connection(new_line, sock=sock, ssl=context, server_hostname=name)
+    await loop.create_connection(new_link, sock=sock, ssl=context, server_hostname=name)

@@ -13,7 +13,7 @@ import serial.rs485
 import serial_asyncio
 
 from .._errors import LinkError
-from .endpoint import Endpoint
+from .._link.endpoint import Endpoint
 from .threads import in_thread
 
 if sys.platform == "win32":
@@ -110,7 +110,7 @@ def _release(port: serial.Serial, drain: bool) -> None:
         port.close()
 
 
-class SerialPort(serial_asyncio.SerialTransport):  # type: ignore[misc]
+class SerialPortTransport(serial_asyncio.SerialTransport):  # type: ignore[misc]
     """Reads without select(), writes at once, and closes off the loop."""
 
     def __init__(self, protocol: asyncio.BaseProtocol, port: serial.Serial) -> None:
@@ -171,4 +171,4 @@ class SerialPort(serial_asyncio.SerialTransport):  # type: ignore[misc]
 
 async def open_port(endpoint: Endpoint, protocol_factory: Any) -> None:
     port = await in_thread(lambda: _open(endpoint), undo=serial.Serial.close)
-    SerialPort(protocol_factory(), port)
+    SerialPortTransport(protocol_factory(), port)

@@ -18,12 +18,14 @@ from .._errors import (
     ModbusError,
     QueueFull,
 )
-from .._link.route import Route
 from .._log import logger
-from .._pdu.catalogue import READ_CODES, Catalogue, RawRequest
+from .._pdu.catalogue import READ_CODES, Catalogue
 from .._pdu.diagnostics import Diagnostic, Diagnostics
-from .._pdu.function import EXCEPTION_FLAG, MAX_PDU, Function, exception_pdu, parse_request, refusal_for
+from .._pdu.function import EXCEPTION_FLAG, MAX_PDU
+from .._pdu.raw import RawRequest
+from .._pdu.request import Request, exception_pdu, parse_request, refusal_for
 from .._pdu.status import GetCommEventCounter, GetCommEventLog
+from .._route import Route
 from .access import Authorize, Client, check_access, serving
 from .diagnostics import Bus, Status
 from .handler import Handler, lacks
@@ -51,7 +53,7 @@ class Pending(ABC):
 Outcome = bytes | Pending | None
 
 
-class Station(ABC):
+class Responder(ABC):
     catalogue: Catalogue
 
     @abstractmethod
@@ -81,7 +83,7 @@ def _refusal(error: BaseException, unit: int, pdu: bytes) -> bytes:
     return exception_pdu(pdu[0], DeviceFailure.code)
 
 
-class LocalStation(Station):
+class LocalResponder(Responder):
     def __init__(self, handler: Handler, catalogue: Catalogue, bus: Bus, authorize: Authorize | None) -> None:
         self.handler, self._authorize = handler, authorize
         self.catalogue = catalogue.with_width(handler.register_width)
@@ -101,7 +103,7 @@ class LocalStation(Station):
                 request = self.catalogue[pdu[0]].decode(pdu)
             except Exception as error:
                 raise self._malformed(pdu[0], error) from None
-            if broadcast and not (request.modifies and request._broadcastable):
+            if broadcast and not (request.modifies and request.broadcastable):
                 raise IllegalFunction
             if self._authorize:
                 check_access(self._authorize, client.asking(unit, request))
@@ -110,14 +112,14 @@ class LocalStation(Station):
             reply = self.handler._stored_reply(request) or self._execute(client, unit, pdu, request, answered)
             if not isinstance(reply, bytes):
                 return reply
-            answered &= request._answered
+            answered &= request.answered
         except (Exception, asyncio.CancelledError) as error:  # A plain handler cannot really be cancelled.
             reply = _refusal(error, unit, pdu)
         status.finished(reply, answered)
         return reply if answered else None
 
     def _execute(
-        self, client: Client, unit: int, pdu: bytes, request: Function[Any], answered: bool
+        self, client: Client, unit: int, pdu: bytes, request: Request[Any], answered: bool
     ) -> bytes | Pending:
         token = serving.set((client, unit, request))
         try:
@@ -135,11 +137,11 @@ class LocalStation(Station):
         # A function that the device lacks gives 01, whatever else is wrong with the request.
         function = self.catalogue.get(code)
         return (
-            IllegalFunction() if not function or lacks(self.handler, function._method) else refusal_for(error)
+            IllegalFunction() if not function or lacks(self.handler, function.method) else refusal_for(error)
         )
 
 
-def _encoded(request: Function[Any], result: Any) -> bytes:
+def _encoded(request: Request[Any], result: Any) -> bytes:
     reply = request.encode_reply(result)
     if type(reply) is not bytes or not 0 < len(reply) <= MAX_PDU or reply[0] != request.code:
         raise ValueError(
@@ -156,7 +158,7 @@ class _Executing(Pending):
         status: Status,
         unit: int,
         pdu: bytes,
-        request: Function[Any],
+        request: Request[Any],
         work: Awaitable[Any],
         answered: bool,
     ) -> None:
@@ -178,7 +180,7 @@ class _Executing(Pending):
         return reply if wanted else None
 
 
-class RemoteStation(Station):
+class ForwardingResponder(Responder):
     """Passes PDUs on as they are. They are decoded only for the authorisation hook."""
 
     def __init__(self, route: Route, catalogue: Catalogue, authorize: Authorize | None) -> None:
@@ -208,7 +210,7 @@ class RemoteStation(Station):
             reply = _refusal(error, unit, pdu)
         return reply if answered else None
 
-    def _parse(self, pdu: bytes) -> Function[Any]:
+    def _parse(self, pdu: bytes) -> Request[Any]:
         """A malformed request is refused here: the hook could not be told which addresses it reaches."""
         try:
             return parse_request(self.catalogue[pdu[0]], pdu)

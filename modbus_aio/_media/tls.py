@@ -4,7 +4,7 @@ import ssl
 from collections.abc import Callable
 from typing import NoReturn
 
-from .endpoint import Endpoint
+from .._link.endpoint import Endpoint
 from .sockets import describe
 from .threads import in_thread
 

@@ -11,21 +11,21 @@ import asyncio
 import inspect
 from collections.abc import Awaitable, Callable, Generator, Mapping, Sequence
 from contextvars import ContextVar
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from dataclasses import dataclass, field
+from typing import Any, TypeVar, cast
 
-from .._errors import IllegalDataAddress
-from .._pdu.fields import ADDRESSES
-from .._pdu.registers import check_fifo_length
-from .access import refuse_awaitable
-from .change import Change
+from ..._errors import IllegalDataAddress
+from ..._pdu.fields import ADDRESSES
+from ..._pdu.registers import check_fifo_length
+from ..access import refuse_awaitable
+from .change import Announce, Change
 from .table import SparseTable
-
-if TYPE_CHECKING:
-    from .store import DataStore
 
 Result = TypeVar("Result")
 # It yields what an override returned, and is sent the same once that has been awaited if need be.
 Steps = Generator[Any, Any, Result]
+
+Write = tuple[SparseTable[Any], int, Sequence[Any]]
 
 _READ = "read_holding_registers"
 # For each method, the others whose overrides it must not bypass.
@@ -39,10 +39,22 @@ RELATED = {
     "read_fifo_queue": (_READ,),
 }
 
+
+@dataclass(frozen=True, slots=True, eq=False)
+class StoreParts:
+    """What a detour needs of its store."""
+
+    table: Callable[[str], SparseTable[Any]]
+    check: Callable[[list[Write]], object]
+    write: Callable[[Write], None]
+    announce: Announce
+    one_at_a_time: asyncio.Lock = field(default_factory=asyncio.Lock)
+
+
 _under_way: ContextVar["Detour | None"] = ContextVar("modbus_aio.detour", default=None)
 
 
-def change_under_way(store: "DataStore") -> Change | None:
+def change_under_way(store: StoreParts) -> Change | None:
     """The change that the caller is a part of, if a detour has called it."""
     detour = _under_way.get()
     return detour.change if detour and detour.store is store else None
@@ -51,18 +63,18 @@ def change_under_way(store: "DataStore") -> Change | None:
 class Detour:
     """One request's way through `overrides`. It has a handler's methods, which give steps for `run`."""
 
-    def __init__(self, store: "DataStore", overrides: Mapping[str, Callable[..., Any]]) -> None:
+    def __init__(self, store: StoreParts, overrides: Mapping[str, Callable[..., Any]]) -> None:
         self.store, self._overrides = store, overrides
-        self._registers = store.holding_registers
-        self._change = Change(store._announce)
+        self._registers = store.table("holding_registers")
+        self._change = Change(store.announce)
         # None once it is over, for watchers and for tasks that an override has started.
         self.change: Change | None = self._change
 
     def write_coil(self, address: int, value: bool) -> Steps[None]:
-        return self._write(self.store.coils, address, [value], "write_coil", "write_coils")
+        return self._write(self.store.table("coils"), address, [value], "write_coil", "write_coils")
 
     def write_coils(self, address: int, values: Sequence[bool]) -> Steps[None]:
-        return self._write(self.store.coils, address, values, "write_coil", "write_coils")
+        return self._write(self.store.table("coils"), address, values, "write_coil", "write_coils")
 
     def write_register(self, address: int, value: int) -> Steps[None]:
         if single := self._overrides.get("write_register"):
@@ -119,7 +131,7 @@ class Detour:
 
     async def _run_later(self, steps: Steps[Result], result: Any) -> Result:
         # Two functions 22 that both read before either wrote would lose one's bits.
-        async with self.store._one_detour_at_a_time:
+        async with self.store.one_at_a_time:
             _under_way.set(self)
             try:
                 while True:
@@ -145,7 +157,8 @@ class Detour:
         return result
 
     def _read(self, address: int, count: int) -> Steps[list[int]]:
-        values = yield self._overrides.get(_READ, self._registers._read)(address, count)
+        read: Callable[[int, int], Any] = self._overrides.get(_READ) or self._registers._read
+        values = yield read(address, count)
         if len(values) != count:
             raise ValueError(f"{_READ} returned {len(values)} values, not {count}")
         return list(values)
@@ -178,14 +191,14 @@ class Detour:
         elif write_one := self._overrides.get(single):
             # Addresses that the table knows nothing of are the override's own.
             if any(at in table for at in range(address, address + len(values))):
-                self.store._check([(table, address, values)])
+                self.store.check([(table, address, values)])
                 self._change.approve(table, address, values)
             for at, value in enumerate(values, address):
                 with self._change.touching(table, at, 1):
                     yield write_one(at, value)
         else:
             with self._change.touching(table, address, len(values)):
-                self.store._write((table, address, values))
+                self.store.write((table, address, values))
 
 
 def masked(old: int, and_mask: int, or_mask: int) -> int:

@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 
-from .._framing.frame import AwaitedReplies
-from .._link.route import BROADCAST, RESERVED_UNITS
+from .._framing.expectations import AwaitedReplies
+from .._link.unit_ids import BROADCAST, RESERVED_UNITS
 from .._pdu.catalogue import Catalogue
 from .._pdu.function import EXCEPTION_FLAG, MAX_PDU
 from .._pdu.identification import ReadDeviceIdentification
+from .._quirks import LOOSE_LENGTH
 from .ledger import Ledger
 
 
-class Awaited(AwaitedReplies):
+class ReplyExpectations(AwaitedReplies):
     def __init__(self, ledger: Ledger, catalogue: Catalogue) -> None:
         self._ledger, self._catalogue = ledger, catalogue
 
@@ -19,7 +20,7 @@ class Awaited(AwaitedReplies):
         waiting = self._ledger.in_flight.get(0)
         is_asked = waiting and unit == waiting.target.unit and head[0] == waiting.pdu[0]
         if waiting and is_asked and unit not in self._ledger.troubled:
-            size = waiting.request._reply_size(head)
+            size = waiting.request.size_of_reply(head)
             return [] if size is None else [size]
         awaited = self._ledger.awaited(unit)
         if not awaited and (unit == BROADCAST or unit in RESERVED_UNITS):
@@ -31,7 +32,7 @@ class Awaited(AwaitedReplies):
         return any(each.fits(head) for each in self._ledger.awaited(unit))
 
     def understands(self, unit: int, pdu: bytes) -> bool:
-        return any(each.request._accepts(pdu) for each in self._ledger.in_flight.values())
+        return any(each.request.accepts(pdu) for each in self._ledger.in_flight.values())
 
     def has_sent(self, transaction: int) -> bool:
         return self._ledger.has_sent(transaction)
@@ -43,7 +44,7 @@ class Awaited(AwaitedReplies):
         )
         if not asked:
             return None
-        if head[0] == code and "loose_length" not in asked.target.quirks:
+        if head[0] == code and LOOSE_LENGTH not in asked.target.quirks:
             return stated
         size = asked.reply_size(head) or stated
         # Devices miscount their identification objects too, so here the longer reading is the safer one.

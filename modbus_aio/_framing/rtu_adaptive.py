@@ -25,9 +25,10 @@ from math import inf
 
 from .._checksum import crc16
 from .._pdu.function import MAX_PDU
-from .frame import AwaitedReplies, Fault, Frame
+from .expectations import AwaitedReplies
+from .frame import Fault, Frame
 from .rtu import MAX_FRAME, MIN_FRAME, OVERHEAD, RtuFramer, has_swapped_crc
-from .serial import Sizes
+from .serial_buffer import Sizes
 from .timing import Timing
 
 # What a UART makes of one pulse on an idle line, as when a driver switches on or off.

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, Generic, TypeVar, overload
 
-from .._arguments import integer
-from .._errors import IllegalDataAddress
-from .._pdu.fields import ADDRESSES, as_bit, as_register, listed
+from ..._arguments import integer
+from ..._errors import IllegalDataAddress
+from ..._pdu.fields import ADDRESSES, as_bit, as_register, listed
 
 Value = TypeVar("Value")
 Blocks = Mapping[int, Iterable[Value]]

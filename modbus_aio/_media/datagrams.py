@@ -4,18 +4,18 @@ import asyncio
 from collections.abc import Callable
 from typing import Any
 
-from .transport import FrameTransport
+from .._link.link import Link
 
 # A longer datagram holds many requests, and would buy its sender that many replies.
 _LONGEST_REQUEST = 260
 
 
-class PeerPort(asyncio.Transport):
+class PeerTransport(asyncio.Transport):
     """One peer's share of a UDP socket."""
 
-    def __init__(self, hub: "DatagramHub", address: Any, line: FrameTransport) -> None:
+    def __init__(self, hub: "DatagramHub", address: Any, link: Link) -> None:
         super().__init__({"peername": address})
-        self._hub, self._address, self.line = hub, address, line
+        self._hub, self._address, self.link = hub, address, link
         self._closing = False
 
     def write(self, data: bytes | bytearray | memoryview) -> None:
@@ -28,7 +28,7 @@ class PeerPort(asyncio.Transport):
         if not self._closing:
             self._closing = True
             self._hub.peers.pop(self._address, None)
-            asyncio.get_running_loop().call_soon(self.line.connection_lost, None)
+            asyncio.get_running_loop().call_soon(self.link.connection_lost, None)
 
     abort = close
 
@@ -39,11 +39,11 @@ class PeerPort(asyncio.Transport):
 
 
 class DatagramHub(asyncio.DatagramProtocol):
-    """A slave's socket. `accept` gives a new peer its frame transport, or None to refuse it."""
+    """A slave's socket. `accept` gives a new peer its link, or None to refuse it."""
 
-    def __init__(self, accept: Callable[[], FrameTransport | None]) -> None:
+    def __init__(self, accept: Callable[[], Link | None]) -> None:
         self._accept = accept
-        self.peers: dict[Any, PeerPort] = {}
+        self.peers: dict[Any, PeerTransport] = {}
         self.closed = asyncio.Event()
 
     def connection_made(self, transport: Any) -> None:
@@ -61,34 +61,34 @@ class DatagramHub(asyncio.DatagramProtocol):
         if len(data) > _LONGEST_REQUEST:
             return
         if addr not in self.peers:
-            line = self._accept()
-            if not line:
+            link = self._accept()
+            if not link:
                 return
-            self.peers[addr] = port = PeerPort(self, addr, line)
-            line.connection_made(port)
-        self.peers[addr].line.datagram_received(data)
+            self.peers[addr] = transport = PeerTransport(self, addr, link)
+            link.connection_made(transport)
+        self.peers[addr].link.datagram_received(data)
 
 
 class ConnectedDatagrams(asyncio.Transport, asyncio.DatagramProtocol):
-    """A master's socket: the protocol of that, and the port of a frame transport."""
+    """A master's socket: the protocol of that, and the transport of a link."""
 
-    def __init__(self, line: FrameTransport) -> None:
+    def __init__(self, link: Link) -> None:
         super().__init__()
-        self._line = line
+        self._link = link
 
     def connection_made(self, transport: Any) -> None:
         self._socket = transport
-        self._line.connection_made(self)
+        self._link.connection_made(self)
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._line.connection_lost(exc)
+        self._link.connection_lost(exc)
 
     def datagram_received(self, data: bytes, addr: Any) -> None:
-        self._line.datagram_received(data)
+        self._link.datagram_received(data)
 
     def error_received(self, exc: Exception) -> None:
         # This may be called from inside a write, where the role does not expect to lose its link.
-        asyncio.get_running_loop().call_soon(self._line.close, exc)
+        asyncio.get_running_loop().call_soon(self._link.close, exc)
 
     def get_extra_info(self, name: str, default: Any = None) -> Any:
         return self._socket.get_extra_info(name, default)

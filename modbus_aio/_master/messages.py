@@ -7,7 +7,8 @@ from .._errors import GatewayTargetSilent, InvalidResponse, ModbusError, Respons
 from .._framing.frame import Fault, Frame
 from .._framing.rtu import MIN_FRAME, OVERHEAD
 from .._link.endpoint import Endpoint
-from .._pdu.function import EXCEPTION_FLAG, exception_pdu
+from .._pdu.function import EXCEPTION_FLAG
+from .._pdu.request import exception_pdu
 from .transaction import Debt, Transaction
 
 ECHO = "our own echo"

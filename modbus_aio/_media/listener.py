@@ -10,11 +10,11 @@ from math import inf
 from typing import Any
 
 from .._errors import LinkError
+from .._link.endpoint import Endpoint
+from .._link.link import Link
 from .._log import logger
 from .datagrams import DatagramHub
-from .endpoint import Endpoint
 from .sockets import describe, resolve, tune
-from .transport import FrameTransport
 
 _BACKLOG = 1024
 # asyncio takes its backlog for this too. Each needs a descriptor, even if it is then refused.
@@ -43,10 +43,10 @@ class Listener:
         endpoint: Endpoint,
         context: ssl.SSLContext | None,
         has_room: Callable[[int], bool],
-        new_line: Callable[[], FrameTransport],
+        new_link: Callable[[], Link],
     ) -> None:
         self._endpoint, self._context = endpoint, context
-        self._has_room, self._new_line = has_room, new_line
+        self._has_room, self._new_link = has_room, new_link
         self._loop = asyncio.get_running_loop()
         self._server: asyncio.Server | None = None
         self._datagrams: tuple[asyncio.DatagramTransport, DatagramHub] | None = None
@@ -109,8 +109,8 @@ class Listener:
             transport.close()
             await hub.closed.wait()
 
-    def _accept_datagrams(self) -> FrameTransport | None:
-        return self._new_line() if self._accepting and self._has_room(0) else None
+    def _accept_datagrams(self) -> Link | None:
+        return self._new_link() if self._accepting and self._has_room(0) else None
 
     def _arrived(self, transport: asyncio.Transport) -> None:
         if not (self._accepting and self._has_room(len(self._handshakes))):
@@ -120,9 +120,9 @@ class Listener:
         tune(sock, self._endpoint.keepalive)
         if not self._context:
             transport.set_write_buffer_limits(_WRITE_BUFFER)
-            line = self._new_line()
-            transport.set_protocol(line)
-            line.connection_made(transport)
+            link = self._new_link()
+            transport.set_protocol(link)
+            link.connection_made(transport)
             return
         # TLS starts on a copy of the socket, which is sure to be unread. loop.start_tls would race with
         # the first read, and a TLS server would not tell us of connections until after their handshake.
@@ -142,7 +142,7 @@ class Listener:
         own = socket.socket(fileno=sock.detach())
         try:
             transport, _ = await self._loop.connect_accepted_socket(
-                self._new_line, own, ssl=self._context, ssl_handshake_timeout=timeout
+                self._new_link, own, ssl=self._context, ssl_handshake_timeout=timeout
             )
         except OSError as error:
             logger.warning("the TLS handshake with %s failed: %s", peer, describe(error))

@@ -1,0 +1,1 @@
+"""Ports, sockets, TLS, listening and reconnecting: all that differs between media and systems."""
