@@ -19,6 +19,16 @@ from .role import Role
 class Link(TimedProtocol):
     """All that a role needs of its medium. It counts and shows each frame, and strips our own echo."""
 
+    __slots__ = (
+        "_counters",
+        "_encode",
+        "_may_echo",
+        "_observer",
+        "delimiters",
+        "echo",
+        "peer",
+    )
+
     def __init__(
         self,
         endpoint: Endpoint,

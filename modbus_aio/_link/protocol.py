@@ -24,6 +24,12 @@ class TimedProtocol(asyncio.BufferedProtocol, ABC):
     frame nor fails a request.
     """
 
+    __slots__ = (
+        "__weakref__", "_active_until", "_buffer", "_character", "_framer", "_full_duplex", "_loop", "_lost",
+        "_polled", "_polling", "_proven", "_read_waiting", "_reading", "_role", "_t35", "_timer",
+        "_transport", "_unwanted", "clock", "endpoint", "held_until", "is_open", "opened", "wake_by",
+    )  # fmt: skip
+
     def __init__(self, endpoint: Endpoint, role: Role, framer: Framer) -> None:
         self.endpoint, self._role, self._framer = endpoint, role, framer
         self._loop = asyncio.get_running_loop()

@@ -164,7 +164,7 @@ class Dispatcher(Role):
 
     def _send(self, link: Link, transaction: Transaction, now: float) -> None:
         target, request = transaction.target, transaction.request
-        if not self._ledger.expects_frames:
+        if not (self._in_flight or self._ledger.expects_frames):
             # No reply is due, so these are leftovers that must not join the next.
             link.discard_unfinished()
         if target.broadcast or not request.answered:

@@ -128,8 +128,8 @@ class Unit(_Writer):
 
     def __init__(self, dispatcher: Dispatcher, target: Target, catalogue: Catalogue) -> None:
         super().__init__(dispatcher, target, catalogue)
-        self._read_holding = self._sized(ReadHoldingRegisters)
-        self._read_input = self._sized(ReadInputRegisters)
+        self._read_holding = self._sized(ReadHoldingRegisters).of
+        self._read_input = self._sized(ReadInputRegisters).of
 
     def __repr__(self) -> str:
         return f"<Unit {self.id} on {self._dispatcher.endpoint}>"
@@ -145,11 +145,11 @@ class Unit(_Writer):
 
     async def read_coils(self, address: int, count: int) -> list[bool]:
         """Function 1, for 1 to 2000 coils."""
-        return await self._submit(ReadCoils(address, count))
+        return await self._submit(ReadCoils.of(address, count))
 
     async def read_discrete_inputs(self, address: int, count: int) -> list[bool]:
         """Function 2, for 1 to 2000 inputs."""
-        return await self._submit(ReadDiscreteInputs(address, count))
+        return await self._submit(ReadDiscreteInputs.of(address, count))
 
     async def read_holding_registers(self, address: int, count: int) -> list[int]:
         """Function 3, for 1 to 125 registers."""

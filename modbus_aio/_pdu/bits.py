@@ -26,7 +26,7 @@ _ON, _OFF = 0xFF00, 0x0000
 class ReadBits(Read[bool]):
     def __init__(self, address: int, count: int) -> None:
         check_range(address, count, MAX_READ_BITS)
-        self.address, self.count, self.byte_count = address, count, (count + 7) // 8
+        self._ask_for(address, count, (count + 7) // 8)
 
     def _pack(self, values: Sequence[bool]) -> bytes:
         return pack_bits(values)

@@ -11,13 +11,13 @@ from .request import Request
 from .sizes import counted_at
 
 Item = TypeVar("Item")
-Decoder = TypeVar("Decoder", bound=Callable[..., Any])
+Maker = TypeVar("Maker", bound=Callable[..., Any])
 _REPLY_HEADER = struct.Struct("BB")
 
 
-def _remembered(decode: Decoder) -> Decoder:
+def _remembered(make: Maker) -> Maker:
     """Masters poll, so the same few reads come again and again. Nothing changes one once it is made."""
-    return cast(Decoder, lru_cache(maxsize=1024)(decode))
+    return cast(Maker, lru_cache(maxsize=1024, typed=True)(make))
 
 
 class Read(Request[list[Item]]):
@@ -32,15 +32,27 @@ class Read(Request[list[Item]]):
     address: int
     count: int
     byte_count: int
+    _pdu: bytes
+    _reply_start: bytes
 
     def __init__(self, address: int, count: int) -> None:
         raise NotImplementedError
 
+    def _ask_for(self, address: int, count: int, byte_count: int) -> None:
+        self.address, self.count, self.byte_count = address, count, byte_count
+        self._pdu = HEADER.pack(self.code, address, count)
+        self._reply_start = _REPLY_HEADER.pack(self.code, byte_count)
+
     def _pack(self, values: Sequence[Item]) -> bytes:
         raise NotImplementedError
 
+    @classmethod
+    @_remembered
+    def of(cls, address: int, count: int) -> Self:
+        return cls(address, count)
+
     def encode(self) -> bytes:
-        return HEADER.pack(self.code, self.address, self.count)
+        return self._pdu
 
     @classmethod
     @_remembered
@@ -57,10 +69,10 @@ class Read(Request[list[Item]]):
         return self.reply_with(self._pack(result))
 
     def reply_with(self, packed: bytes) -> bytes:
-        return _REPLY_HEADER.pack(self.code, self.byte_count) + packed
+        return self._reply_start + packed
 
     def reply_start(self) -> bytes:
-        return _REPLY_HEADER.pack(self.code, self.byte_count)
+        return self._reply_start
 
     def reach(self) -> tuple[Table, range, range]:
         return self.table, range(self.address, self.address + self.count), range(0)

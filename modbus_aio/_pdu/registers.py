@@ -75,7 +75,7 @@ class ReadRegisters(RegisterFunction, Read[int]):
             self.width = self.checked_width(address, count, MAX_READ_BYTES)
         else:
             check_range(address, count, _MAX_READ)
-        self.address, self.count, self.byte_count = address, count, count * self.width
+        self._ask_for(address, count, count * self.width)
 
     def _pack(self, values: Sequence[int]) -> bytes:
         return pack_registers(values, self.width)

@@ -14,6 +14,7 @@ _FINISHED = 0x40
 _EXCEPTION_EVENTS = {1: 0x01, 2: 0x01, 3: 0x01, 4: 0x02, 5: 0x04, 6: 0x04, 7: 0x08}
 _LISTENING_ONLY = 0x20
 _ENTERED_LISTEN_ONLY, _RESTARTED = 0x04, 0x00
+_PLAIN_EXCHANGE = (_RECEIVED, _FINISHED)
 _WRAP = 0x10000
 
 
@@ -40,6 +41,12 @@ class Status:
     def received(self, broadcast: bool) -> None:
         self._messages += 1
         self._log.append(_RECEIVED | self.listening_only | (_BROADCAST if broadcast else 0))
+
+    def served_at_once(self) -> None:
+        """As `received` and `finished` together, for a read that was answered with its values."""
+        self._messages += 1
+        self._events += 1
+        self._log += _PLAIN_EXCHANGE
 
     def damaged(self, overrun: bool) -> None:
         self._counts[Diagnostic.OVERRUNS] += overrun

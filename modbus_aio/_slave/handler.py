@@ -1,9 +1,10 @@
 """A slave's own logic."""
 
-from collections.abc import Awaitable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 from .._errors import IllegalFunction
+from .._pdu.catalogue import Catalogue
 from .._pdu.fields import STANDARD_WIDTH, RegisterWidth
 from .._pdu.request import Request
 
@@ -82,9 +83,9 @@ class Handler:
         """All the objects, by id. The slave picks the level and does the paging."""
         raise IllegalFunction
 
-    def _stored_reply(self, request: Request[Any]) -> bytes | None:
-        """The reply, if it is known without calling any of the methods above."""
-        return None
+    def _shortcut(self, catalogue: Catalogue) -> Callable[[bytes], bytes | None]:
+        """A function that gives a request's reply, if that is known without calling any method above."""
+        return lambda pdu: None
 
     def _carry_out(self, request: Request[Any]) -> Any:
         """The request's result, or an awaitable of it."""

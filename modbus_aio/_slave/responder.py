@@ -88,9 +88,14 @@ class LocalResponder(Responder):
         self.handler, self._authorize = handler, authorize
         self.catalogue = catalogue.with_width(handler.register_width)
         self.status = Status(bus, handler)
+        self._stored_reply = handler._shortcut(self.catalogue)
 
     def answer(self, client: Client, unit: int, pdu: bytes, busy: bool, broadcast: bool = False) -> Outcome:
         status = self.status
+        is_plain = not (busy or broadcast or self._authorize or status.listening_only or client.muted)
+        if is_plain and (stored := self._stored_reply(pdu)):
+            status.served_at_once()
+            return stored
         status.received(broadcast)
         answered = not broadcast
         if status.listening_only or self in client.muted:
@@ -109,7 +114,7 @@ class LocalResponder(Responder):
                 check_access(self._authorize, client.asking(unit, request))
             if busy and type(request) not in _ABOUT_THE_LINE:
                 raise DeviceBusy
-            reply = self.handler._stored_reply(request) or self._execute(client, unit, pdu, request, answered)
+            reply = self._execute(client, unit, pdu, request, answered)
             if not isinstance(reply, bytes):
                 return reply
             answered &= request.answered

@@ -8,11 +8,12 @@ from typing import Any
 from ..._arguments import check_plain_callable, integer, octets
 from ..._errors import IllegalDataAddress
 from ..._log import logger
+from ..._pdu.catalogue import Catalogue
 from ..._pdu.fields import RegisterWidth, as_register, width_lookup
 from ..._pdu.function import MAX_PDU, Table
 from ..._pdu.identification import checked_objects
-from ..._pdu.registers import ReadHoldingRegisters, ReadInputRegisters, check_fifo_length
-from ..._pdu.request import Request
+from ..._pdu.registers import ReadHoldingRegisters, ReadInputRegisters, ReadRegisters, check_fifo_length
+from ..._pdu.request import MALFORMED, Request
 from ..._version import VERSION
 from ..access import refuse_awaitable, serving
 from ..handler import Handler
@@ -21,6 +22,7 @@ from .overrides import RELATED, Detour, StoreParts, Write, change_under_way, mas
 from .table import BitTable, Blocks, RegisterTable, SparseTable
 
 Watcher = Callable[[str, int, list[Any]], object]
+_REGISTER_READS: tuple[type[ReadRegisters], ...] = (ReadHoldingRegisters, ReadInputRegisters)
 
 
 class DataStore(Handler):
@@ -165,17 +167,28 @@ class DataStore(Handler):
     def read_device_identification(self) -> Mapping[int, bytes]:
         return self._identification
 
-    def _stored_reply(self, request: Request[Any]) -> bytes | None:
+    def _shortcut(self, catalogue: Catalogue) -> Callable[[bytes], bytes | None]:
         """Registers go from their table to the wire as they are, unless the method has been replaced."""
-        if type(request) is ReadHoldingRegisters:
-            table, method, own = self.holding_registers, self.read_holding_registers, _READ_HOLDING
-        elif type(request) is ReadInputRegisters:
-            table, method, own = self.input_registers, self.read_input_registers, _READ_INPUT
-        else:
-            return None
-        if type(table) is RegisterTable and method == MethodType(own, self):
-            return request.reply_with(table._run(request.address, request.count).tobytes())
-        return None
+        reads = {
+            read.code: (read, MethodType(_OWN[read.method], self))
+            for read in _REGISTER_READS
+            if catalogue[read.code] == read
+        }
+
+        def stored_reply(pdu: bytes) -> bytes | None:
+            if pdu[0] not in reads:
+                return None
+            read, own = reads[pdu[0]]
+            table = getattr(self, read.table)
+            if getattr(self, read.method) != own or type(table) is not RegisterTable:
+                return None
+            try:
+                request = read.decode(pdu)
+                return request.reply_with(table._run(request.address, request.count).tobytes())
+            except (*MALFORMED, IllegalDataAddress):
+                return None  # The long way finds the right exception.
+
+        return stored_reply
 
     def _carry_out(self, request: Request[Any]) -> Any:
         method = request.method
@@ -248,5 +261,6 @@ class DataStore(Handler):
                 logger.exception("a watcher of the data store failed")
 
 
-_READ_HOLDING, _READ_INPUT = DataStore.read_holding_registers, DataStore.read_input_registers
-_OWN = {name: getattr(DataStore, name) for name in (*RELATED, "read_holding_registers")}
+_OWN = {
+    name: getattr(DataStore, name) for name in (*RELATED, "read_holding_registers", "read_input_registers")
+}
