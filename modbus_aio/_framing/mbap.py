@@ -50,7 +50,11 @@ class MbapFramer(Framer):
             transaction, protocol, length, unit = _HEADER.unpack_from(data)
             end = _UNCOUNTED + length
             is_whole = not protocol and 1 < length <= _MAX_LENGTH and end <= size
-            if is_whole and not (awaited and (data[_SIZE] & EXCEPTION_FLAG or awaited.bends_lengths)):
+            if is_whole and awaited:
+                # An exception's length may be bent, and a 00 here may be a reply's, behind a MAC address.
+                is_plain = length > 2 and data[_SIZE] < EXCEPTION_FLAG and data[_SIZE + 1] != 0
+                is_whole = is_plain and not awaited.bends_lengths
+            if is_whole:
                 frames.append(Frame(data[:end], began, unit, data[_SIZE:end], transaction))
             elif frame := self._cut(data, began):
                 frames.append(frame)
@@ -131,10 +135,13 @@ class ReplyFramer(MbapFramer):
         if size := self._size_at(data, 0):
             end = _SIZE + size
             return Frame(data[:end], began, unit, data[_SIZE:end], transaction) if end <= len(data) else None
-        if not protocol and 1 < length <= _MAX_LENGTH:
-            # A stranger's frame. Its payload is not searched.
-            return super()._cut(data, began)
-        if start := self._find_reply(data):
+        start = self._find_reply(data)
+        # A stranger's payload may hold anything. But a reply inside its header shows that to be none.
+        if not protocol and 1 < length <= _MAX_LENGTH and not (start and start < _SIZE):
+            # A MAC address can look like a header, and only the bytes after it tell.
+            is_too_short_to_tell = len(data) <= 2 * _SIZE and self._is_ours(data[_UNCOUNTED:])
+            return None if is_too_short_to_tell else super()._cut(data, began)
+        if start:
             return Frame(data[:start], began, fault=Fault.STRAY)
         if data.startswith(_HEARTBEAT) or self._awaited.has_sent(transaction):
             return super()._cut(data, began)

@@ -19,6 +19,7 @@ JAMMED = (
 )
 _LOOSE_LENGTH = "the quirk 'loose_length' goes by the reply's function instead"
 _MAX_RECEIVED = 1024
+_HEARTBEATS = re.compile(rb"[\xff\t\r\n -~]*")
 _ASCII_FRAME = re.compile(rb"([^0-9A-Fa-f]?)((?:[0-9A-Fa-f]{2}){3,})\r")
 
 
@@ -65,7 +66,9 @@ def timeout_error(transaction: Transaction, endpoint: Endpoint, has_spoken: bool
         heard = f"only {ECHO} (" + (
             "so the adapter works, but the unit is silent)" if endpoint.echo else "add echo=true to the URL)"
         )
-    elif endpoint.framing == "mbap" and not has_spoken and received_bytes(transaction).strip(b"\xff"):
+    elif endpoint.framing == "mbap" and not (
+        has_spoken or _HEARTBEATS.fullmatch(received_bytes(transaction))
+    ):
         converter = "rtu+udp" if endpoint.medium == "udp" else "rtu+tcp"
         return InvalidResponse(f"the reply has no MBAP header (if the device speaks RTU, use {converter}://)")
     else:
@@ -87,6 +90,8 @@ def _noise(transaction: Transaction, endpoint: Endpoint) -> str:
     data = b"".join(frame.raw for frame in frames)
     if endpoint.framing != "mbap" and (found := _sound_frame_in(data[:_MAX_RECEIVED], transaction, endpoint)):
         return found
+    if endpoint.medium != "serial" and data.strip(b"\xff") and _HEARTBEATS.fullmatch(data):
+        return f"only {len(data)} bytes of text, such as a converter's heartbeat (check the unit id)"
     faults = ", ".join(dict.fromkeys(frame.fault.value for frame in frames if frame.fault))
     advice = "" if endpoint.framing == "mbap" else "; suspect the baud rate or parity, then the wiring"
     return f"noise ({len(data)} bytes: {faults}{advice})"

@@ -5,8 +5,9 @@ from math import inf
 from .ledger import Ledger
 from .transaction import Transaction
 
-_DEAF_AFTER = 3
-_LONGEST_DEAFNESS = 96
+# One more than a call's usual attempts, since some devices meet a single bad address with silence.
+_DEAF_AFTER = 4
+_LONGEST_DEAFNESS = 128
 # Where the connection may well be sound, it takes this many times as long.
 _BENEFIT_OF_DOUBT = 10
 
@@ -22,9 +23,9 @@ class Deafness:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
         self._limit = _DEAF_AFTER
-        # Timeouts since the last answer, and since any frame at all.
-        self._unanswered = self._unheard = 0
-        self._counted_at = -inf
+        self._unanswered = 0
+        # When the first of those timeouts' requests was sent, and when the last was counted.
+        self._began = self._counted_at = -inf
 
     def timed_out(self, transaction: Transaction, now: float) -> bool:
         """Returns whether the connection is to be renewed."""
@@ -33,14 +34,15 @@ class Deafness:
             # Pipelined requests time out together, and tell no more than one does.
             return False
         if ledger.last_answer > self._counted_at:
-            self._limit, self._unanswered, self._unheard = _DEAF_AFTER, 0, 0
-        elif ledger.last_heard > self._counted_at:
-            self._unheard = 0
-        self._counted_at, self._unanswered, self._unheard = now, self._unanswered + 1, self._unheard + 1
-        is_deaf = self._unheard >= self._limit and ledger.all_units_miss(transaction.target.unit, _DEAF_AFTER)
-        if not (is_deaf or self._unanswered >= _BENEFIT_OF_DOUBT * self._limit):
+            self._limit, self._unanswered = _DEAF_AFTER, 0
+        if not self._unanswered:
+            self._began = transaction.sent_at
+        self._counted_at, self._unanswered = now, self._unanswered + 1
+        is_unheard = ledger.last_heard < self._began
+        is_deaf = is_unheard and ledger.all_units_miss(transaction.target.unit, _DEAF_AFTER)
+        if self._unanswered < self._limit * (1 if is_deaf else _BENEFIT_OF_DOUBT):
             return False
-        self._limit, self._unanswered, self._unheard = min(2 * self._limit, _LONGEST_DEAFNESS), 0, 0
+        self._limit, self._unanswered = min(2 * self._limit, _LONGEST_DEAFNESS), 0
         return True
 
 

@@ -20,10 +20,11 @@ _MAX_EVIDENCE = 8
 class Asked:
     """A request that has been sent, and the replies that may be its own."""
 
-    __slots__ = ("call", "request", "sent_until", "target")
+    __slots__ = ("call", "pdu", "request", "sent_until", "target")
 
     target: Target
     request: Request[Any]
+    pdu: bytes
     # The same for all attempts at one call. None until an attempt has become a debt.
     call: object
     # When it left the wire.
@@ -51,7 +52,7 @@ class Asked:
 class Transaction(Asked):
     __slots__ = (
         "client", "deadline", "failures", "future", "heard", "id", "maybe_executed",
-        "not_before", "noticed", "pdu", "sent_at", "suspected",
+        "not_before", "noticed", "sent_at", "suspected",
     )  # fmt: skip
 
     # Set on sending: the transaction id, when the request was written, and when its reply must have begun.
@@ -106,6 +107,7 @@ class Debt(Asked):
 
     def __init__(self, attempt: Transaction, given_up_at: float | None) -> None:
         self.target, self.request, self.call = attempt.target, attempt.request, attempt.call
+        self.pdu = attempt.pdu
         self.sent_until, self.start = attempt.sent_until, attempt.request.reply_start()
         self.timeout, self.guard = attempt.target.timeout, attempt.target.guard_time
         # The other units from which a fitting reply was heard meanwhile.

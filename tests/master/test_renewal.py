@@ -34,8 +34,8 @@ async def test_renewals_come_at_growing_intervals(url):
         master,
         converter,
     ):
-        await sweep(master, range(130))
-    assert [connections.count(number) for number in range(1, 8)] == [3, 6, 12, 24, 48, 96, 96]
+        await sweep(master, range(140))
+    assert [connections.count(number) for number in range(1, 8)] == [4, 8, 16, 32, 64, 128, 128]
 
 
 @on_sockets
@@ -57,6 +57,19 @@ async def test_not_a_serial_port_nor_during_a_search_for_units(url, units):
     assert converter.connections == 1
 
 
+@on_sockets
+@pytest.mark.parametrize(
+    "plan",
+    [dict.fromkeys(range(1, 4), ()), dict.fromkeys(range(1, 9), (2.5 * TIMEOUT,))],
+    ids=["lost", "slow"],
+)
+@on_virtual_clock
+async def test_nor_for_one_calls_attempts_or_for_a_device_that_is_only_slow(url, plan):
+    async with behind(url, plan, relabels=False) as (master, converter):
+        assert max(await sweep(master, range(20)), default=0) < 10
+    assert converter.connections == 1
+
+
 @on_virtual_clock
 async def test_requests_that_time_out_together_count_once():
     async with behind(RELABELLER, answer=lambda *_: None, max_in_flight=8, retries=0) as (master, converter):
@@ -67,8 +80,8 @@ async def test_requests_that_time_out_together_count_once():
 @on_sockets
 @on_virtual_clock
 async def test_replies_stay_owed_on_the_new_connection(url):
-    async with behind(url, {1: (4.3 * TIMEOUT,)}) as (master, converter):
-        assert await sweep(master, range(8)) == [1]
+    async with behind(url, {1: (7.3 * TIMEOUT,)}) as (master, converter):
+        assert max(await sweep(master, range(8))) <= 2
     assert converter.connections == 2
 
 

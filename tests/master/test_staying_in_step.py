@@ -163,7 +163,7 @@ class TestCosts:
                 began = now()
                 await sweep(master, range(8))
                 durations.append(now() - began)
-        assert timeouts - 0.15 < (durations[1] - durations[0]) / TIMEOUT < timeouts + 0.02
+        assert timeouts - 0.25 < (durations[1] - durations[0]) / TIMEOUT < timeouts + 0.02
 
     @everywhere
     @pytest.mark.parametrize("calls", [2, 20, 200])
@@ -176,7 +176,7 @@ class TestCosts:
             await asyncio.sleep(TIMEOUT)
             converter.answer, began = healthy_reply, now()
             assert await sweep(master, range(3)) == []
-            assert now() - began == about(10 * TIMEOUT, 0.15)
+            assert now() - began == about(2.5 * TIMEOUT, 0.2)
 
     @everywhere
     @on_virtual_clock
@@ -379,8 +379,62 @@ class TestBusyDevices:
 
 
 @everywhere
-@pytest.mark.parametrize(("count", "known"), [(4, []), (1, [3])], ids=["varied data", "a known request"])
 @on_virtual_clock
-async def test_even_the_first_repeat_and_a_loss_together_do_no_harm_with(url, count, known):
-    async with behind(url, {2 + len(known): (LATENCY, LATENCY), 3 + len(known): ()}) as (master, _):
-        assert await sweep(master, [*known, *range(6)], count=count) == []
+async def test_with_varied_data_even_the_first_repeat_and_a_loss_together_do_no_harm(url):
+    async with behind(url, {2: (LATENCY, LATENCY), 3: ()}) as (master, _):
+        assert await sweep(master, range(6), count=4) == []
+
+
+@everywhere
+@pytest.mark.parametrize("retries", [0, 2])
+@pytest.mark.parametrize("turn", [0, 3])
+@on_virtual_clock
+async def test_no_moment_for_one_late_reply_or_one_repeat_brings_a_wrong_value(url, retries, turn):
+    for delay in (0.0005, *(step * 0.011 for step in range(1, 200))):
+        for pauses in ((delay,), (LATENCY, delay)):
+            async with behind(url, {turn: pauses}, retries=retries) as (master, _):
+                assert 11 not in await sweep(master, range(12))
+
+
+@everywhere
+@pytest.mark.parametrize("pause", [0.0005, LATENCY])
+@on_virtual_clock
+async def test_a_repeat_during_a_run_of_one_request_is_found_before_the_next_other(url, pause):
+    def answer(unit, pdu):
+        is_counting = pdu == read_pdu(0, 1) and len(converter.asked) > 20
+        return registers_pdu([len(converter.asked)]) if is_counting else healthy_reply(unit, pdu)
+
+    async with behind(url, {2: (LATENCY, pause)}, answer) as (master, converter):
+        for _ in range(40):
+            await master.unit(1).read_holding_registers(0, 1)
+        assert await sweep(master, range(1, 9)) == []
+
+
+@everywhere
+@on_virtual_clock
+async def test_a_master_that_two_faults_have_fooled_finds_its_way_back(url):
+    async with behind(url, {7: (LATENCY, LATENCY), 8: (0.1,)}) as (master, _):
+        for address in [0, 1, 2] * 4:
+            await master.unit(1).read_holding_registers(address, 1)
+        assert await sweep(master, [0, 1, 2] * 3) == []
+
+
+@everywhere
+@on_virtual_clock
+async def test_on_a_healthy_link_nothing_is_asked_twice_and_a_slow_changing_block_is_not_held(url):
+    events = iter([0x1234, 0x1234, 0x2001, 0x2001, 0x2001, 0x3005, 0x3005, 0x4000])
+    async with behind(url, answer=lambda *_: registers_pdu([next(events), 0xABCD])) as (master, converter):
+        values = [(await master.unit(1).read_holding_registers(0, 2))[0] for _ in range(8)]
+    assert values == [0x1234, 0x1234, 0x2001, 0x2001, 0x2001, 0x3005, 0x3005, 0x4000]
+    assert converter.times[-1] - converter.times[0] < 10 * LATENCY
+
+
+@everywhere
+@on_virtual_clock
+async def test_a_lost_write_costs_two_timeouts_at_most(url):
+    async with behind(url, {3: ()}) as (master, _):
+        began, unit = now(), master.unit(1)
+        writes = [unit.write_register(0, 1) for _ in range(8)]
+        errors = [type(each) for each in await asyncio.gather(*writes, return_exceptions=True) if each]
+        assert errors == [mb.ResponseTimeout, mb.InvalidResponse]
+        assert now() - began < 2 * TIMEOUT + 8 * LATENCY

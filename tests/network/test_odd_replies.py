@@ -16,6 +16,7 @@ from ..support.wire import ascii_frame, flip, healthy_reply, hx, mbap, read_pdu,
 FOREIGN = [
     hx("02 a1 b2 c3 d4 e5"),
     hx("00 1e 00 00 00 40"),
+    hx("00 1b 00 00 00 03"),
     b"860123456789012",
     b"www.example.com\r\n",
     b"\0",
@@ -99,7 +100,7 @@ async def test_foreign_bytes_before_a_reply_are_skipped_and_counted(foreign, pie
         assert (master.counters.skipped_bytes, master.counters.link_losses) == (3 * len(foreign), 0)
 
 
-@pytest.mark.parametrize("foreign", FOREIGN[:4], ids=lambda data: data[:6].hex())
+@pytest.mark.parametrize("foreign", FOREIGN[:5], ids=lambda data: data[:6].hex())
 @pytest.mark.parametrize("apart", [False, True])
 @on_virtual_clock
 async def test_and_with_rtu_framing_on_a_socket(foreign, apart):
@@ -133,6 +134,10 @@ async def test_heartbeats_do_not_put_a_timeout_off():
 async def test_rtu_framing_is_advised_only_on_a_link_that_has_never_spoken_mbap():
     async with master_facing(saying(rtu(1, "83 01")), "tcp://") as (master, far):
         with pytest.raises(mb.InvalidResponse, match=r"rtu\+tcp"):
+            await master.unit(1).read_holding_registers(0, 1)
+        await asyncio.sleep(1)
+        far.script = saying(b"hello")
+        with pytest.raises(mb.ResponseTimeout, match="text, such as a converter's heartbeat"):
             await master.unit(1).read_holding_registers(0, 1)
         far.script = device()
         assert await sweep(master, [0]) == []

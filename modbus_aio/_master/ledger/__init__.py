@@ -9,7 +9,8 @@ relied on is that a unit answers in order. So an attempt that got no reply is a 
 2. After a sign of life, requests whose replies could be mistaken wait until the unit is *quiet*, or has paid
    everything. The first reply after that settles the remaining debts, if it comes as promptly as usual.
 3. A reply that has been heard before may be a repeat. It is *held*, and one that follows is preferred. A
-   damaged reply, and one that does not fit the request, are held likewise.
+   damaged reply, and one that does not fit the request, are held likewise. So, now and then, is a new
+   one, to see whether the master has fallen behind.
 4. A transaction id decides alone only if requests are pipelined, or once a late reply has borne its own.
 
 A unit:
@@ -29,10 +30,10 @@ A request:
 
 With a guard time of 0, rules 1 to 3 are off, and a reply that fits the waiting request is taken.
 
-`account` has one unit's state and applies the rules. `fate` finds the account for each frame, and carries out
-its verdict. `history` remembers what a unit usually does, and `ids` gives out transaction ids.
+`hearing` finds the account for each frame. `account` has one unit's state, and gives a verdict by these
+rules, with the help of `history` and `latency`. `fate` carries the verdict out. `ids` gives transaction ids.
 """
 
-from .fate import Ledger
+from .hearing import Ledger
 
 __all__ = ["Ledger"]

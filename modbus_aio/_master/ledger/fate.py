@@ -17,24 +17,21 @@ from ..._framing.frame import Fault, Frame
 from ..._link.endpoint import Endpoint
 from ..._link.observer import Observer
 from ..._link.timer import Clock
-from ..._link.unit_ids import BROADCAST, DIRECT_UNITS
 from ..._log import logger
-from ..._pdu.catalogue import STANDARD_CODES
-from ..._pdu.function import EXCEPTION_FLAG
 from ..._pdu.request import WrongConfirmation, parse_reply
-from ..._quirks import ANY_REPLY_UNIT, LOOSE_CONFIRMATION, SWAPPED_CRC
+from ..._quirks import LOOSE_CONFIRMATION
 from .. import messages
 from ..backoff import Backoff
 from ..queue import FairQueue
-from ..transaction import Asked, Debt, Transaction
-from .account import Account, Verdict
+from ..transaction import Debt, Transaction
+from .account import Account, Path, Verdict
 from .ids import TransactionIds
 
 _FIRST_BUSY_PAUSE = 0.1
 
 
-class Ledger:
-    """It is told what is sent and heard. Hearing may move the deadline of the request in flight."""
+class Fates:
+    """The requests in flight, and the units' accounts. Every attempt ends here, in one of the ways below."""
 
     def __init__(
         self, endpoint: Endpoint, observer: Observer, queue: FairQueue, clock: Clock, capacity: int
@@ -43,7 +40,8 @@ class Ledger:
         self._mbap = endpoint.framing == "mbap"
         self.capacity = capacity
         self.backoff = Backoff()
-        self._accounts: defaultdict[int, Account] = defaultdict(self._new_account)
+        self._path = path = Path(has_ids=self._mbap)
+        self._accounts: defaultdict[int, Account] = defaultdict(lambda: Account(path))
         self._ids = TransactionIds()
         # By transaction id. Where replies are matched by turn, the mask makes every id 0.
         self.in_flight: dict[int, Transaction] = {}
@@ -52,6 +50,8 @@ class Ledger:
         self._sends_ids = self._mbap
         # The frame that is held for the one request in flight.
         self.held: tuple[Verdict, Frame] | None = None
+        # When the last frame that was weighed had ended.
+        self._weighed_at = -inf
         # The units that may be in doubt or silent.
         self.troubled: set[int] = set()
         # How many attempts their unit has answered, when the last, and when any other good frame came.
@@ -59,24 +59,11 @@ class Ledger:
         self.last_answer = self.last_heard = -inf
         # Why only a new connection can put the link in order, if that is so.
         self.spoilt = ""
-        self._link_repeats = self._warned_of_surplus = False
 
     @property
     def expects_frames(self) -> bool:
         """Whether bytes that have been heard may be part of a reply that we must not lose track of."""
         return bool(self.in_flight or self._ids.owed)
-
-    @property
-    def has_open_ids(self) -> bool:
-        """Whether replies may still come that only their ids would tell apart."""
-        return bool(self._id_mask) and self.expects_frames
-
-    def go_by_turns(self, *, only_id_zero: bool) -> None:
-        """Disregards the ids in replies from now on. No id may be open."""
-        self._id_mask, self._ids_decide, self.capacity = 0, False, 1
-        self._sends_ids &= not only_id_zero
-        for account in self._accounts.values():
-            account.history.has_ids = False
 
     def link_lost(self) -> None:
         """Debts stay, since a converter may hand an old reply to a new connection."""
@@ -84,8 +71,10 @@ class Ledger:
         self.spoilt = ""
 
     def all_units_miss(self, latest: int, misses: int) -> bool:
-        """Whether each unit that has ever answered has timed out since. If none has, whether the `latest`
-        has so many `misses` in a row, which a search through unit ids never gives."""
+        """Whether each unit that has ever answered has timed out since.
+
+        If none has, whether the `latest` has so many `misses` in a row, which a search for units never gives.
+        """
         known = [unit for unit, counters in self._counters.items() if counters.replies]
         if not known:
             return self._accounts[latest].misses >= misses
@@ -101,65 +90,18 @@ class Ledger:
             return transaction.not_before
         return max(transaction.not_before, self._accounts[unit].ready_at(transaction))
 
-    def has_sent(self, transaction_id: int) -> bool:
-        """Whether a reply with this id may still come."""
-        return transaction_id in self._ids.owed or any(
-            each.id == transaction_id for each in self.in_flight.values()
-        )
-
-    def awaited(self, unit: int, transaction_id: int = 0) -> list[Asked]:
-        """The requests that a frame with these marks may answer, the one in flight first."""
-        waiting = self.in_flight.get(transaction_id & self._id_mask)
-        found: list[Asked] = [waiting] if waiting and self._may_come_from(unit, waiting) else []
-        if debt := self._ids.owed.get(transaction_id):
-            found.append(debt)
-        if unit in self.troubled and (waiting or debt or not self._id_mask):
-            found += self._accounts[unit].debts
-        return found
-
     def enter(self, transaction: Transaction, now: float) -> None:
         """The request is being sent, and gets its id."""
         transaction.id = number = self._ids.issue(self.in_flight, now) if self._sends_ids else 0
         transaction.sent_at = now
         self.in_flight[number & self._id_mask] = transaction
         if not self._ids_decide and transaction.request.modifies:
-            self._accounts[transaction.target.unit].history.expect_change(transaction)
+            self._accounts[transaction.target.unit].history.record_write(transaction)
 
     def enter_unanswered(self, transaction: Transaction) -> None:
         """A request that gets no reply, such as a broadcast, is being sent."""
         for account in self._accounts.values():
-            account.history.expect_change(transaction)
-
-    def hear(self, frame: Frame) -> None:
-        waiting = self.in_flight.get(frame.transaction & self._id_mask)
-        if not waiting or (frame.unit != waiting.target.unit and not self._is_from_alias(frame, waiting)):
-            if not self._pay_late(frame):
-                self._dismiss(frame)
-        elif self._ids_decide:
-            self._answer(waiting, frame)
-        else:
-            self._weigh(waiting, self._accounts[waiting.target.unit], frame)
-
-    def hear_damage(self, frame: Frame, awaits_echo: bool) -> None:
-        if frame.fault is Fault.STRAY:
-            self.note(messages.NOISE, frame)
-        elif self._mbap:
-            self._hear_bad_header(frame)
-        elif frame.fault is Fault.SWAPPED_CRC and any(
-            SWAPPED_CRC in each.target.quirks for each in self.awaited(frame.unit)
-        ):
-            counters = self._counters[frame.unit]
-            counters.crc_errors -= 1
-            counters.skipped_bytes -= len(frame.raw)
-            counters.frames_received += 1
-            self.hear(frame)
-        elif waiting := self.in_flight.get(0):
-            self._hear_bad_checksum(waiting, frame, awaits_echo)
-
-    def note(self, what: str, frame: Frame) -> None:
-        """Keeps what was heard for the message of a timeout."""
-        for transaction in self.in_flight.values():
-            transaction.note(what, frame)
+            account.history.record_write(transaction)
 
     def expire(self, waiting: Transaction, unfinished: bytes) -> bool:
         """The request's deadline has passed. Returns whether that is a timeout."""
@@ -205,149 +147,6 @@ class Ledger:
             self._queue.add(transaction.anew())
         return True
 
-    # Whose frame is it?
-
-    def _new_account(self) -> Account:
-        account = Account()
-        account.history.has_ids, account.history.repeats = bool(self._id_mask), self._link_repeats
-        return account
-
-    def _may_come_from(self, unit: int, waiting: Transaction) -> bool:
-        target = waiting.target
-        if unit == target.unit or ANY_REPLY_UNIT in target.quirks:
-            return True
-        return self._mbap and not DIRECT_UNITS.isdisjoint((unit, target.unit))
-
-    def _is_from_alias(self, frame: Frame, waiting: Transaction) -> bool:
-        """Whether the unit that was asked has answered under another id."""
-        return (
-            self._may_come_from(frame.unit, waiting)
-            and (bool(self._id_mask) or frame.pdu[0] & ~EXCEPTION_FLAG == waiting.pdu[0])
-            and not (frame.unit in self.troubled and self._accounts[frame.unit].debt_for(frame.pdu))
-        )
-
-    def _weigh(self, waiting: Transaction, account: Account, frame: Frame) -> None:
-        """For a frame from the unit that is being asked, where no id can be trusted to decide."""
-        if frame.unit != waiting.target.unit:
-            account.recognise(frame.unit)
-        before, held = self.held or (None, frame)
-        verdict = account.judge(waiting, frame, before)
-        if verdict is Verdict.LATE:
-            self._pay(account, frame)
-            return
-        if verdict is Verdict.MISFIT and not (self._id_mask or _is_reply_to_us(frame.pdu, waiting)):
-            self._dismiss(frame)
-            return
-        if before in (Verdict.FAMILIAR, Verdict.SUSPECT, Verdict.MISFIT) and not account.debts:
-            self._dismiss(held)
-        if verdict is Verdict.SIGN_OF_LIFE or verdict is Verdict.AMBIGUOUS:
-            if messages.is_from_gateway(frame.pdu):
-                verdict = Verdict.ANSWER
-            else:
-                self._pay(account, frame, prompt=verdict is Verdict.AMBIGUOUS)
-        if verdict is Verdict.ANSWER or verdict is Verdict.AMBIGUOUS:
-            self._release(waiting, verdict, frame)
-        else:
-            patience = account.history.patience + waiting.sent_until - waiting.sent_at
-            longest = waiting.sent_until + 2 * waiting.target.timeout
-            self._hold(waiting, verdict, frame, until=min(self._clock() + patience, longest))
-
-    def _pay_late(self, frame: Frame) -> bool:
-        """For a frame that is not the waiting request's. Returns whether it answers an earlier attempt."""
-        debt = self._ids.owed.pop(frame.transaction, None)
-        if debt and not self._ids_decide and self._proves_ids(debt, frame):
-            self._ids_decide = True
-            for account in self._accounts.values():
-                account.settle()
-        is_ours = debt or not self._id_mask or frame.transaction == self._ids.newest
-        unit = debt.target.unit if debt and frame.unit not in self.troubled else frame.unit
-        if is_ours and unit in self.troubled and self._pay(self._accounts[unit], frame):
-            return True
-        if debt:
-            self._report_late(debt, frame)
-        return debt is not None
-
-    def _proves_ids(self, debt: Debt, frame: Frame) -> bool:
-        """A converter that relabels would have used a newer id, provided that one had reached it."""
-        crossing = max(self._accounts[debt.target.unit].history.patience, debt.timeout / 10)
-        return (
-            not self.held
-            and self._ids.was_overtaken(frame.transaction, by=frame.time - crossing)
-            and debt.fits(frame.pdu)
-            and not messages.is_from_gateway(frame.pdu)
-        )
-
-    def _pay(self, account: Account, frame: Frame, prompt: bool = False) -> bool:
-        debt = account.pay(frame, self._clock(), prompt=prompt)
-        if debt and not prompt:
-            self._report_late(debt, frame)
-        return debt is not None
-
-    def _report_late(self, debt: Debt, frame: Frame) -> None:
-        self._counters[debt.target.unit].late_replies += 1
-        self.last_heard = frame.time
-        # A converter is working off a backlog, and the real reply may be far down in it.
-        self._distrust_held()
-        what = messages.describe_late(debt, frame)
-        logger.warning("%s: dropped %s", self._endpoint, what)
-        self.note(what, frame)
-
-    def _dismiss(self, frame: Frame) -> None:
-        """The frame answers nothing that we have asked."""
-        self._counters[frame.unit].stray_frames += 1
-        self.last_heard = frame.time
-        is_foreign = bool(self._id_mask) and frame.transaction != self._ids.newest
-        for transaction in self.in_flight.values():
-            by_id = bool(self._id_mask) and frame.transaction != transaction.id
-            transaction.note(messages.describe_stray(frame, transaction, by_id), frame)
-        if is_foreign:
-            self._ids.avoid(frame.transaction)
-        if frame.unit in self._accounts and frame.pdu == self._accounts[frame.unit].history.last:
-            self._link_repeats |= not is_foreign
-            for account in self._accounts.values():
-                account.history.repeats = self._link_repeats
-        if not (self._id_mask or self._warned_of_surplus or frame.unit == BROADCAST):
-            self._warned_of_surplus = True
-            logger.warning("%s: %s", self._endpoint, messages.describe_surplus(frame))
-
-    def _hear_bad_header(self, frame: Frame) -> None:
-        """After a bad header of ours, a stream has lost its place. A datagram spoils only itself."""
-        spoils_stream = self._endpoint.medium != "udp" and self.expects_frames
-        for waiting in list(self.in_flight.values()):
-            if waiting.id == frame.transaction:
-                self._end_spoilt(waiting)
-                self._give_up(waiting, messages.header_error(frame), frame.raw)
-            elif spoils_stream:
-                self._write_off(waiting, heard=False)
-                self._give_up(waiting, messages.header_error(frame), frame.raw)
-            else:
-                waiting.note(messages.NOISE, frame)
-        if spoils_stream:
-            self.spoilt = "the stream of MBAP frames lost its place"
-
-    def _hear_bad_checksum(self, waiting: Transaction, frame: Frame, awaits_echo: bool) -> None:
-        account, pdu = self._accounts[waiting.target.unit], frame.pdu
-        if self.held:
-            # This may be the real reply, and the one that is held a repeat.
-            self._distrust_held()
-        elif (
-            awaits_echo
-            or frame.unit != waiting.target.unit
-            or not (pdu and pdu[0] & ~EXCEPTION_FLAG == waiting.pdu[0])
-        ):
-            waiting.note(messages.NOISE, frame)
-        elif frame.fault is Fault.SWAPPED_CRC:
-            self._release(waiting, Verdict.DAMAGED, frame)
-        elif frame.fault is Fault.CHECKSUM and len(pdu) == waiting.reply_size(pdu):
-            # This is nearly always the reply. If not, the real one must not be left for the next request.
-            history = account.history
-            expected_by = waiting.sent_until + history.patience if history.is_known else inf
-            self._hold(waiting, Verdict.DAMAGED, frame, until=min(waiting.deadline, expected_by))
-        else:
-            waiting.note(messages.NOISE, frame)
-
-    # What becomes of the request?
-
     def _hold(self, waiting: Transaction, verdict: Verdict, frame: Frame, until: float) -> None:
         self.held = verdict, frame
         waiting.deadline, waiting.noticed = until, inf
@@ -369,6 +168,8 @@ class Ledger:
                 self._end_spoilt(waiting)
             self._give_up(waiting, messages.damaged_reply_error(frame, self._endpoint), frame.raw)
         else:
+            if verdict is Verdict.AMBIGUOUS or verdict is Verdict.AMBIGUOUS_REPEAT:
+                self._accounts[waiting.target.unit].pay(frame, self._weighed_at, prompt=True)
             self._ask_again(waiting, frame)
 
     def _ask_again(self, waiting: Transaction, frame: Frame) -> None:
@@ -439,7 +240,7 @@ class Ledger:
         del self.in_flight[waiting.id & self._id_mask]
         unit, heard_at = waiting.target.unit, frame.time
         if not self._ids_decide:
-            self._accounts[unit].accept(waiting, frame, self._clock)
+            self._accounts[unit].accept(waiting, frame, self._weighed_at)
         if unit in self.troubled:
             account = self._accounts[unit]
             account.misses = 0
@@ -475,7 +276,8 @@ class Ledger:
 
     def _owe(self, debt: Debt, *, heard: bool, failed: bool = True) -> None:
         if not self._ids_decide:
-            self._accounts[debt.target.unit].owe(debt, self._clock(), heard=heard, failed=failed)
+            now = self._clock() if failed else self._weighed_at
+            self._accounts[debt.target.unit].owe(debt, now, heard=heard, failed=failed)
             self.troubled.add(debt.target.unit)
 
     def _miss(self, waiting: Transaction) -> None:
@@ -492,9 +294,3 @@ class Ledger:
             self._counters[transaction.target.unit].retries += 1
             logger.info("%s: unit %d: %s; trying again", self._endpoint, transaction.target.unit, error)
         return again
-
-
-def _is_reply_to_us(pdu: bytes, waiting: Transaction) -> bool:
-    """Some devices send frames of their own functions unasked. Any other is a wrong reply."""
-    code = pdu[0] & ~EXCEPTION_FLAG
-    return code == waiting.pdu[0] or code in STANDARD_CODES

@@ -1,97 +1,116 @@
-"""What a unit usually does: how soon it answers, and with which bytes."""
+"""Which replies a unit has given, so that one that comes again can be recognised."""
 
-from typing import Any
+from collections import deque
+from dataclasses import dataclass
+from math import inf
 
 from ..._framing.frame import Frame
-from ..._pdu.request import Request
-from ..transaction import Transaction
+from ..._pdu.function import Table
+from ..transaction import Asked, Transaction
 
-_LATENCY_MARGIN = 2
-_JITTER = 0.002
-# With each reply, so that one slow answer is forgotten after some hundreds.
-_FADING = 0.99
-# Of each reply in the usual latency.
-_WEIGHT = 0.125
-_MAX_REQUESTS = 256
+_MAX_REQUESTS, _MAX_WRITES = 1024, 16
 # Data with this many different bytes is seldom the same at two addresses.
 _DISTINCTIVE = 4
-# No exchange on a serial line is this quick, so no converter's line can be behind it.
-_QUICKER_THAN_SERIAL = 0.001
+# For so many replies after a fault, an old reply may still turn up out of order.
+_AFTERMATH = 1024
+
+
+@dataclass(slots=True)
+class _Habit:
+    """Of one request: how many writes the unit had had by its last reply, and how its replies went."""
+
+    writes: int
+    has_changed: bool = False
+    has_stayed: bool = False
 
 
 class History:
     def __init__(self) -> None:
-        # The last reply that was taken, or that paid a debt.
-        self.last = b""
-        # Whether the unit, or something on the way to it, has been seen to send a reply twice.
-        self.repeats = False
-        # Whether its replies bear our transaction ids, so that it may well not be on a serial line at all.
-        self.has_ids = False
-        self.is_known = False
-        # Latencies: the last, the longest of late, and a mean on which an odd slow one has little effect.
-        self._latency = self._longest = self._usual = 0.0
-        # The hash of each request's last reply, and the requests whose reply was the same the time before.
+        # The last reply that was taken or paid a debt, and the request that it went to.
+        self.last = self.last_asked = b""
+        self._heard_at = -inf
+        # The hash of each request's last reply.
         self._replies: dict[bytes, int] = {}
-        self._steady: dict[bytes, Request[Any]] = {}
-        self._last_write = b""
+        self._habits: dict[bytes, _Habit] = {}
+        self._writes: deque[tuple[Table | None, range]] = deque(maxlen=_MAX_WRITES)
+        self._write_count, self._last_write = 0, b""
+        # Whether one request has had the same bytes twice running, so that a repeat may have slipped in.
+        self._has_run = False
+        # Replies since the last fault, and whether that fault brought a late or surplus one.
+        self._since_fault: float = inf
+        self._needs_checks = False
 
-    @property
-    def patience(self) -> float:
-        """How long a reply that is on its way may take to begin."""
-        return _LATENCY_MARGIN * self._longest + _JITTER
-
-    @property
-    def promptness(self) -> float:
-        """How soon nearly every reply begins."""
-        return _LATENCY_MARGIN * self._usual + _JITTER
-
-    def is_prompt(self, waiting: Transaction, heard_at: float) -> bool:
-        return not self.is_known or heard_at <= waiting.sent_until + self.promptness
-
-    def may_be_repeat(self, asked: bytes, reply: bytes) -> bool:
+    def may_be_repeat(self, waiting: Transaction, reply: bytes) -> bool:
         """Whether these bytes have been heard before, other than as this request's steady value."""
-        if self.has_ids and self._latency < _QUICKER_THAN_SERIAL and not self.repeats:
-            return False
         digest = hash(reply)
-        if self._replies.get(asked) == digest:
-            return asked not in self._steady and reply == self.last
-        return reply == self.last or digest in self._replies.values()
+        if self._replies.get(waiting.pdu) == digest:
+            return reply == self.last and not self.is_steady(waiting)
+        is_telling = self._since_fault < _AFTERMATH or is_distinctive(reply)
+        return reply == self.last or (is_telling and digest in self._replies.values())
 
-    def is_unlikely_twice(self, asked: bytes, reply: bytes) -> bool:
-        """Whether there is reason to doubt that this request would give the same bytes as another."""
-        has_given_others = self._replies.get(asked, digest := hash(reply)) != digest
-        return self.repeats or has_given_others or len(set(reply[2:])) >= _DISTINCTIVE
+    def may_be_behind(self, waiting: Transaction, reply: bytes, patience: float) -> bool:
+        """Whether it is time to make sure that no further reply is on its way.
 
-    def time(self, waiting: Transaction, answer: Frame) -> None:
-        self._latency = latency = max(answer.time - waiting.sent_until, 0.0)
-        self._longest = max(latency, self._longest * _FADING)
-        if self.is_known:
-            self._usual += (min(latency, self.promptness) - self._usual) * _WEIGHT
-        else:
-            self._usual, self.is_known = latency, True
+        A master that has been fooled would stay one reply behind for as long as it asks without a pause.
+        So it looks when a constant first changes, after a run of one request, and at doubling intervals
+        after a late or surplus reply.
+        """
+        if waiting.sent_at > self._heard_at + patience or self._replies.get(waiting.pdu) == hash(reply):
+            return False
+        habit = self._habits.get(waiting.pdu)
+        if habit and habit.has_stayed and not habit.has_changed and self.is_steady(waiting):
+            return True
+        is_due = self._needs_checks and int(self._since_fault).bit_count() == 1
+        return is_due or (self._has_run and waiting.pdu != self.last_asked)
 
-    def record(self, waiting: Transaction, reply: bytes) -> None:
-        self.last, asked, digest = reply, waiting.pdu, hash(reply)
-        if self._replies.setdefault(asked, digest) != digest:
-            self._replies[asked] = digest
-            self._steady.pop(asked, None)
-        elif asked not in self._steady:
-            self._steady[asked] = waiting.request
-            if len(self._replies) > _MAX_REQUESTS:
-                self._forget(next(iter(self._replies)))
+    def record(self, waiting: Transaction, frame: Frame) -> None:
+        asked, reply, digest = waiting.pdu, frame.pdu, hash(frame.pdu)
+        self._has_run = asked == self.last_asked and (self._has_run or reply == self.last)
+        self.last, self.last_asked, self._heard_at = reply, asked, frame.time
+        self._since_fault += 1
+        if habit := self._habits.get(asked):
+            habit.writes = self._write_count
+            if self._replies[asked] == digest:
+                habit.has_stayed = True
+            else:
+                habit.has_changed, self._replies[asked] = True, digest
+            return
+        if len(self._habits) >= _MAX_REQUESTS:
+            # The newest goes. If the oldest did, a cycle that is a little too long would lose them all.
+            self._forget(next(reversed(self._habits)))
+        self._habits[asked], self._replies[asked] = _Habit(self._write_count), digest
 
-    def expect_change(self, write: Transaction) -> None:
-        """After a write, an unchanged reply from the addresses that it reaches is no longer expected."""
+    def record_fault(self, *, surplus: bool) -> None:
+        self._since_fault = 0
+        self._needs_checks = surplus
+
+    def record_write(self, write: Transaction) -> None:
         if write.pdu != self._last_write:
+            # Writes of ever new values would crowd the reads out.
             self._forget(self._last_write)
             self._last_write = write.pdu
         table, _, written = write.request.reach()
-        for asked, request in list(self._steady.items()):
-            other, read, _ = request.reach()
-            overlaps = other == table and read.start < written.stop and written.start < read.stop
-            if asked != write.pdu and (overlaps or not table):
-                del self._steady[asked]
+        self._writes.append((table, written))
+        self._write_count += 1
+
+    def is_steady(self, asked: Asked) -> bool:
+        """Whether the request can be expected to give what it gave last time."""
+        habit = self._habits.get(asked.pdu) or _Habit(self._write_count)
+        if habit.has_changed and not habit.has_stayed:
+            return False
+        since = self._write_count - habit.writes
+        if not since or asked.request.modifies:
+            return True
+        table, read, _ = asked.request.reach()
+        return since <= _MAX_WRITES and not any(
+            other is None or (other == table and read.start < written.stop and written.start < read.stop)
+            for other, written in list(self._writes)[-since:]
+        )
 
     def _forget(self, asked: bytes) -> None:
         self._replies.pop(asked, None)
-        self._steady.pop(asked, None)
+        self._habits.pop(asked, None)
+
+
+def is_distinctive(reply: bytes) -> bool:
+    return len(set(reply[2:])) >= _DISTINCTIVE
