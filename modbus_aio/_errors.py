@@ -67,6 +67,9 @@ class ExceptionResponse(ModbusError):
 
     `ExceptionResponse(2)` makes an `IllegalDataAddress`. A subclass takes an optional note, which stays
     on this side of the wire: `IllegalDataValue("too hot")`.
+
+    Attributes:
+        code: The exception code.
     """
 
     code: int
@@ -92,61 +95,61 @@ class ExceptionResponse(ModbusError):
 
 
 class IllegalFunction(ExceptionResponse):
-    """The device does not have the function, or does not allow it now."""
+    """Exception 01: the device does not have the function, or does not allow it now."""
 
     code, _meaning = 0x01, "illegal function"
 
 
 class IllegalDataAddress(ExceptionResponse):
-    """Part of the address range does not exist."""
+    """Exception 02: part of the address range does not exist."""
 
     code, _meaning = 0x02, "illegal data address"
 
 
 class IllegalDataValue(ExceptionResponse):
-    """The request has a bad length, quantity or field."""
+    """Exception 03: the request has a bad length, quantity or field."""
 
     code, _meaning = 0x03, "illegal data value"
 
 
 class DeviceFailure(ExceptionResponse):
-    """The device failed while carrying the request out."""
+    """Exception 04: the device failed while carrying the request out."""
 
     code, _meaning = 0x04, "device failure"
 
 
 class Acknowledge(ExceptionResponse):
-    """The device has begun a long job and is to be polled for its end."""
+    """Exception 05: the device has begun a long job and is to be polled for its end."""
 
     code, _meaning = 0x05, "acknowledged, still working"
 
 
 class DeviceBusy(ExceptionResponse):
-    """The device or gateway has no room for the request now."""
+    """Exception 06: the device or gateway has no room for the request now."""
 
     code, _meaning = 0x06, "device busy"
 
 
 class NegativeAcknowledge(ExceptionResponse):
-    """The device cannot do the programming job."""
+    """Exception 07: the device cannot do the programming job."""
 
     code, _meaning = 0x07, "negative acknowledge"
 
 
 class MemoryParityError(ExceptionResponse):
-    """A file failed the device's consistency check."""
+    """Exception 08: a file failed the device's consistency check."""
 
     code, _meaning = 0x08, "memory parity error"
 
 
 class GatewayPathUnavailable(ExceptionResponse):
-    """The gateway has no way to the unit."""
+    """Exception 0A: the gateway has no way to the unit."""
 
     code, _meaning = 0x0A, "gateway has no path to the unit"
 
 
 class GatewayTargetSilent(ExceptionResponse):
-    """The unit behind the gateway did not answer."""
+    """Exception 0B: the unit behind the gateway did not answer."""
 
     code, _meaning = 0x0B, "unit behind the gateway did not answer"
 

@@ -14,7 +14,23 @@ NO_UNIT = -1
 
 @dataclass(slots=True, kw_only=True)
 class Counters:
-    """A snapshot of what happened on a link, or with one unit. Times are in seconds."""
+    """A snapshot of what happened on a link, or with one unit. Times are in seconds.
+
+    Attributes:
+        frames_sent, frames_received: Good frames.
+        crc_errors: Damaged frames: those that have a bad checksum, are unfinished or are too long.
+        gap_violations: Frames that came too soon after another, or had a gap inside.
+        skipped_bytes: All the bytes that were thrown away.
+        echoes: Sent frames that the adapter read back.
+        stray_frames: Good frames that answered no request.
+        timeouts, retries: Attempts that got no reply, and attempts that were repeated.
+        late_replies: In a master, replies that came too late. In a slave, replies that were not sent
+            because the master had moved on.
+        exceptions: Exception replies.
+        link_losses: How often the link was lost.
+        replies: The replies that a master has accepted.
+        latency_total, latency_max: The sum of their latencies, and the longest.
+    """
 
     frames_sent: int = 0
     frames_received: int = 0
@@ -34,7 +50,7 @@ class Counters:
 
     @property
     def latency_mean(self) -> float:
-        """From the end of a request to the start of its reply."""
+        """The mean time from the end of a request to the start of its reply."""
         return self.latency_total / self.replies if self.replies else 0.0
 
 

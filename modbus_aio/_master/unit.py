@@ -47,7 +47,7 @@ class _Writer(Route):
         self._is_broadcast = target.broadcast
 
     async def write_coil(self, address: int, value: bool) -> None:
-        """Function 5."""
+        """Function 5, for one coil."""
         await self._submit(WriteCoil(address, value))
 
     async def write_coils(self, address: int, values: Iterable[bool]) -> None:
@@ -112,7 +112,7 @@ class Broadcast(_Writer):
 
 
 class Unit(_Writer):
-    """One device, from `Master.unit`. It can also be given to a slave, which then forwards to it.
+    """A handle for one device. `Master.unit` makes it. A slave that is given one forwards requests to it.
 
     Addresses are those on the wire, from 0. Each method returns the value that was asked for, or raises a
     ModbusError. A bad argument raises ValueError or TypeError before anything is sent.
@@ -133,6 +133,7 @@ class Unit(_Writer):
 
     @property
     def id(self) -> int:
+        """The unit id."""
         return self._target.unit
 
     @property
@@ -187,7 +188,7 @@ class Unit(_Writer):
         return await self._submit(self._sized(ReadWriteRegisters)(read_address, count, write_address, values))
 
     async def read_fifo_queue(self, address: int) -> list[int]:
-        """Function 24."""
+        """Function 24: the values in the queue at `address`."""
         return await self._submit(ReadFifoQueue(address))
 
     async def read_device_identification(

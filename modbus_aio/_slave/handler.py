@@ -28,58 +28,69 @@ class Handler:
     diagnostic_register: int = 0
 
     def read_coils(self, address: int, count: int) -> Answer[Sequence[bool]]:
+        """Function 1: `count` coils from `address`."""
         raise IllegalFunction
 
     def read_discrete_inputs(self, address: int, count: int) -> Answer[Sequence[bool]]:
+        """Function 2: `count` discrete inputs from `address`."""
         raise IllegalFunction
 
     def read_holding_registers(self, address: int, count: int) -> Answer[Sequence[int]]:
+        """Function 3: `count` holding registers from `address`."""
         raise IllegalFunction
 
     def read_input_registers(self, address: int, count: int) -> Answer[Sequence[int]]:
+        """Function 4: `count` input registers from `address`."""
         raise IllegalFunction
 
     def write_coil(self, address: int, value: bool) -> Answer[None]:
+        """Function 5: writes one coil."""
         raise IllegalFunction
 
     def write_coils(self, address: int, values: Sequence[bool]) -> Answer[None]:
+        """Function 15: writes the coils from `address`."""
         raise IllegalFunction
 
     def write_register(self, address: int, value: int) -> Answer[None]:
+        """Function 6: writes one holding register."""
         raise IllegalFunction
 
     def write_registers(self, address: int, values: Sequence[int]) -> Answer[None]:
+        """Function 16: writes the holding registers from `address`."""
         raise IllegalFunction
 
     def mask_write_register(self, address: int, and_mask: int, or_mask: int) -> Answer[None]:
+        """Function 22: the register becomes `(old & and_mask) | (or_mask & ~and_mask)`."""
         raise IllegalFunction
 
     def read_write_registers(
         self, read_address: int, count: int, write_address: int, values: Sequence[int]
     ) -> Answer[Sequence[int]]:
-        """Check both ranges, then write, then read."""
+        """Function 23: checks both ranges, then writes, then reads."""
         raise IllegalFunction
 
     def read_fifo_queue(self, address: int) -> Answer[Sequence[int]]:
+        """Function 24: the values in the queue at `address`, without their count."""
         raise IllegalFunction
 
     def read_file_records(self, groups: Sequence[tuple[int, int, int]]) -> Answer[Sequence[Sequence[int]]]:
-        """Each group is (file, first record, count)."""
+        """Function 20. Each group is (file, first record, count)."""
         raise IllegalFunction
 
     def write_file_records(self, groups: Sequence[tuple[int, int, Sequence[int]]]) -> Answer[None]:
-        """Each group is (file, first record, values)."""
+        """Function 21. Each group is (file, first record, values)."""
         raise IllegalFunction
 
     def read_exception_status(self) -> Answer[int]:
+        """Function 7: eight flags of the device's own, as one byte."""
         raise IllegalFunction
 
     def report_server_id(self) -> Answer[bytes]:
-        """The id, the run indicator (00 or FF) and any extra data."""
+        """Function 17: the id, the run indicator (00 or FF) and any extra data."""
         raise IllegalFunction
 
     def read_device_identification(self) -> Answer[Mapping[int, str | bytes]]:
-        """All the objects, by id. The slave picks the level and does the paging."""
+        """Function 43/14: all the objects, by id. The slave picks the level and does the paging."""
         raise IllegalFunction
 
     def _stored_reply(self, request: Function[Any]) -> bytes | None:

@@ -36,6 +36,7 @@ class Found:
     """A unit that answered a scan.
 
     Attributes:
+        unit: Its unit id.
         url: The endpoint, with the baud rate and parity at which it answered.
         latency: Seconds from the end of the request to the start of the reply, if the reply was good.
         identification: Function 43/14's objects by id. Empty if the device has none.

@@ -164,7 +164,7 @@ class VirtualLine:
         self._underway.clear()
 
     def node(self, *, echo: bool = False) -> Node:
-        """Adds a node."""
+        """Adds a node. With `echo`, it hears what it sends, as through some RS-485 adapters."""
         self._check_open()
         self._nodes.append(Node(self, echo))
         return self._nodes[-1]
