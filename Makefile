@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(wildcard csrc/*.*)
 
-.PHONY: demo test lint release-check simulate bench soak sanitize fuzz clean
+.PHONY: demo test lint docs picture release-check simulate bench soak sanitize fuzz clean
 
 demo: $(VENV)/has-cli
 	$(BIN)/modbus-aio demo
@@ -15,6 +15,14 @@ lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict modbus_aio
+
+# Always from scratch, since a page that is not read again gives no warning again.
+docs: $(VENV)/has-docs
+	rm -rf build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site docs build/docs
+
+picture: $(VENV)/has-dev
+	$(BIN)/python -m docs.site.picture docs/poll.svg
 
 release-check: $(VENV)/has-dev
 	$(BIN)/python -m tests.release

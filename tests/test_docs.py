@@ -4,9 +4,12 @@ import ast
 import asyncio
 import inspect
 import re
+import shlex
 import signal
+import socket
 import subprocess
 import sys
+from contextlib import AsyncExitStack
 from pathlib import Path
 
 import pytest
@@ -14,16 +17,23 @@ import pytest
 import modbus_aio as mb
 from modbus_aio.testing import VirtualLine
 
-from .cli.command import finished, next_line, started
+from .cli.command import COMMAND, ENVIRONMENT, finished, next_line, started
 from .support.certificates import Authority, utf8_string
+from .support.peers import running
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted((ROOT / "docs").glob("*.md"))
+TUTORIAL = ROOT / "docs/tutorial.md"
 ENDLESS = ("poll", "sniff", "simulate", "gateway")
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def commands(page, prefix=""):
+    """Each command after its prefix, with the output that is shown for it."""
+    return re.findall(rf"^\$ {prefix}(.*)\n((?:[^$].*\n)*)", "".join(blocks(page, "console")), re.M)
 
 
 def promised_output(code):
@@ -59,7 +69,9 @@ def test_the_readme_opens_with_code_that_runs():
 
 
 @pytest.mark.parametrize(
-    "page", [each for each in PAGES if blocks(each, "python")], ids=lambda page: page.stem
+    "page",
+    [each for each in PAGES if blocks(each, "python") and each != TUTORIAL],
+    ids=lambda page: page.stem,
 )
 async def test_python_examples(page, localised, tmp_path, capsys):
     for text in blocks(page, "(?:toml|csv)"):
@@ -74,12 +86,7 @@ async def test_python_examples(page, localised, tmp_path, capsys):
         assert capsys.readouterr().out.splitlines() == promised_output(code)
 
 
-@pytest.mark.parametrize(
-    ("command", "shown"),
-    re.findall(
-        r"^\$ modbus-aio (.*)\n((?:[^$].*\n)*)", "".join(blocks(ROOT / "docs/cli.md", "console")), re.M
-    ),
-)
+@pytest.mark.parametrize(("command", "shown"), commands(ROOT / "docs/cli.md", "modbus-aio "))
 async def test_command_examples(command, shown, localised):
     async with started(localised(command)) as process:
         endless = command.startswith(ENDLESS)
@@ -88,6 +95,45 @@ async def test_command_examples(command, shown, localised):
     assert result.code == 0
     steady = {line for line in shown.splitlines() if line != "..." and "/dev/" not in line}
     assert steady <= {first, *result.out.splitlines()}
+
+
+def with_free_ports(text):
+    with socket.create_server(("127.0.0.1", 0)) as meter, socket.create_server(("127.0.0.1", 0)) as gateway:
+        ports = {":5020": meter.getsockname()[1], ":5021": gateway.getsockname()[1]}
+    return re.sub("|".join(ports), lambda match: f":{ports[match[0]]}", text)
+
+
+def as_arguments(command):
+    """The tests' own environment stands in for the one that `make` sets up, and the reader activates."""
+    program, *arguments = shlex.split(command)
+    if program == "make":
+        makefile = (ROOT / "Makefile").read_text("utf-8")
+        return as_arguments(re.search(rf"^{arguments[0]}:.*\n\t\$\(BIN\)/(.*)", makefile, re.M)[1])
+    return [*{"modbus-aio": COMMAND, "python": [sys.executable, "-u", "-W", "error"]}[program], *arguments]
+
+
+async def test_the_tutorial_from_start_to_end(tmp_path):
+    page = tmp_path / TUTORIAL.name
+    page.write_text(with_free_ports(TUTORIAL.read_text("utf-8")), "utf-8")
+    for code in blocks(page, "python"):
+        name = code.split()[1]
+        (tmp_path / name).write_text(code, "utf-8")
+        assert f"python {name}" in dict(commands(page))
+    async with AsyncExitStack() as terminals:
+        left_running = []
+        for command, shown in commands(page):
+            if command == "source .venv/bin/activate":
+                continue
+            starting = running(*as_arguments(command), cwd=tmp_path, env=ENVIRONMENT)
+            process = await terminals.enter_async_context(starting)
+            if command.startswith(("modbus-aio simulate", "python gateway.py")):
+                assert await next_line(process.stdout) == shown.splitlines()[0]
+                left_running.append(process)
+            else:
+                result = await finished(process)
+                pattern = re.escape(shown).replace(re.escape("...\n"), "(?:.*\n)*")
+                assert result.code == 0 and re.fullmatch(pattern, result.out), (command, result)
+        assert [process.returncode for process in left_running] == [None, None]
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.stem)
