@@ -30,6 +30,7 @@ def _python_lrc(data: bytes, size: int) -> int:
     return -sum(data[:size]) & 0xFF
 
 
+#: Which checksums are in use: "c", or "python" where the C part is missing or switched off.
 CHECKSUM_BACKEND: Literal["c", "python"] = "c" if lib else "python"
 _crc16: Callable[[bytes, int], int] = lib.checksum_crc16 if lib else _python_crc16
 _lrc: Callable[[bytes, int], int] = lib.checksum_lrc if lib else _python_lrc

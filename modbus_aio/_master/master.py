@@ -23,7 +23,7 @@ _MAX_IN_FLIGHT = 4096
 
 
 class Master(Closable):
-    """One line or connection, shared by any number of tasks. `open_master` makes it.
+    """One link, shared by any number of tasks. `open_master` makes it.
 
     Closing it fails the requests that are still waiting with LinkError.
     """
@@ -136,8 +136,8 @@ def open_master(
         retries: Further attempts after a timeout, a bad reply or a lost link.
         retry_writes: Also repeat a write that may have been carried out.
         retry_busy: Also repeat a read that gets exception 06, after a pause.
-        guard: How long past its timeout a reply is reckoned with, at the least. The default is the timeout.
-            With 0, any reply that fits the waiting request is taken.
+        guard: How long after its timeout a late reply is still expected, at the least. The default is the
+            timeout. With 0, any reply that fits the waiting request is taken.
         delay: The least silence before each request.
         turnaround: The pause after a broadcast.
         max_in_flight: How many requests are pipelined. MBAP only.
