@@ -43,7 +43,7 @@ sanitize:
 	build/sanitized
 
 fuzz: $(VENV)/has-fuzz
-	for target in framers pdus profiles; do $(BIN)/python -m tests.fuzz $$target $(ARGS) || exit; done
+	for target in framers pdus profiles tables workbooks yaml; do $(BIN)/python -m tests.fuzz $$target $(ARGS) || exit; done
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info modbus_aio/_native*

@@ -12,6 +12,7 @@ from typing import Any
 
 OURS, UVLOOP, FLOOR = "modbus_aio", "modbus_aio+uvloop", "floor"
 _PATIENCE = 120
+_NEED_3_12 = ("tmodbus", "modbus_connection")
 
 Figures = dict[str, float]
 
@@ -97,7 +98,7 @@ def _why_missing(stack: str) -> str | None:
         if library not in (FLOOR, "python"):
             importlib.import_module(library)
     except ImportError:
-        return f"{library} is not installed" + " (it needs Python 3.12)" * (library == "tmodbus")
+        return f"{library} is not installed" + " (it needs Python 3.12)" * (library in _NEED_3_12)
     return None
 
 

@@ -19,7 +19,7 @@ def machine() -> dict[str, Any]:
         "python": platform.python_version(),
         "checksums": mb.CHECKSUM_BACKEND,
     }
-    for package in ("modbus-aio", "pymodbus", "tmodbus", "uvloop", "fastcrc"):
+    for package in ("modbus-aio", "pymodbus", "tmodbus", "modbus-connection", "uvloop", "fastcrc"):
         with suppress(metadata.PackageNotFoundError):
             facts[package] = metadata.version(package)
     return facts
@@ -38,7 +38,7 @@ def table(result: dict[str, Any]) -> str:
 
 
 def _row(name: str, stack: str, median: str, spread: str, ratio: str) -> str:
-    return f"  {name:40}{stack:19}{median:>9}{spread:>20}{ratio:>12}".rstrip()
+    return f"  {name:40}{stack:28}{median:>9}{spread:>20}  {ratio:>10}".rstrip()
 
 
 def _number(value: float) -> str:

@@ -13,7 +13,6 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 import modbus_aio as mb
-from modbus_aio._profiles.profile import model_of
 
 from . import stacks
 from .device import paced_devices
@@ -119,7 +118,7 @@ async def _load_and_plan(points: int, suffix: str) -> float:
             (file := Path(folder, f"map.{suffix}")).write_text("\n".join(rows))
             began = time.perf_counter()
             instrument = mb.Instrument(master.unit(UNIT, timeout=stacks.TIMEOUT), mb.load_profile(file))
-            instrument._planner.plan(model_of(instrument.profile).points_to_read(()))
+            instrument._planner.plan(())
             taken = time.perf_counter() - began
         readings = await instrument.read()
         check([reading.value for reading in readings.values()] == addresses, "a point's value is wrong")

@@ -15,7 +15,8 @@ ModbusError
 ├── ResponseTimeout              no reply in time; also a TimeoutError
 ├── InvalidResponse              a reply that is damaged, or is not the answer to the request
 ├── LinkError                    the port or connection is missing, lost or closed; also a ConnectionError
-└── QueueFull                    too many requests are waiting
+├── QueueFull                    too many requests are waiting
+└── NotAvailable                 the device answered, and says that it has no value for a point
 
 A bad argument is a ValueError or TypeError instead, raised before anything is sent.
 """
@@ -60,6 +61,10 @@ class LinkError(ModbusError, ConnectionError):
 
 class QueueFull(ModbusError):
     """The master's queue had no room for the request, which was not sent."""
+
+
+class NotAvailable(ModbusError):
+    """The device gave one of a point's `invalid` codes. It comes in a Reading, and no read raises it."""
 
 
 class ExceptionResponse(ModbusError):

@@ -17,7 +17,7 @@ import pytest
 import modbus_aio as mb
 from modbus_aio.testing import VirtualLine
 
-from .cli.command import COMMAND, ENVIRONMENT, finished, next_line, started
+from .cli.command import COMMAND, ENVIRONMENT, finished, next_line, run, started
 from .support.certificates import Authority, utf8_string
 from .support.peers import running
 
@@ -34,6 +34,11 @@ def blocks(page, language):
 def commands(page, prefix=""):
     """Each command after its prefix, with the output that is shown for it."""
     return re.findall(rf"^\$ {prefix}(.*)\n((?:[^$].*\n)*)", "".join(blocks(page, "console")), re.M)
+
+
+def write_files(page):
+    for text in blocks(page, "(?:toml|csv|yaml)"):
+        Path(text.split()[1]).write_text(text, "utf-8")
 
 
 def promised_output(code):
@@ -74,8 +79,7 @@ def test_the_readme_opens_with_code_that_runs():
     ids=lambda page: page.stem,
 )
 async def test_python_examples(page, localised, tmp_path, capsys):
-    for text in blocks(page, "(?:toml|csv)"):
-        Path(text.split()[1]).write_text(text, "utf-8")
+    write_files(page)
     authority = Authority(tmp_path, "ca")
     authority.issue("slave"), authority.issue("operator", role=utf8_string("Operator"))
     names = {"__name__": __name__}
@@ -134,6 +138,15 @@ async def test_the_tutorial_from_start_to_end(tmp_path):
                 pattern = re.escape(shown).replace(re.escape("...\n"), "(?:.*\n)*")
                 assert result.code == 0 and re.fullmatch(pattern, result.out), (command, result)
         assert [process.returncode for process in left_running] == [None, None]
+
+
+async def test_register_maps_are_reported_as_shown(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_files(page := ROOT / "docs/register-maps.md")
+    for block in blocks(page, "console"):
+        command, _, shown = block.removeprefix("$ modbus-aio ").partition("\n")
+        said = " ".join((await run(command)).err.split())
+        assert all(" ".join(part.split()) in said for part in shown.split("\n...\n"))
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.stem)

@@ -91,7 +91,7 @@ def test_importing_loads_no_optional_library():
     program = "import sys; from modbus_aio import *; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout.split()
     assert "modbus_aio._survey" in loaded
-    assert not {"typer", "rich", "serial", "cryptography"} & set(loaded)
+    assert not {"typer", "rich", "serial", "cryptography", "sunspec2"} & set(loaded)
 
 
 def test_the_exports_are_kept_for_good():
@@ -100,12 +100,12 @@ def test_the_exports_are_kept_for_good():
         "open_master", "Master", "Unit", "Function", "Diagnostic", "Counters", "FrameEvent",
         "open_slave", "Slave", "Handler", "DataStore", "RequestInfo", "current_request", "read_only",
         "load_profile", "Profile", "Point", "ProfileError", "Instrument", "Reading", "poll", "Sample",
-        "Simulator", "Codec", "wire_address",
+        "Simulator", "Codec", "wire_address", "discover_sunspec",
         "scan", "Found", "open_sniffer", "Sniffer", "Overheard",
         "ModbusError", "ResponseTimeout", "InvalidResponse", "LinkError", "QueueFull", "ExceptionResponse",
         "IllegalFunction", "IllegalDataAddress", "IllegalDataValue", "DeviceFailure", "Acknowledge",
         "DeviceBusy", "NegativeAcknowledge", "MemoryParityError", "GatewayPathUnavailable",
-        "GatewayTargetSilent",
+        "GatewayTargetSilent", "NotAvailable",
     }  # fmt: skip
     assert {name for name in dir(mb) if name[0] != "_"} - {"testing"} == set(mb.__all__)
     assert modbus_aio.testing.__all__ == ["Node", "VirtualLine"]

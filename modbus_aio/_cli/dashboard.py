@@ -13,6 +13,7 @@ from rich.text import Text
 import modbus_aio as mb
 
 from .output import Output
+from .samples import has_failed
 from .text import as_text, printable, shortest
 
 _HISTORY = 20
@@ -40,13 +41,16 @@ def live_dashboard(out: Output, master: mb.Master, title: str) -> Iterator[Calla
 class _Dashboard:
     def __init__(self, console: Console, master: mb.Master, title: str) -> None:
         self._console, self._master, self._title = console, master, title
-        self._latest: dict[int, mb.Sample] = {}
+        # A sample holds only the points that were due, and the others keep their rows.
+        self._latest: defaultdict[int, dict[str, mb.Reading]] = defaultdict(dict)
+        self._profiles: dict[int, mb.Profile] = {}
         self._history: dict[tuple[int, str], deque[float]] = defaultdict(lambda: deque(maxlen=_HISTORY))
         self._skipped = 0
 
     def with_sample(self, sample: mb.Sample) -> Group:
         unit = sample.instrument.unit.id
-        self._latest[unit] = sample
+        self._latest[unit].update(sample.readings)
+        self._profiles[unit] = sample.instrument.profile
         self._skipped += sample.skipped
         for name, reading in sample.readings.items():
             value = reading.value
@@ -65,14 +69,12 @@ class _Dashboard:
         table.add_column("units", overflow="fold")
         table.add_column("trend", style="cyan", overflow="crop")
         bars = _BARS if self._console.encoding.startswith("utf") else _ASCII_BARS
-        rows = [(unit, each, name) for unit, each in sorted(self._latest.items()) for name in each.readings]
-        for unit, sample, name in rows[:room]:
-            reading = sample.readings[name]
-            value = as_text(shortest(reading.value, sample.instrument.profile.points[name].type))
+        rows = [(unit, *row) for unit, each in sorted(self._latest.items()) for row in each.items()]
+        for unit, name, reading in rows[:room]:
             table.add_row(
                 str(unit),
                 Text(printable(name)),
-                Text("error", "red") if reading.error else Text(value),
+                _value_cell(reading, self._profiles[unit].points[name]),
                 Text(printable(reading.units)),
                 Text(_sparkline(self._history[unit, name], bars)),
             )
@@ -80,8 +82,8 @@ class _Dashboard:
         return [table, more] if len(rows) > room else [table]
 
     def _errors(self) -> list[Text]:
-        readings = (reading for sample in self._latest.values() for reading in sample.readings.values())
-        errors = dict.fromkeys(str(reading.error) for reading in readings if reading.error)
+        readings = (reading for each in self._latest.values() for reading in each.values())
+        errors = dict.fromkeys(str(reading.error) for reading in readings if has_failed(reading))
         return [Text(printable(error), "red") for error in list(errors)[:_MAX_ERRORS]]
 
     def _health(self) -> Text:
@@ -101,6 +103,12 @@ class _Dashboard:
             f": replies {counters.replies}, latency {1000 * counters.latency_mean:.1f} ms, ",
             (seen, "yellow") if seen else "no faults",
         )
+
+
+def _value_cell(reading: mb.Reading, point: mb.Point) -> Text:
+    if reading.error:
+        return Text("error", "red") if has_failed(reading) else Text("n/a", "dim")
+    return Text(as_text(shortest(reading.value, point.type)))
 
 
 def _sparkline(values: Sequence[float], bars: str) -> str:

@@ -31,7 +31,7 @@ Profile = Annotated[
         "--profile",
         "-p",
         metavar="NAME_OR_PATH",
-        help="ldg, ldg-packed, optisonic-v6, or a TOML or CSV file.",
+        help="A file, sunspec to ask the device, or ldg, ldg-packed, optisonic-v6, sdm120 or sdm630.",
     ),
 ]
 Settings = Annotated[

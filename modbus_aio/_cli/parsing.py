@@ -14,6 +14,14 @@ import modbus_aio as mb
 _FLAGS = {"true": True, "on": True, "false": False, "off": False}
 _SERIAL_SCHEMES = ("rtu", "ascii")
 _LAST_UNIT = 255
+# A sheet may well be called "2024", and a hub "on".
+_TEXT_SETTINGS = ("encoding", "sheet", "hub", "unit")
+# Each with an example.
+_TABLE_SETTINGS = {
+    "enums": '{total_units={0="L", 1="kg"}}',
+    "columns": '{name="Title", address=3}',
+    "types": '{CHR="string"}',
+}
 
 
 def integer(what: str, text: str) -> int:
@@ -74,20 +82,42 @@ def point_value(profile: mb.Profile, name: str, text: str) -> Any:
 
 
 async def profile(source: str, settings: Iterable[str] | None, **options: str | None) -> mb.Profile:
+    try:
+        return await asyncio.to_thread(mb.load_profile, source, **profile_settings(settings, **options))
+    except mb.ProfileError as error:
+        if isinstance(error.__cause__, ImportError):
+            # A missing extra has its own exit code.
+            raise ImportError(str(error)) from None
+        raise
+
+
+def profile_settings(settings: Iterable[str] | None, **options: str | None) -> dict[str, Any]:
     """`options` are settings that have options of their own."""
     chosen: dict[str, Any] = {name: text for name, text in options.items() if text is not None}
     for key, text in (pair(each, "KEY=VALUE") for each in settings or ()):
-        chosen[key.replace("-", "_")] = _setting(key, text)
-    return await asyncio.to_thread(mb.load_profile, source, **chosen)
+        if key.startswith("columns."):
+            _add_column(chosen.setdefault("columns", {}), key.removeprefix("columns."), text)
+        else:
+            chosen[key.replace("-", "_")] = _setting(key, text)
+    return chosen
 
 
 def _setting(key: str, text: str) -> Any:
-    if key != "enums":
-        return text if key == "encoding" else scalar(text)
-    try:
-        return tomllib.loads(f"enums = {text}")["enums"]
-    except (ValueError, RecursionError):
-        raise ValueError('enums are given in TOML, as in enums={total_units={0="L", 1="kg"}}') from None
+    if key not in _TABLE_SETTINGS:
+        return text if key in _TEXT_SETTINGS else scalar(text)
+    with suppress(ValueError, RecursionError):
+        if isinstance(table := tomllib.loads(f"table = {text}")["table"], dict):
+            return table
+    raise ValueError(f"{key} are given in TOML, as in {key}={_TABLE_SETTINGS[key]}")
+
+
+def _add_column(columns: dict[str, Any], key: str, text: str) -> None:
+    column = int(text) if re.fullmatch("[0-9]{1,9}", text) else text
+    if key == "ignore":
+        ignored = columns.get(key, [])
+        columns[key] = [*ignored, column] if isinstance(ignored, list) else [ignored, column]
+    else:
+        columns[key] = column
 
 
 def scheme(url: str) -> str:

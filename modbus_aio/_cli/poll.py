@@ -1,5 +1,6 @@
 """`modbus-aio poll`."""
 
+import asyncio
 from collections.abc import Callable, Iterator
 from contextlib import aclosing, contextmanager
 from typing import Annotated
@@ -10,10 +11,14 @@ import modbus_aio as mb
 
 from . import options, parsing
 from .dashboard import live_dashboard
+from .instruments import ProfileSource
 from .output import Output
-from .records import Format, Record, RecordStream, show_table
+from .records import Format, RecordStream, show_table
 from .running import Shell, run
-from .text import as_text, shortest
+from .samples import CsvColumns, Wanted, has_failed, json_record
+from .text import as_text
+
+_SECONDS_BETWEEN_TRIES = 1
 
 
 def poll(
@@ -25,7 +30,10 @@ def poll(
         typer.Argument(metavar="[POINT]...", show_default=False, help="The default is the profile's choice."),
     ] = None,
     units: options.Units = None,
-    interval: Annotated[float, typer.Option("--interval", "-i", metavar="SECONDS")] = 1.0,
+    interval: Annotated[
+        float,
+        typer.Option("--interval", "-i", metavar="SECONDS", help="For points without one of their own."),
+    ] = 1.0,
     count: Annotated[
         int | None,
         typer.Option("--count", "-n", metavar="N", help="Stop after this many samples of each unit."),
@@ -45,33 +53,52 @@ def poll(
 
     async def command(shell: Shell) -> None:
         out, ids = shell.out, parsing.unit_ids(units or ["1"])
-        loaded = await parsing.profile(profile or "", settings, order=order)
+        source = await ProfileSource.parse(profile or "", settings, order=order)
         async with mb.open_master(
             url, timeout=timeout, retries=retries, quirks=quirks or (), on_frame=shell.tracer(), lazy=wait
         ) as master:
-            wanted = {mb.Instrument(master.unit(each), loaded): points or () for each in ids}
+            instruments = [await _instrument(source, master.unit(each), out, wait=wait) for each in ids]
+            wanted = dict.fromkeys(instruments, points or ())
             samples = mb.poll(wanted, interval, count=count)
             chosen = format or (Format.TABLE if out.data.is_terminal else Format.JSON)
-            any_value, error = False, None
-            with _view(out, chosen, master, f"{loaded.name} on {url}") as take:
+            any_answer, error = False, None
+            with _view(out, chosen, master, wanted, f"{instruments[0].profile.name} on {url}") as take:
                 async with aclosing(samples):
                     async for sample in samples:
                         take(sample)
                         await out.drain()
                         for reading in sample.readings.values():
-                            any_value, error = any_value or not reading.error, reading.error or error
-        if error and not any_value:
+                            any_answer, error = any_answer or not has_failed(reading), reading.error or error
+        if error and not any_answer:
             raise error
 
     run(context, command, endless=True)
 
 
+async def _instrument(source: ProfileSource, unit: mb.Unit, out: Output, *, wait: bool) -> mb.Instrument:
+    """A device that has to be asked for its profile may not be there yet."""
+    told = False
+    while True:
+        try:
+            return await source.instrument(unit)
+        except (mb.LinkError, mb.ResponseTimeout, mb.GatewayTargetSilent) as error:
+            if not wait:
+                raise
+            if not told:
+                out.say(f"waiting for unit {unit.id} to tell its models: {error}", "yellow")
+            told = True
+        await asyncio.sleep(_SECONDS_BETWEEN_TRIES)
+
+
 @contextmanager
 def _view(
-    out: Output, format: Format, master: mb.Master, title: str
+    out: Output, format: Format, master: mb.Master, wanted: Wanted, title: str
 ) -> Iterator[Callable[[mb.Sample], None]]:
     if format is not Format.TABLE:
-        stream, record = RecordStream(out, format), _json_record if format is Format.JSON else _csv_record
+        stream, record = (
+            RecordStream(out, format),
+            json_record if format is Format.JSON else CsvColumns(wanted).record,
+        )
         yield lambda sample: stream.write(record(sample))
     elif out.data.is_terminal and not out.data.is_dumb_terminal:
         with live_dashboard(out, master, title) as take:
@@ -80,39 +107,8 @@ def _view(
         yield lambda sample: _show_plainly(out, sample)
 
 
-def _json_record(sample: mb.Sample) -> Record:
-    points, readings = sample.instrument.profile.points, sample.readings.items()
-    return {
-        "time": sample.time,
-        "unit": sample.instrument.unit.id,
-        "values": {name: shortest(reading.value, points[name].type) for name, reading in readings},
-        "units": {name: reading.units for name, reading in readings if reading.units},
-        "errors": {name: str(reading.error) for name, reading in readings if reading.error},
-        "skipped": sample.skipped,
-    }
-
-
-def _csv_record(sample: mb.Sample) -> Record:
-    """Units have columns of their own, since a device can change them."""
-    whole = _json_record(sample)
-    record: Record = {"time": whole["time"], "unit": whole["unit"]}
-    last = {"skipped": sample.skipped, "errors": "; ".join(dict.fromkeys(whole["errors"].values()))}
-
-    def add(column: str, value: object) -> None:
-        while column in record or column in last:
-            column += "_"
-        record[column] = value
-
-    for name, value in whole["values"].items():
-        add(name, value)
-        point = sample.instrument.profile.points[name]
-        if point.units or point.units_from:
-            add(f"{name} units", whole["units"].get(name))
-    return record | last
-
-
 def _show_plainly(out: Output, sample: mb.Sample) -> None:
-    whole = _json_record(sample)
+    whole = json_record(sample)
     out.line(f"{as_text(sample.time)}  unit {whole['unit']}")
     rows = [
         {"point": name, "value": value, "units": whole["units"].get(name), "error": whole["errors"].get(name)}

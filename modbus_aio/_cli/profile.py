@@ -1,5 +1,7 @@
 """`modbus-aio profile`."""
 
+import asyncio
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -8,7 +10,7 @@ import modbus_aio as mb
 
 from . import options, parsing
 from .records import Format, Record, show
-from .running import Shell, run
+from .running import USAGE, Failure, Shell, run
 
 
 def profile(
@@ -18,10 +20,14 @@ def profile(
         typer.Argument(
             metavar="NAME_OR_PATH",
             show_default=False,
-            help="ldg, ldg-packed, optisonic-v6, or a TOML or CSV file.",
+            help="A file, or ldg, ldg-packed, optisonic-v6, sdm120 or sdm630.",
         ),
     ],
     settings: options.Settings = None,
+    save: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.toml", help="Write it as a TOML profile instead, to a new file."),
+    ] = None,
     format: options.Formats = Format.TABLE,
     trace: options.Trace = False,
 ) -> None:
@@ -29,6 +35,10 @@ def profile(
 
     async def command(shell: Shell) -> None:
         loaded = await parsing.profile(source, settings)
+        if save:
+            await asyncio.to_thread(_save, loaded, save)
+            shell.out.say(f"saved {len(loaded.points)} points to {save}")
+            return
         points = [point for point in loaded.points.values() if not point.hidden]
         show(shell.out, format, [_record(point, brief=format is Format.TABLE) for point in points])
         for doubt in loaded.unconfirmed:
@@ -37,6 +47,23 @@ def profile(
             shell.out.say("--format csv or json says what is unconfirmed about each point marked ?")
 
     run(context, command)
+
+
+def _save(loaded: mb.Profile, path: Path) -> None:
+    if path.suffix.lower() != ".toml":
+        raise Failure(f"{path} must end in .toml, or it could not be loaded again", USAGE)
+    data = loaded.to_toml().encode()
+    try:
+        file = path.open("xb")
+    except FileExistsError:
+        raise Failure(f"{path} exists already: remove it, or choose another name", USAGE) from None
+    try:
+        with file:
+            file.write(data)
+    except OSError:
+        # The first half of a profile would load, with points missing.
+        path.unlink()
+        raise
 
 
 def _record(point: mb.Point, *, brief: bool) -> Record:

@@ -8,6 +8,7 @@ import modbus_aio as mb
 
 from . import options, parsing
 from .explore import show_every_reading
+from .instruments import ProfileSource
 from .place import Place, refuse_with_profile, refuse_without_profile
 from .records import Format, Record, show
 from .running import Shell, run
@@ -59,9 +60,9 @@ def read(
         )
         if profile:
             refuse_with_profile(type_name=type_name, scale=scale, width=width)
-            loaded = await parsing.profile(profile, settings, order=order, numbering=numbering)
+            source = await ProfileSource.parse(profile, settings, order=order, numbering=numbering)
             async with opening as master:
-                show(shell.out, format, await _points(mb.Instrument(master.unit(unit), loaded), words))
+                show(shell.out, format, await _points(await source.instrument(master.unit(unit)), words))
             return
         refuse_without_profile(settings)
         if len(words) not in (2, 3):
@@ -119,7 +120,11 @@ async def _fetch_some(device: mb.Unit, place: Place) -> bytes:
 
 
 def _values(place: Place, data: bytes) -> list[Record]:
-    values = list(data) if place.holds_bits else place.codec.decode_all(data)
+    try:
+        values = list(data) if place.holds_bits else place.codec.decode_all(data)
+    except ValueError as error:
+        # The fault is in the device's registers, and not in the command line.
+        raise mb.InvalidResponse(str(error)) from None
     return [
         {"address": place.number + index * place.step, "value": shortest(value, place.codec.type)}
         for index, value in enumerate(values)

@@ -45,6 +45,10 @@ def simulate(
             "--set", metavar="POINT=VALUE", help="Also TABLE:ADDRESS=VALUE,... as in holding:0=1,2,3."
         ),
     ] = None,
+    not_available: Annotated[
+        list[str] | None,
+        typer.Option("--not-available", metavar="POINT", help="Give the point its first invalid code."),
+    ] = None,
     settings: options.Settings = None,
     baud: Annotated[
         int | None, typer.Option(metavar="N", help="The virtual line's; the default is 19200.")
@@ -61,11 +65,11 @@ def simulate(
     async def command(shell: Shell) -> None:
         if url and (baud or ports):
             raise ValueError("--baud and --ports are for the virtual port; a URL has its own options")
-        if settings and not profiles:
-            raise ValueError("--setting needs --profile")
+        if (settings or not_available) and not profiles:
+            raise ValueError(f"{'--setting' if settings else '--not-available'} needs --profile")
         loaded = [await parsing.profile(each, settings) for each in profiles or ()]
         ids = parsing.unit_ids(units or [f"1-{max(1, len(loaded))}"])
-        stores = await asyncio.to_thread(_stores, ids, loaded, values or [])
+        stores = await asyncio.to_thread(_stores, ids, loaded, values or [], not_available or [])
         for unit, store in stores.items():
             store.watch(partial(_tell_of_write, shell.out, unit))
         serve = partial(mb.open_slave, units=stores, quirks=quirks or (), on_frame=shell.tracer())
@@ -89,20 +93,28 @@ def simulate(
     run(context, command, endless=True)
 
 
-def _stores(units: list[int], profiles: list[mb.Profile], values: list[str]) -> dict[int, mb.DataStore]:
+def _stores(
+    units: list[int], profiles: list[mb.Profile], values: list[str], not_available: list[str]
+) -> dict[int, mb.DataStore]:
     if len(profiles) not in (0, 1, len(units)):
         raise ValueError(f"give one profile, or one for each of the {len(units)} units")
     profiles = profiles * len(units) if len(profiles) == 1 else profiles
     by_name: list[dict[str, Any]] = [{} for _ in profiles]
     by_address = []
+
+    def owners(name: str) -> list[int]:
+        return [index for index, profile in enumerate(profiles) if name in profile.points]
+
     for name, text in (parsing.pair(each, "POINT=VALUE or TABLE:ADDRESS=VALUE,...") for each in values):
-        owners = [index for index, profile in enumerate(profiles) if name in profile.points]
-        if profiles and (owners or ":" not in name):
+        if profiles and (owners(name) or ":" not in name):
             # With no owner, the first simulator says which points there are.
-            for index in owners or [0]:
+            for index in owners(name) or [0]:
                 by_name[index][name] = parsing.point_value(profiles[index], name, text)
         else:
             by_address.append((name, text))
+    for name in not_available:
+        for index in owners(name) or [0]:
+            by_name[index][name] = None
     stores: list[mb.DataStore] = [*map(mb.Simulator, profiles, by_name)] or [_plain_store() for _ in units]
     for place, text in by_address:
         _set_addresses(stores, place, text)

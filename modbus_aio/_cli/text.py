@@ -58,6 +58,9 @@ def as_data(value: Any) -> Any:
 def as_text(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, tuple):
+        # Flags, in the form in which they are written.
+        return printable("|".join(value)) or "(none)"
     return "" if value is None else printable(str(as_data(value)))
 
 
@@ -72,7 +75,7 @@ def csv_line(cells: Iterable[Any]) -> str:
 
 
 def _csv_cell(value: Any) -> str:
-    is_text = isinstance(as_data(value), str)
+    is_text = isinstance(as_data(value), str | tuple)
     return _FORMULA.sub(r"\1'", as_text(value)) if is_text else as_text(value)
 
 

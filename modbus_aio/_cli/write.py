@@ -7,6 +7,7 @@ import typer
 import modbus_aio as mb
 
 from . import options, parsing
+from .instruments import ProfileSource
 from .place import Place, refuse_with_profile, refuse_without_profile
 from .running import Shell, run
 
@@ -55,11 +56,13 @@ def write(
         if profile:
             refuse_with_profile(type_name=type_name, scale=scale, width=width)
             chosen = [*(settings or ()), *(["write_multiple=true"] if multiple else ())]
-            loaded = await parsing.profile(profile, chosen, order=order, numbering=numbering)
-            assignments = _assignments(loaded, what)
+            source = await ProfileSource.parse(profile, chosen, order=order, numbering=numbering)
+            if source.loaded:
+                # A slip is told even where the line cannot be opened.
+                _assignments(source.loaded, what)
             async with opening as master:
-                instrument = mb.Instrument(master.unit(unit or 0), loaded)
-                for name, value in assignments:
+                instrument = await source.instrument(master.unit(unit or 0))
+                for name, value in _assignments(instrument.profile, what):
                     try:
                         await instrument.write(name, value)
                     except mb.ModbusError as error:

@@ -6,6 +6,8 @@ from functools import cached_property
 from typing import Any
 
 from .._profiles.description import Description
+from .._profiles.report import Report
+from .options import Options
 from .text_encodings import decode_text
 
 
@@ -13,10 +15,11 @@ from .text_encodings import decode_text
 class Source:
     """A file's bytes, and what the caller of `load_profile` said about them."""
 
-    file: str
     data: bytes
     encoding: str | None
     decimal: str | None
+    options: Options
+    # Those of the profile, such as `order`.
     settings: Mapping[str, Any]
 
     @cached_property
@@ -26,9 +29,11 @@ class Source:
 
 @dataclass(frozen=True, kw_only=True)
 class FileFormat:
-    # In lower case, the usual one first.
+    # In lower case.
     suffixes: tuple[str, ...]
-    # Raises FileError if the file makes no sense.
-    describe: Callable[[Source], Description]
+    # Tells the report what is wrong and goes on. It raises FileError only where it cannot go on.
+    describe: Callable[[Source, Report], Description]
+    # The fields of `Options` that it heeds.
+    options: tuple[str, ...] = ()
     # Tells its files from those of another format with the same suffix.
     recognizes: Callable[[Source], bool] = lambda source: True

@@ -28,7 +28,7 @@ _PLAINLY_WESTERN = (
 
 def decode_text(data: bytes, encoding: str | None) -> str:
     if data.startswith(_WORKBOOKS):
-        raise FileError("it is a workbook: save the sheet as CSV")
+        raise FileError("it is a workbook: give it its own suffix, such as .xlsx, or save the sheet as CSV")
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     chosen = marked or encoding or _unmarked_utf16(data)
     try:

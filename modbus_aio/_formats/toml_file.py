@@ -2,35 +2,56 @@
 
 import re
 import tomllib
-from functools import partial
+from fractions import Fraction
+from functools import cache
+from typing import Any
 
 from .._profiles.description import Description
+from .._profiles.report import Report
 from .file_error import FileError
 from .file_format import FileFormat, Source
 
+_NUMBERS = ("scale", "offset", "min", "max", "interval", "clamp")
+_QUOTIENT = re.compile("-?[0-9]{1,4000}/[1-9][0-9]{0,4000}")
+_KEY = r"""\s*("[^"]*"|'[^']*'|[\w-]+)\s*"""
+_DOTTED = re.compile(rf"\[?{_KEY}(?:\.{_KEY})?[\].=]")
 
-def _describe(source: Source) -> Description:
+
+def _describe(source: Source, report: Report) -> Description:
     text = source.text
     try:
-        return Description(tomllib.loads(text), partial(_locate, text))
+        contents = tomllib.loads(text)
     except ValueError as error:
         raise FileError(f"it is not valid TOML: {error}") from None
     except RecursionError:
         raise FileError("it is nested too deeply") from None
+    points = contents.get("points")
+    for keys in points.values() if isinstance(points, dict) else ():
+        if isinstance(keys, dict):
+            keys.update({key: _with_quotients(keys[key]) for key in _NUMBERS if key in keys})
+    # The parser keeps no line numbers, so they are looked for once there is something to report.
+    places = cache(lambda: _places(text))
+    return Description(contents, lambda section, entry: places().get((section, entry), ""))
 
 
-def _locate(text: str, section: str, entry: str) -> str:
-    """The parser keeps no line numbers, so the entry is looked for once there is something to report."""
-    key = f"""["']?{re.escape(entry)}["']?"""
-    in_full = re.compile(rf"\[?\s*{section}\s*\.\s*{key}\s*[\].=]")
-    within, heading = re.compile(rf"{key}\s*[.=]"), re.compile(rf"\[\s*{section}\s*\]")
-    inside = False
+def _with_quotients(value: Any) -> Any:
+    """TOML has no number for a third, so it is written as the text "1/3"."""
+    if isinstance(value, list):
+        return [each if isinstance(each, list) else _with_quotients(each) for each in value]
+    return Fraction(value) if isinstance(value, str) and _QUOTIENT.fullmatch(value) else value
+
+
+def _places(text: str) -> dict[tuple[str, str], str]:
+    """The line on which each entry of each section is first named."""
+    places: dict[tuple[str, str], str] = {}
+    heading: list[str] = []
     for number, line in enumerate(map(str.strip, text.split("\n")), 1):
-        if in_full.match(line) or (inside and within.match(line)):
-            return f"line {number}"
-        if line.startswith("["):
-            inside = bool(heading.match(line))
-    return ""
+        if found := _DOTTED.match(line):
+            path = [each.strip("\"'") for each in found.groups() if each]
+            heading, path = (path, path) if line.startswith("[") else (heading, heading + path)
+            if len(path) > 1:
+                places.setdefault((path[0], path[1]), f"line {number}")
+    return places
 
 
 FORMAT = FileFormat(suffixes=(".toml",), describe=_describe)

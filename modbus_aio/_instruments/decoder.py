@@ -1,31 +1,33 @@
-"""What points read as, given the bytes that were fetched."""
+"""What a point's value is, given the bytes of all that it depends on."""
 
 from collections.abc import Callable
-from datetime import datetime
 from typing import Any
 
-from .._errors import InvalidResponse, ModbusError
+from .._errors import InvalidResponse, ModbusError, NotAvailable
 from .._profiles.layout import Span
-from .._profiles.model import PointModel, ProfileModel
-from .fetcher import Fetched
-from .reading import Reading
-
-MAX_DECIMALS = 30
+from .._profiles.model import EXPONENTS, PointModel, ProfileModel
 
 
 class Decoder:
-    """`bytes_of` gives a span's bytes, or raises the ModbusError that came in their place."""
+    """`bytes_of` gives a span's bytes, or raises the ModbusError that came in their place.
+
+    Bytes that give no value raise NotAvailable or InvalidResponse, with the name of the point at fault.
+    """
 
     def __init__(self, profile: ProfileModel, bytes_of: Callable[[Span], bytes]) -> None:
         self._profile, self._bytes_of = profile, bytes_of
 
     def value(self, point: PointModel) -> Any:
+        value = self.unclamped(point)
+        return point.clamp.clamp(value) if point.clamp else value
+
+    def unclamped(self, point: PointModel) -> Any:
         if point.storage:
-            value = point.storage.codec.value_of(self.raw(point.name))
+            value = self._stored_value(point)
         else:
             value = sum(self.value(self._profile.points[name]) for name in point.parts)
         if point.decimals_from:
-            decimals = self.decimals(point.decimals_from)
+            decimals = self.power_of_ten(point.decimals_from)
             value = value / 10**decimals if decimals >= 0 else float(value * 10**-decimals)
         if point.sign_from and self.raw(point.sign_from) and value:
             value = -abs(value)
@@ -41,36 +43,38 @@ class Decoder:
 
     def raw(self, name: str) -> Any:
         storage = self._profile.storage_of(name)
-        return storage.raw_in(self._bytes_of(storage.span))
-
-    def decimals(self, name: str) -> int:
-        codec, code = self._profile.storage_of(name).codec, self.raw(name)
-        decimals = codec.value_of(code)
-        if (codec.labels and code not in codec.labels) or decimals % 1 or abs(decimals) > MAX_DECIMALS:
-            raise InvalidResponse(f"{name} holds {code}, for which the profile has no number of decimals")
-        return int(decimals)
-
-
-def decode_readings(
-    profile: ProfileModel, points: tuple[PointModel, ...], fetched: Fetched
-) -> dict[str, Reading]:
-    times: list[datetime] = []
-
-    def bytes_of(span: Span) -> bytes:
-        outcome, time = fetched[span]
-        times.append(time)
-        if isinstance(outcome, ModbusError):
-            # Many points may share the error, and each would lengthen its traceback.
-            raise outcome.with_traceback(None)
-        return outcome
-
-    decoder, readings = Decoder(profile, bytes_of), {}
-    for point in points:
-        times.clear()
+        data = self._bytes_of(storage.span)
         try:
-            value, units = decoder.value(point), decoder.units(point)
-        except ModbusError as error:
-            readings[point.name] = Reading(None, point.units, times[-1], error.with_traceback(None))
-        else:
-            readings[point.name] = Reading(value, units, times[0])
-    return readings
+            return storage.raw_in(data)
+        except (NotAvailable, ValueError) as error:
+            raise fault_of(name, error) from None
+
+    def power_of_ten(self, name: str) -> int:
+        """The value of a point that gives an exponent or a number of decimals."""
+        codec, code = self._profile.storage_of(name).codec, self.raw(name)
+        power = codec.value_of(code)
+        if (codec.labels and code not in codec.labels) or power not in EXPONENTS:
+            raise no_power_of_ten(name, code)
+        return int(power)
+
+    def _stored_value(self, point: PointModel) -> Any:
+        codec, raw = self._profile.storage_of(point.name).codec, self.raw(point.name)
+        try:
+            if point.exponent_from:
+                return codec.scaling.times_ten_to(self.power_of_ten(point.exponent_from)).apply(raw)
+            return codec.value_of(raw)
+        except ValueError as error:
+            raise fault_of(point.name, error) from None
+
+
+def fault_of(name: str, error: NotAvailable | ValueError) -> ModbusError:
+    """What a codec raised for a point's bytes, as the error of its reading."""
+    if isinstance(error, NotAvailable):
+        return NotAvailable(f"{name} is {error}")
+    return InvalidResponse(f"{name}: {error}")
+
+
+def no_power_of_ten(name: str, held: Any) -> InvalidResponse:
+    return InvalidResponse(
+        f"{name} holds {held}, for which the profile has no number of decimals or exponent"
+    )

@@ -1,6 +1,7 @@
 """Sends a plan's requests, and splits those that the device refuses."""
 
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from copy import copy
 from datetime import UTC, datetime
 from itertools import count
 
@@ -15,15 +16,15 @@ from .._errors import (
 from .._master.unit import Unit
 from .._pdu.fields import pack_registers
 from .._profiles.layout import Span
-from .planner import Planner, Request
+from .planner import Plan, Planner
+from .requests import Piece, Reply, Request
 
 # After this many silences in a row, the device is taken to be gone for the rest of the read.
 _MAX_SILENCES = 3
 # Devices give either for a request that reaches too far.
 REFUSALS = (IllegalDataAddress, IllegalDataValue)
 _NUMBERED = range(30001, 50000)
-
-Fetched = dict[Span, tuple[bytes | ModbusError, datetime]]
+_READ_FUNCTIONS = {"coils": 1, "discrete_inputs": 2, "holding_registers": 3, "input_registers": 4}
 
 
 async def read_span(unit: Unit, span: Span) -> bytes:
@@ -31,8 +32,16 @@ async def read_span(unit: Unit, span: Span) -> bytes:
     return pack_registers(await read(span.address, span.count), span.width)
 
 
+def own_copy(error: ModbusError) -> ModbusError:
+    """An error may have reached other requests or points too, so only a copy may be changed or get notes."""
+    twin = copy(error)
+    vars(twin).pop("__notes__", None)
+    twin.__cause__ = error.__cause__
+    return twin
+
+
 class Fetcher:
-    """Each address is read once at most, since reading may clear it."""
+    """It repeats no request that was answered, since reading an address may clear it."""
 
     def __init__(self, unit: Unit, planner: Planner) -> None:
         self._unit, self._planner = unit, planner
@@ -40,57 +49,63 @@ class Fetcher:
         self._silent: dict[Span, int] = {}
         self._turn = count(1)
 
-    async def fetch(self, plan: list[Request], *, persist: bool) -> Fetched:
+    async def fetch(self, plan: Plan, *, persist: bool) -> list[Reply]:
         """Raises at the first failure other than a missing address, unless told to `persist`."""
-        fetched: Fetched = {}
+        replies: list[Reply] = []
         silences, hopeless = 0, None
-        for request in (
-            sorted(plan, key=lambda each: self._silent.get(each.span, 0)) if self._silent else plan
-        ):
-            error = hopeless or await self._try(request, fetched)
-            if not error:
-                silences = 0
+        for request in self._in_order(plan):
+            if hopeless:
+                replies.append(self._failure(request, hopeless))
                 continue
-            if not persist:
-                raise error
-            _fail(request, error, fetched)
-            if not hopeless and isinstance(error, ResponseTimeout | GatewayTargetSilent):
-                self._silent[request.span] = next(self._turn)
-                silences += 1
-            if silences >= _MAX_SILENCES or isinstance(error, LinkError):
-                hopeless = error
-        return fetched
+            parts: list[Reply] = []
+            try:
+                await self._ask(request, parts)
+            except ModbusError as error:
+                if not persist:
+                    raise
+                parts.append(self._failure(_rest_of(request, parts), error))
+                if isinstance(error, ResponseTimeout | GatewayTargetSilent):
+                    self._silent[request.span] = next(self._turn)
+                    silences += 1
+                if silences >= _MAX_SILENCES or isinstance(error, LinkError):
+                    hopeless = error
+            else:
+                self._silent.pop(request.span, None)
+                silences = 0
+            replies += parts
+        return replies
 
-    async def _try(self, request: Request, fetched: Fetched) -> ModbusError | None:
-        try:
-            await self._ask(request, fetched)
-        except ModbusError as error:
-            return error
-        self._silent.pop(request.span, None)
-        return None
+    def _in_order(self, plan: Plan) -> Iterator[Request]:
+        for stage in plan.stages:
+            yield from (
+                sorted(stage, key=lambda each: self._silent.get(each.span, 0)) if self._silent else stage
+            )
 
-    async def _ask(self, request: Request, fetched: Fetched) -> int:
+    def _failure(self, request: Request, cause: ModbusError) -> Reply:
+        """One cause may fail many requests, and the error of each names its own function."""
+        error = own_copy(cause)
+        error.unit, error.function = self._unit.id, _READ_FUNCTIONS[request.span.table]
+        return Reply(request, error, datetime.now(UTC))
+
+    async def _ask(self, request: Request, replies: list[Reply]) -> int:
         """Splits the request for as long as it is refused. Returns how many of its values are missing."""
-        whole, planner = request.span, self._planner
+        planner = self._planner
         try:
-            data = await read_span(self._unit, whole)
-        except REFUSALS as error:
+            data = await read_span(self._unit, request.span)
+        except REFUSALS as refusal:
             if request.is_one_value:
                 planner.refused_alone(request)
-                error.args = error.code, _describe_refusal(whole)
-                _fail(request, error, fetched)
+                error = own_copy(refusal)
+                error.args = refusal.code, _describe_refusal(request.span)
+                replies.append(Reply(request, error, datetime.now(UTC)))
                 return 1
         else:
             planner.answered(request)
-            now = datetime.now(UTC)
-            for piece in request.pieces:
-                for span in piece.members:
-                    start = (span.address - whole.address) * whole.width
-                    fetched[span] = data[start : start + span.size], now
+            replies.append(Reply(request, data, datetime.now(UTC)))
             return 0
         first, second = request.halves()
         values = sum(len(piece.members) for piece in request.pieces)
-        missing = await self._ask(first, fetched) + await self._ask(second, fetched)
+        missing = await self._ask(first, replies) + await self._ask(second, replies)
         # A missing value explains the refusal by itself, unless there is a gap to suspect as well.
         if not missing or (first.span.stop < second.span.address and missing < values):
             planner.cut_before(second)
@@ -102,8 +117,7 @@ def _describe_refusal(span: Span) -> str:
     return f"it refuses {span}{advice}"
 
 
-def _fail(request: Request, error: ModbusError, fetched: Fetched) -> None:
-    now = datetime.now(UTC)
-    for piece in request.pieces:
-        for span in piece.members:
-            fetched.setdefault(span, (error, now))
+def _rest_of(request: Request, parts: list[Reply]) -> Request:
+    """What is left of a request that was being split."""
+    rest = request.members.difference(*(part.request.members for part in parts))
+    return Request.of(map(Piece.of, sorted(rest))) if parts and rest else request

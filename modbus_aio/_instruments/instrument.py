@@ -2,14 +2,18 @@
 
 from typing import Any
 
+from .._errors import ModbusError, NotAvailable
 from .._master.unit import Unit
 from .._pdu.fields import STANDARD_WIDTH
 from .._profiles.profile import Profile, model_of
-from .decoder import decode_readings
-from .fetcher import REFUSALS, Fetcher
+from .decoding import Torn
+from .fetcher import REFUSALS, Fetcher, own_copy
 from .planner import Planner
 from .reading import Reading
 from .writer import Writer
+
+# How often a point is read again because its exponent, sign or units changed meanwhile.
+_MAX_REPEATS = 3
 
 
 class Instrument:
@@ -42,22 +46,41 @@ class Instrument:
 
         A point that fails raises its ModbusError. With `partial` it is returned as a Reading with that
         error instead, and the others are still read. So is, in a read of all, an unconfirmed point that the
-        device turns out not to have.
+        device turns out not to have, and in any read a point that the device says is not available.
         """
-        points = self._profile_model.points_to_read(names)
-        fetched = await self._fetcher.fetch(self._planner.plan(points), persist=partial)
-        readings = decode_readings(self._profile_model, points, fetched)
-        for point in () if partial else points:
-            error = readings[point.name].error
-            excused = isinstance(error, REFUSALS) and point.unconfirmed and not names
-            if error and not (excused and any(not each.error for each in readings.values())):
-                error.add_note(f"while reading {point.name!r}")
-                raise error
+        readings, errors = await self._read_once(names, partial)
+        for _ in range(_MAX_REPEATS):
+            if not (torn := tuple(name for name, error in errors.items() if isinstance(error, Torn))):
+                break
+            readings |= (await self._read_once(torn, partial))[0]
+            errors = {name: error for name in errors if (error := readings[name].error)}
+        if errors and not partial:
+            self._raise_first(readings, of_all=not names)
         return readings
 
     async def write(self, name: str, value: Any) -> None:
-        """Writes one point. A read-only point, or a value that does not fit, raises before anything is sent.
+        """Writes one point. A read-only point, or a value that does not fit, raises before it is sent.
 
         To write a part of a register, the register is read first, unless the profile sets `mask_write`.
+        With `exponent_from`, the exponent is read before the write, and again after it to see that it held.
         """
         await self._writer.write(name, value)
+
+    async def _read_once(
+        self, names: tuple[str, ...], partial: bool
+    ) -> tuple[dict[str, Reading], dict[str, ModbusError]]:
+        plan = self._planner.plan(names)
+        return plan.decode(await self._fetcher.fetch(plan, persist=partial))
+
+    def _raise_first(self, readings: dict[str, Reading], *, of_all: bool) -> None:
+        failed = {
+            name: each.error
+            for name, each in readings.items()
+            if each.error and not isinstance(each.error, NotAvailable)
+        }
+        for name, shared in failed.items():
+            lacking = isinstance(shared, REFUSALS) and self._profile_model.points[name].unconfirmed
+            if not (lacking and of_all and len(failed) < len(readings)):
+                error = own_copy(shared)
+                error.add_note(f"while reading {name!r}")
+                raise error

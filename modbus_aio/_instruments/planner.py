@@ -1,53 +1,37 @@
 """The fewest requests for a set of points, and what a device's refusals have taught."""
 
 from bisect import bisect_right
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
 
+from .._errors import ModbusError
 from .._pdu.function import Table
 from .._profiles.layout import Span
 from .._profiles.model import PointModel, ProfileModel
+from .decoding import Decoding
+from .reading import Reading
+from .requests import Piece, Reply, Request, Turns
 
-_MAX_PLANS = 32
+_MAX_PLANS = 64
 
 Place = tuple[Table, int]
 
 
-class Piece(NamedTuple):
-    """A value, or several that belong in one request: they overlap, or make up one number."""
+class Plan:
+    """The requests go stage by stage. Where a number and its source lie in different requests, an extra
+    stage before or after the main one reads the source again, so that it is seen on both sides."""
 
-    span: Span
-    members: frozenset[Span]
+    def __init__(
+        self, profile: ProfileModel, points: Sequence[PointModel], stages: list[list[Request]]
+    ) -> None:
+        self._profile, self._points, self.stages = profile, points, stages
+        self._decoding: Decoding | None = None
 
-    @classmethod
-    def of(cls, span: Span) -> "Piece":
-        return cls(span, frozenset([span]))
-
-
-class Request(NamedTuple):
-    span: Span
-    pieces: tuple[Piece, ...]
-
-    @classmethod
-    def of(cls, pieces: Iterable[Piece]) -> "Request":
-        pieces = tuple(pieces)
-        return cls(pieces[0].span._replace(stop=max(piece.span.stop for piece in pieces)), pieces)
-
-    @property
-    def is_one_value(self) -> bool:
-        return len(self.pieces) == 1 and len(self.pieces[0].members) == 1
-
-    def halves(self) -> tuple["Request", "Request"]:
-        """Cuts at the widest gap, which is the likeliest cause of a refusal, or else in the middle."""
-        pieces = self.pieces
-        if len(pieces) == 1:
-            pieces = tuple(map(Piece.of, sorted(pieces[0].members)))
-
-        def merit(at: int) -> tuple[int, int]:
-            return max(0, pieces[at].span.address - pieces[at - 1].span.stop), -abs(2 * at - len(pieces))
-
-        at = max(range(1, len(pieces)), key=merit)
-        return Request.of(pieces[:at]), Request.of(pieces[at:])
+    def decode(self, replies: list[Reply]) -> tuple[dict[str, Reading], dict[str, ModbusError]]:
+        """The requests are the same each time, unless the device has refused one or left it unanswered."""
+        requests = [reply.request for reply in replies]
+        if not self._decoding or self._decoding.requests != requests:
+            self._decoding = Decoding(self._profile, self._points, requests)
+        return self._decoding.decode(replies)
 
 
 class Planner:
@@ -59,16 +43,23 @@ class Planner:
         self._missing: set[Span] = set()
         # The cuts, and the two ends of each missing value, in order.
         self._walls: list[Place] = []
-        self._plans: dict[tuple[PointModel, ...], list[Request]] = {}
+        # By the names of their points, the most recently used last.
+        self._plans: dict[tuple[str, ...], Plan] = {}
+        self._planned_points = profile.points
 
-    def plan(self, points: tuple[PointModel, ...]) -> list[Request]:
-        if points not in self._plans:
-            if len(self._plans) >= _MAX_PLANS:
-                self._plans.clear()
-            ends = (end for span in self._missing for end in (span[:2], (span.table, span.stop)))
-            self._walls = sorted([*self._cuts, *ends])
-            self._plans[points] = self._merge(self._pieces(points))
-        return self._plans[points]
+    def plan(self, names: tuple[str, ...]) -> Plan:
+        """Without names, it is for all points that are readable and not hidden."""
+        if self._planned_points is not self._profile.points:
+            self._planned_points = self._profile.points
+            self._plans.clear()
+        try:
+            plan = self._plans.pop(names)
+        except (KeyError, TypeError):
+            plan = None
+        self._plans[names] = plan = plan or self._new_plan(self._profile.points_to_read(names))
+        if len(self._plans) > _MAX_PLANS:
+            del self._plans[next(iter(self._plans))]
+        return plan
 
     def cut_before(self, request: Request) -> None:
         self._cuts.add(request.span[:2])
@@ -84,32 +75,41 @@ class Planner:
             self._missing.remove(request.span)
             self._plans.clear()
 
-    def _pieces(self, points: Iterable[PointModel]) -> list[Piece]:
-        found: list[Piece] = []
+    def _new_plan(self, points: Sequence[PointModel]) -> Plan:
+        ends = (end for span in self._missing for end in (span[:2], (span.table, span.stop)))
+        self._walls = sorted([*self._cuts, *ends])
+        # Read apart, a total's fraction could roll over between its two parts, or an exponent change.
+        pieces = (piece for point in points for piece in self._together(self._profile.spans_of(point)))
+        main = self._merge(self._join_overlapping(pieces))
+        turns, before, after = Turns(self._profile, main), set[Span](), set[Span]()
         for point in points:
-            # Read apart, a total's fraction could roll over between its two parts.
-            found += self._join(map(Piece.of, self._spans(point)), reach=1)
-            if point.units_from:
-                found.append(Piece.of(self._profile.storage_of(point.units_from).span))
-        return self._join(found, reach=0)
+            for source, turn in turns.sources_apart(point) if point.parts or point.sources else ():
+                if turn < turns.holding(source)[0]:
+                    before.add(self._profile.storage_of(source).span)
+                elif turn > turns.holding(source)[-1]:
+                    after.add(self._profile.storage_of(source).span)
+        first, last = (self._merge(map(Piece.of, sorted(spans))) for spans in (before, after))
+        return Plan(self._profile, points, [stage for stage in (first, main, last) if stage])
 
-    def _spans(self, point: PointModel) -> set[Span]:
-        spans = {point.storage.span} if point.storage else set()
-        return spans.union(*(self._spans(self._profile.points[name]) for name in point.inputs))
+    def _together(self, spans: list[Span]) -> list[Piece]:
+        """As few pieces as requests can hold."""
+        if len(spans) == 1:
+            return [Piece.of(spans[0])]
+        requests = self._merge(map(Piece.of, sorted(spans)))
+        return [Piece(request.span, frozenset(request.members)) for request in requests]
 
-    def _join(self, pieces: Iterable[Piece], reach: int) -> list[Piece]:
-        """Makes one of the pieces that overlap, or with a `reach` of 1, that touch."""
+    def _join_overlapping(self, pieces: Iterable[Piece]) -> list[Piece]:
         joined: list[Piece] = []
         for piece in sorted(pieces, key=lambda each: each.span):
             last, span = joined[-1].span if joined else None, piece.span
-            if last and (last == span or (span.address < last.stop + reach and self._may_join(last, span))):
+            if last and (last == span or (span.address < last.stop and self._may_join(last, span))):
                 members = joined[-1].members | piece.members
                 joined[-1] = Piece(last._replace(stop=max(last.stop, span.stop)), members)
             else:
                 joined.append(piece)
         return joined
 
-    def _merge(self, pieces: list[Piece]) -> list[Request]:
+    def _merge(self, pieces: Iterable[Piece]) -> list[Request]:
         """Filling each request as far as it goes gives the fewest."""
         groups: list[list[Piece]] = []
         for piece in pieces:

@@ -10,6 +10,7 @@ from .._arguments import integer, seconds
 from .._profiles.profile import model_of
 from .instrument import Instrument
 from .reading import Reading
+from .schedule import Schedule
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -18,7 +19,8 @@ class Sample:
 
     Attributes:
         time: That of its earliest reading, in UTC.
-        readings: By name. A point that failed has its `error`, and no value.
+        readings: By name, the points that were due, which in the first sample is all of them. A point that
+            failed has its `error`, and no value.
         skipped: How many cycles were left out before this one, because the last took too long.
     """
 
@@ -36,6 +38,9 @@ def poll(
 ) -> AsyncGenerator[Sample, None]:
     """Yields a Sample from each instrument every `interval` seconds. None waits for another.
 
+    A point with an `interval` of its own keeps to that instead. Points that are due together are read
+    together, and a sample holds only those.
+
     An instrument is not read again until its last sample has been taken, so nothing piles up behind a slow
     line or a slow consumer: cycles are skipped instead. Closing the generator stops the polling.
 
@@ -43,7 +48,7 @@ def poll(
         instruments: One, several, or a mapping from each to the names of the points to read.
         count: How many samples to take from each. The default is no end.
     """
-    interval = max(seconds("interval", interval, zero=False), 1e-9)
+    interval = seconds("interval", interval, zero=False)
     limit = math.inf if count is None else integer("count", count, 1)
     wanted = {}
     for instrument in [instruments] if isinstance(instruments, Instrument) else instruments:
@@ -52,34 +57,34 @@ def poll(
         given = instruments[instrument] if isinstance(instruments, Mapping) else ()
         names = [given] if isinstance(given, str) else list(given)
         points = model_of(instrument.profile).points_to_read(names)
-        wanted[instrument] = [each.name for each in points if names or each.polled]
-        if not wanted[instrument]:
+        intervals = {each.name: each.interval or interval for each in points if names or each.polled}
+        if not intervals:
             raise ValueError(f"the profile {instrument.profile.name} has no points to poll")
+        wanted[instrument] = Schedule(intervals)
     if not wanted:
         raise ValueError("there is no instrument to poll")
-    return _samples(wanted, interval, limit)
+    return _samples(wanted, limit)
 
 
-async def _samples(
-    wanted: dict[Instrument, list[str]], interval: float, limit: float
-) -> AsyncGenerator[Sample, None]:
+async def _samples(wanted: dict[Instrument, Schedule], limit: float) -> AsyncGenerator[Sample, None]:
     loop = asyncio.get_running_loop()
     start = loop.time()
     # A sample with the event that says that it was taken, or a task that has ended.
     ready: asyncio.Queue[tuple[Sample, asyncio.Event] | asyncio.Task[None]] = asyncio.Queue()
 
-    async def keep_reading(instrument: Instrument, names: list[str]) -> None:
-        cycle = skipped = done = 0
+    async def keep_reading(instrument: Instrument, schedule: Schedule) -> None:
+        done = 0
         while done < limit:
-            await asyncio.sleep(start + cycle * interval - loop.time())
+            await asyncio.sleep(start + schedule.next_due - loop.time())
+            names, skipped = schedule.begin_cycle(loop.time() - start)
             readings = await instrument.read(*names, partial=True)
             time, taken = min(each.time for each in readings.values()), asyncio.Event()
             ready.put_nowait(
                 (Sample(instrument=instrument, time=time, readings=readings, skipped=skipped), taken)
             )
             await taken.wait()
-            skipped = max(0, math.ceil((loop.time() - start) / interval) - cycle - 1)
-            cycle, done = cycle + 1 + skipped, done + 1
+            schedule.end_cycle(loop.time() - start)
+            done += 1
 
     tasks = {loop.create_task(keep_reading(*each)) for each in wanted.items()}
     for task in tasks:

@@ -1,17 +1,22 @@
 """Sets a simulator's values. It is the reverse of decoding: it finds the bytes that read as a given value."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from .._errors import InvalidResponse
+from .._errors import InvalidResponse, NotAvailable
 from .._profiles.layout import Span
-from .._profiles.model import PointModel, ProfileModel, naming
+from .._profiles.model import EXPONENTS, PointModel, ProfileModel, naming
 from .._values.scaling import as_number, exact
-from .decoder import MAX_DECIMALS, Decoder
+from .decoder import Decoder
 
-_USUAL_DECIMALS = range(6, -MAX_DECIMALS, -1)
+_USUAL_DECIMALS = range(6, EXPONENTS.start, -1)
+# Whether values may be rounded, with the exponent to try: the plainest exact one, or else the finest.
+_EXPONENT_CHOICES = [
+    *((False, each) for each in sorted(EXPONENTS, key=abs)),
+    *((True, each) for each in EXPONENTS),
+]
 
 
 class SimulatedValues:
@@ -21,26 +26,32 @@ class SimulatedValues:
         self._profile, self._load, self._store = profile, load, store
         self._decoder = Decoder(profile, load)
         self._undo: list[tuple[Span, bytes]] = []
-        # The points that take their decimals from each source, and the sources that go with each unit.
+        # The points that take a power of ten from each source, and the sources that go with each unit.
         self._sharing: defaultdict[str, list[PointModel]] = defaultdict(list)
         self._beside_units: defaultdict[str, set[str]] = defaultdict(set)
+        # An exponent that has been set by name is not changed to make a value fit.
+        self._set_by_name: set[str] = set()
         for point in profile.points.values():
+            if point.exponent_from:
+                self._sharing[point.exponent_from].append(point)
             if point.decimals_from:
                 self._sharing[point.decimals_from].append(point)
                 if point.units_from:
                     self._beside_units[point.units_from].add(point.decimals_from)
 
     def get(self, point: PointModel) -> Any:
-        return self._decoder.value(point)
+        try:
+            return self._decoder.value(point)
+        except NotAvailable:
+            return None
 
     def set(self, point: PointModel, value: Any) -> None:
         try:
-            with self._all_or_nothing():
+            with naming(point.name), self._all_or_nothing():
                 self._set(point, value)
-        except (ValueError, TypeError) as error:
-            raise naming(point.name, error) from None
         finally:
             self._undo.clear()
+        self._set_by_name.add(point.name)
 
     @contextmanager
     def _all_or_nothing(self) -> Iterator[None]:
@@ -53,11 +64,15 @@ class SimulatedValues:
             raise
 
     def _set(self, point: PointModel, value: Any) -> None:
-        if point.sign_from and as_number("the value", value):
+        if point.sign_from and value is not None and as_number("the value", value):
             self._put_code(point.sign_from, int(value < 0))
             value = abs(value)
-        if point.parts:
+        if value is None:
+            self._withhold(point)
+        elif point.parts:
             self._share_out(point, value)
+        elif point.exponent_from:
+            self._set_with_exponent(point, point.exponent_from, value)
         elif point.decimals_from:
             self._fit(point.decimals_from, self._magnitudes(point.decimals_from) | {point: value})
         else:
@@ -66,6 +81,33 @@ class SimulatedValues:
             self._put(point.name, value)
             for source, values in kept.items():
                 self._fit(source, values)
+
+    def _withhold(self, point: PointModel) -> None:
+        """Makes the point not available. For a sum, one such part is enough."""
+        storages = map(self._profile.storage_of, point.parts or [point.name])
+        if not (storage := next((each for each in storages if each.codec.invalid), None)):
+            raise TypeError("the value cannot be None, since the point has no invalid code")
+        self._replace(storage.span, storage.codec.overlay_invalid(self._load(storage.span), storage.start))
+
+    def _set_with_exponent(self, point: PointModel, source: str, value: Any) -> None:
+        """Keeps the exponent if the value fits, and otherwise finds one for all the points that share it."""
+        fixed = source in self._set_by_name
+        try:
+            self._put_as_read(point, value, rounding=fixed)
+            return
+        except (NotAvailable, InvalidResponse):
+            pass
+        except ValueError:
+            if fixed:
+                raise
+        values = self._magnitudes(source) | {point: value}
+        for rounding, exponent in _EXPONENT_CHOICES:
+            with suppress(ValueError, InvalidResponse, NotAvailable), self._all_or_nothing():
+                self._put(source, exponent)
+                for each, kept in values.items():
+                    self._put_as_read(each, kept, rounding=rounding)
+                return
+        raise ValueError(f"the value does not fit with any setting of {source}")
 
     def _share_out(self, total: PointModel, value: Any) -> None:
         """Gives each part of a sum as many whole steps as fit, the coarsest first, and the last the rest."""
@@ -83,27 +125,44 @@ class SimulatedValues:
         self._set(self._profile.points[finest], rest)
 
     def _magnitudes(self, source: str) -> dict[PointModel, Any]:
-        values = dict.fromkeys(self._sharing[source], 0)
-        with suppress(InvalidResponse):
-            for point in values:
-                value = self._decoder.value(point)
-                values[point] = abs(value) if point.sign_from else value
+        """Of the points that share the source, other than those that are not available."""
+        values = {}
+        for point in self._sharing[source]:
+            try:
+                value = self._decoder.unclamped(point)
+            except NotAvailable:
+                continue
+            except InvalidResponse:
+                value = 0
+            values[point] = abs(value) if point.sign_from else value
         return values
 
     def _fit(self, source: str, values: dict[PointModel, Any]) -> None:
         """Picks the most decimals with which all the values fit and keep their units."""
-        decoder, labels = self._decoder, self._profile.storage_of(source).codec.labels
-        units = [decoder.units(point) for point in values]
+        labels = self._profile.storage_of(source).codec.labels
+        units = self._units_of(values)
         wanted = {point: exact("the value", value) for point, value in values.items()}
         for choice in sorted(labels, key=lambda code: -int(labels[code])) or _USUAL_DECIMALS:
             with suppress(ValueError, InvalidResponse), self._all_or_nothing():
                 (self._put_code if labels else self._put)(source, choice)
-                if units != [decoder.units(point) for point in values]:
+                if units != self._units_of(values):
                     raise ValueError
                 for point, value in wanted.items():
-                    self._put(point.name, value * exact("", 10) ** decoder.decimals(source))
+                    self._put_as_read(point, value, rounding=True)
                 return
         raise ValueError(f"the value does not fit with any setting of {source}")
+
+    def _units_of(self, points: Iterable[PointModel]) -> list[str]:
+        with suppress(NotAvailable):
+            return [self._decoder.units(point) for point in points]
+        return []
+
+    def _put_as_read(self, point: PointModel, value: Any, *, rounding: bool) -> None:
+        """With the power of ten that the point's source has now."""
+        power = self._decoder.power_of_ten(point.exponent_from or point.decimals_from or "")
+        exponent = power if point.exponent_from else -power
+        codec = self._profile.storage_of(point.name).codec.times_ten_to(exponent)
+        self._put_bytes(point.name, codec.encode(value, rounding=rounding))
 
     def _put(self, name: str, value: Any) -> None:
         self._put_bytes(name, self._profile.storage_of(name).codec.encode(value, rounding=True))
@@ -114,5 +173,12 @@ class SimulatedValues:
     def _put_bytes(self, name: str, packed: bytes) -> None:
         storage = self._profile.storage_of(name)
         old = self._load(storage.span)
-        self._undo.append((storage.span, old))
-        self._store(storage.span, storage.over(old, packed))
+        if storage.is_in_invalid_integer(old):
+            # The other bits of an invalid code mean nothing, and must not turn into values.
+            size = storage.codec.type.size
+            old = old[: storage.start] + bytes(size) + old[storage.start + size :]
+        self._replace(storage.span, storage.over(old, packed))
+
+    def _replace(self, span: Span, data: bytes) -> None:
+        self._undo.append((span, self._load(span)))
+        self._store(span, data)

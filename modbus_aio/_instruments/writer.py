@@ -3,11 +3,13 @@
 import asyncio
 from typing import Any
 
+from .._errors import InvalidResponse, ModbusError, NotAvailable
 from .._master.unit import Unit
 from .._pdu.fields import STANDARD_WIDTH, unpack_registers
 from .._profiles.layout import Span
 from .._profiles.model import ProfileModel
-from .fetcher import read_span
+from .decoder import Decoder
+from .fetcher import own_copy, read_span
 
 
 class Writer:
@@ -17,20 +19,55 @@ class Writer:
         self._writing = asyncio.Lock()
 
     async def write(self, name: str, value: Any) -> None:
-        packed, storage = self._profile.bytes_to_write(name, value), self._profile.storage_of(name)
-        span = storage.span
-        blank = bytes(span.size)
-        async with self._writing:
-            if storage.fills_span and not self._profile.shares_padding(name):
-                await self._write_span(span, storage.over(blank, packed))
-            elif self._profile.settings.mask_write and span.size == STANDARD_WIDTH:
-                others = storage.over(b"\xff\xff", bytes(len(packed)))
-                ours = storage.over(blank, packed)
-                await self._unit.mask_write_register(
-                    span.address, int.from_bytes(others), int.from_bytes(ours)
-                )
-            else:
-                await self._write_span(span, storage.over(await read_span(self._unit, span), packed))
+        profile = self._profile
+        if source := profile.point(name).exponent_from:
+            profile.check_write(name, value)
+            async with self._writing:
+                exponent = await self._read_exponent(source)
+                await self._write_packed(name, profile.bytes_to_write(name, value, exponent))
+                await self._confirm_exponent(name, source, exponent)
+        else:
+            packed = profile.bytes_to_write(name, value)
+            async with self._writing:
+                await self._write_packed(name, packed)
+
+    async def _read_exponent(self, source: str) -> int:
+        data = await self._read_for_write(self._profile.storage_of(source).span)
+        return Decoder(self._profile, lambda span: data).power_of_ten(source)
+
+    async def _confirm_exponent(self, name: str, source: str, used: int) -> None:
+        try:
+            if (now := await self._read_exponent(source)) != used:
+                raise InvalidResponse(f"{source} went from {used} to {now} while {name} was written")
+        except ModbusError as error:
+            error.maybe_executed = True
+            error.add_note(f"{name} has been written, but it is right only if {source} was still {used}")
+            raise
+
+    async def _read_for_write(self, span: Span) -> bytes:
+        try:
+            return await read_span(self._unit, span)
+        except ModbusError as shared:
+            # Whatever became of this read, it has written nothing.
+            error = own_copy(shared)
+            error.maybe_executed = False
+            raise error from error.__cause__
+
+    async def _write_packed(self, name: str, packed: bytes) -> None:
+        storage = self._profile.storage_of(name)
+        span, blank = storage.span, bytes(storage.span.size)
+        if storage.fills_span and not self._profile.shares_padding(name):
+            await self._write_span(span, storage.over(blank, packed))
+        elif self._profile.settings.mask_write and span.size == STANDARD_WIDTH:
+            others, ours = storage.over(b"\xff\xff", bytes(len(packed))), storage.over(blank, packed)
+            await self._unit.mask_write_register(span.address, int.from_bytes(others), int.from_bytes(ours))
+        else:
+            old = await self._read_for_write(span)
+            if storage.is_in_invalid_integer(old):
+                raise NotAvailable(f"the bits around {name} are not available, so they cannot be kept")
+            if storage.is_in_invalid_integer(new := storage.over(old, packed)):
+                raise ValueError(f"{name}: with the bits around it, the value would mean not available")
+            await self._write_span(span, new)
 
     async def _write_span(self, span: Span, data: bytes) -> None:
         unit, values = self._unit, unpack_registers(data, span.width)

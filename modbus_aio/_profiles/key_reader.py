@@ -1,6 +1,7 @@
 """Takes typed values out of a profile's tables, and refuses keys that nothing asked for."""
 
 from collections.abc import Mapping
+from datetime import date
 from fractions import Fraction
 from typing import Any
 
@@ -10,7 +11,14 @@ from .spelling import closest, did_you_mean
 REQUIRED: Any = object()
 NUMBER = (int, float, Fraction)
 
-_KINDS = {str: "text", int: "a whole number", float: "a number", bool: "true or false", list: "a list"}
+_KINDS = {
+    str: "text",
+    int: "a whole number",
+    float: "a number",
+    bool: "true or false",
+    list: "a list",
+    date: "a date",
+}
 
 
 class KeyReader:

@@ -12,6 +12,7 @@ from typing import Any, Self
 from .._pdu.function import Table
 from .layout import Layout
 from .model import PointModel, ProfileModel
+from .saving import profile_text
 from .settings import Settings
 
 
@@ -29,6 +30,8 @@ class Point:
         polled: Whether polling includes it without being told to.
         hidden: Whether it only serves other points, and so is read only by name.
         unconfirmed: What the profile's sources leave open about it, if anything.
+        interval: The seconds between its readings when it is polled, or None for the poll's own interval.
+        device_class: What it measures, such as "power", for programs that show it. Empty if not given.
     """
 
     name: str
@@ -40,6 +43,8 @@ class Point:
     hidden: bool
     description: str
     unconfirmed: str
+    interval: float | None = None
+    device_class: str = ""
 
     _model: PointModel = field(repr=False)
 
@@ -59,8 +64,10 @@ class Point:
 
     @property
     def labels(self) -> tuple[str | int, ...]:
-        """Those of its enumeration, if it has one."""
-        return tuple(storage.codec.labels.values()) if (storage := self._model.storage) else ()
+        """Those of its enumeration or its flags, if it has any."""
+        if not (storage := self._model.storage):
+            return ()
+        return storage.codec.flags.named if storage.codec.flags else tuple(storage.codec.labels.values())
 
     @property
     def decoding(self) -> str:
@@ -91,7 +98,9 @@ class Profile:
         points: Mapping[str, PointModel],
         settings: Settings,
         layout: Layout,
+        keys: Mapping[str, Any] | None = None,
     ) -> None:
+        self._keys, self._loaded = keys, points
         self.description, self.unconfirmed = description, unconfirmed
         self._model = ProfileModel(name, points, settings, layout)
         self._points: Mapping[str, Point] = MappingProxyType(
@@ -102,8 +111,16 @@ class Profile:
         return f"<Profile {self.name!r} with {len(self.points)} points>"
 
     def check_write(self, name: str, value: Any) -> None:
-        """Raises the ValueError or TypeError that `Instrument.write` would."""
-        self._model.bytes_to_write(name, value)
+        """Raises the ValueError or TypeError that `Instrument.write` would.
+
+        With `exponent_from`, whether the value fits the device's present exponent shows only in the write.
+        """
+        self._model.check_write(name, value)
+
+    def to_toml(self) -> str:
+        """The text of a TOML profile that reads the same, with the settings that this one was loaded with."""
+        about = {"name": self.name, "description": self.description, "unconfirmed": self.unconfirmed}
+        return profile_text({**(self._keys or {}), **about}, self._loaded, self._model.points)
 
     # A program may assign a name or points, to a profile or to its copy, and instruments then go by them.
 

@@ -25,6 +25,8 @@ class Settings:
     max_gap: int
     write_multiple: bool
     mask_write: bool
+    # None where the profile does not say.
+    fills_register: bool | None
 
     @classmethod
     def take_from(cls, keys: KeyReader) -> "Settings":
@@ -43,6 +45,7 @@ class Settings:
             max_gap=keys.integer("max_gap", 0, ADDRESSES, 0),
             write_multiple=keys.take("write_multiple", bool, False),
             mask_write=keys.take("mask_write", bool, False),
+            fills_register=keys.take("fills_register", bool, None),
         )
 
     @property

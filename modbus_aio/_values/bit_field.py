@@ -3,16 +3,20 @@
 import re
 
 from .._arguments import integer
-from .value_type import ValueType
+from .value_type import Marker, Options, ValueType
 
 
 class BitField(ValueType):
-    is_whole = True
+    is_whole = is_binary = True
 
     def __init__(self, name: str, size: int, bits: range | None = None) -> None:
         super().__init__(name, size)
         self.bits = bits or range(8 * size)
         self._ones = (1 << len(self.bits)) - 1
+
+    @property
+    def width(self) -> int:
+        return len(self.bits)
 
     def unpack(self, data: bytes) -> int:
         return int.from_bytes(data) >> self.bits.start & self._ones
@@ -25,6 +29,13 @@ class BitField(ValueType):
 
     def fills(self, room: int) -> bool:
         return len(self.bits) == 8 * room
+
+    def markers(self, code: float | str, options: Options) -> list[Marker]:
+        """A code that a field of several bits can hold is the field's. Any other is the whole integer's."""
+        lowest = ~(self._ones >> 1) if self.is_signed else 0
+        if self.width > 1 and isinstance(code, int) and lowest <= code <= self._ones:
+            return [Marker(self._ones << self.bits.start, (code & self._ones) << self.bits.start)]
+        return super().markers(code, options)
 
     def details(self) -> list[str]:
         if self.fills(self.size):

@@ -3,7 +3,7 @@
 from typing import Self
 
 from .byte_orders import text_positions
-from .value_type import ValueType
+from .value_type import Marker, Options, ValueType
 
 
 class ByteSequence(ValueType):
@@ -25,6 +25,12 @@ class ByteSequence(ValueType):
     def fills(self, room: int) -> bool:
         """The spare byte after an odd length counts as its padding."""
         return self.size >= room - 1
+
+    def markers(self, code: float | str, options: Options) -> list[Marker]:
+        """A code of 16 bits stands in each register."""
+        if isinstance(code, int) and -0x8000 <= code <= 0xFFFF:
+            code = int.from_bytes(((code & 0xFFFF).to_bytes(2) * self.registers)[: self.size])
+        return super().markers(code, options)
 
     def _padded(self, data: bytes, *, shortest: int = 0) -> bytes:
         size = self.size or len(data) + len(data) % 2

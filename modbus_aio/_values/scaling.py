@@ -36,7 +36,7 @@ def plain(number: Fraction) -> int | float:
 class Scaling:
     """value = raw * scale + offset"""
 
-    __slots__ = ("_divisor", "_factor", "_shift", "offset", "scale")
+    __slots__ = ("_divisor", "_factor", "_powers", "_shift", "offset", "scale")
 
     def __init__(self, scale: Any, offset: Any) -> None:
         self.scale, self.offset = exact("scale", scale), exact("offset", offset)
@@ -46,6 +46,7 @@ class Scaling:
             self.offset = Fraction(0)
         self._divisor = math.lcm(self.scale.denominator, self.offset.denominator)
         self._factor, self._shift = int(self.scale * self._divisor), int(self.offset * self._divisor)
+        self._powers: dict[int, Scaling] = {}
 
     def __bool__(self) -> bool:
         return self.scale != 1 or self.offset != 0
@@ -53,6 +54,12 @@ class Scaling:
     def apply(self, raw: float) -> float:
         scaled = raw * self._factor + self._shift
         return scaled if self._divisor == 1 else scaled / self._divisor
+
+    def times_ten_to(self, exponent: int) -> "Scaling":
+        if exponent not in self._powers:
+            factor = Fraction(10) ** int(exponent)
+            self._powers[exponent] = Scaling(self.scale * factor, self.offset * factor)
+        return self._powers[exponent]
 
     def to_float(self, value: Any) -> float:
         """Raises OverflowError if a finite value would become infinite."""
@@ -70,8 +77,7 @@ class Scaling:
         if raw not in allowed:
             low, high = sorted(self.apply(each) for each in (allowed[0], allowed[-1]))
             raise ValueError(f"{plain(wanted)} does not fit: the range is {low} to {high}")
-        lost = abs((steps - raw) * self.scale)
-        if not rounding and lost > max(_half_last_digit(wanted), abs(wanted) * _ROUNDING_NOISE):
+        if not rounding and loses_digits(wanted, raw * self.scale + self.offset):
             low, high = sorted(self.apply(each) for each in (math.floor(steps), math.ceil(steps)))
             raise ValueError(f"{plain(wanted)} does not fit: the nearest values are {low} and {high}")
         return raw
@@ -90,6 +96,10 @@ _UNSCALED = _Unscaled(1, 0)
 
 def parse_scaling(scale: Any, offset: Any) -> Scaling:
     return _UNSCALED if (scale, offset) == (1, 0) else Scaling(scale, offset)
+
+
+def loses_digits(wanted: Fraction, stored: Fraction) -> bool:
+    return abs(stored - wanted) > max(_half_last_digit(wanted), abs(wanted) * _ROUNDING_NOISE)
 
 
 def _half_last_digit(number: Fraction) -> Fraction:

@@ -8,7 +8,8 @@ business, so a type sees only big-endian bytes:
 """
 
 from abc import ABC, abstractmethod
-from typing import Any, Protocol
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
 
 from .byte_orders import wire_positions
 from .labels import Labels
@@ -23,6 +24,13 @@ class Options(Protocol):
     encoding: str
 
 
+class Marker(NamedTuple):
+    """An invalid code: under the mask, a value's big-endian bytes hold these bits."""
+
+    mask: int
+    bits: int
+
+
 class ValueType(ABC):
     """Other code asks for these traits, and never which type it has. Codecs share an instance."""
 
@@ -30,10 +38,15 @@ class ValueType(ABC):
     is_number = False
     # Its raw form is a whole number, so it can have labels, and give another point's sign or decimals.
     is_whole = False
+    # Each of its bits has a meaning of its own, so it can be a set of flags.
+    is_binary = False
+    is_signed = False
     # It can be a coil or a discrete input.
     is_bool = False
     # It can give another point's units.
     is_text = False
+    # How `struct` unpacks it, if it can.
+    struct_code = ""
 
     def __init__(self, name: str, size: int) -> None:
         """`size` counts bytes, and is 0 where the length is not stated."""
@@ -56,7 +69,16 @@ class ValueType(ABC):
     def raw_of(self, value: Any, options: Options, *, rounding: bool) -> Any:
         """Raises ValueError or TypeError if the value does not fit, or needs `rounding` to."""
 
+    def converter(self, options: Options) -> Callable[[Any], Any]:
+        """`value_of`, with as much as possible decided beforehand."""
+        return lambda raw: self.value_of(raw, options)
+
     # The rest suits a number that takes up all its bytes.
+
+    @property
+    def width(self) -> int:
+        """In bits."""
+        return 8 * self.size
 
     @property
     def registers(self) -> int:
@@ -87,6 +109,19 @@ class ValueType(ABC):
     def with_bits(self, bit: int | None, bits: str | None) -> "ValueType":
         """The type of one of its bits, or of several."""
         raise ValueError(f"bits are taken from an integer, not from a {self}")
+
+    def filling_register(self) -> "ValueType":
+        """The type of the same byte with a whole register to itself."""
+        raise ValueError("fills_register is for a whole 8-bit number, such as an int8")
+
+    def markers(self, code: float | str, options: Options) -> list[Marker]:
+        """What one of a point's invalid codes stands for. It may be spelt signed or unsigned."""
+        ones = (1 << 8 * self.size) - 1
+        if not isinstance(code, int):
+            raise ValueError(f"an invalid code of a {self} must be a whole number, not {code!r:.60}")
+        if not ~(ones >> 1) <= code <= ones:
+            raise ValueError(f"the invalid code {code} does not fit the {8 * self.size} bits of a {self}")
+        return [Marker(ones, code & ones)]
 
     def details(self) -> list[str]:
         """For people: what its name does not tell."""

@@ -9,7 +9,7 @@ from .stored import CLEAN, STORED
 
 def test_files_that_cannot_be_loaded(load, tmp_path):
     with pytest.raises(
-        mb.ProfileError, match=r"neither a built-in profile \(ldg, ldg-packed, optisonic-v6\)"
+        mb.ProfileError, match=r"neither a built-in profile \(ldg, ldg-packed, optisonic-v6, sdm120, sdm630\)"
     ):
         mb.load_profile("ldk")
     with pytest.raises(mb.ProfileError, match=r"none\.csv: it cannot be read: No such file"):

@@ -8,12 +8,14 @@ import modbus_aio as mb
 @pytest.mark.parametrize(
     ("meant", "headings"),
     [
-        ("table", "Modbus Table|Object Type|Modbus Function|Func Code|FunctionCodes|Memory area"),
-        ("scale", "Decimal Places|Divide by|Conversion Factor|Coefficient|scaleExponent"),
-        ("scale", "DP|SF|Ratio|LSB|Formula|Faktor|Skalierung|Precision|Magnification"),
+        ("table", "Function|Func Code|Memory area"),
+        ("scale", "Conversion Factor|SF|LSB|Magnification"),
+        ("decimals", "Decimal Places|DP|Precision"),
+        ("exponent", "scaleExponent"),
+        ("divisor", "Division"),
         ("order", "Byte/Word Order|Data Order|Swap Words|Endianess"),
         ("bit", "Bit Offset|Bitmask"),
-        ("access", "Read Only|Permission|Writable"),
+        ("access", "Permission|Write level"),
     ],
 )
 def test_a_column_that_may_change_values_is_not_dropped(load, meant, headings):
@@ -36,9 +38,7 @@ def test_a_column_is_also_known_by_its_cells(load, meant, cells):
         load("name,address,type,Art\na,0,u16,{}\nb,1,u16,{}\nc,2,u16\n".format(*cells.split("|")))
 
 
-@pytest.mark.parametrize(
-    "heading", ["Comment", "Notes", "Range", "Min", "Default", "Size", "Group", "No.", "#Gain"]
-)
+@pytest.mark.parametrize("heading", ["Comment", "Notes", "Range", "Default", "Size", "Group", "No.", "#Gain"])
 def test_harmless_columns_are_ignored_quietly(load, caplog, heading):
     assert list(load(f"name,address,type,{heading}\na,0,u16,1\n").points) == ["a"]
     assert not caplog.text
@@ -62,10 +62,10 @@ def test_other_names_for_units(load, heading):
         ("name,address,offset,type\na,101,0,u16\nb,103,2,u16\n", "follows the addresses"),
         ("name,Address (1-based),type\na,1,u16\n", "count from 1"),
         ("name,Address [base 1],type\na,1,u16\n", "count from 1"),
-        ("name,address,type,Scale Factor (÷)\na,1,u16,10\n", "seems to divide"),
+        ("name,address,type,Scale Factor (1/x)\na,1,u16,10\n", "may multiply or divide"),
         ("name,address,type\na,40001.0,BOOL\n", "row 2: 40001.0 seems to name a bit"),
-        ("name,address,type,byte\na,1,u8,0\n", "TOML profiles only"),
-        ("name,address,type,sign_from\na,1,u16,b\n", "TOML profiles only"),
+        ("name,address,type,byte\na,1,u8,0\n", "may be meant as byte"),
+        ("name,address,type,sum\na,1,u16,b\n", "TOML profiles only"),
         ("name,address,type,Signed\na,1,u16,yes\n", "belongs in the type"),
         ("name,address,type,Words\na,1,UINT,2\n", "row 2: the column 'Words' has 2"),
         ("name,address,type,Length\na,0,u16,1\nb,1,float,2\nc,3,INT,2\n", "row 4: the column 'Length' has 2"),
@@ -112,8 +112,8 @@ def test_what_is_not_in_doubt(load, caplog, text, settings, address):
         ("Input registers (function 04)\nname,address,type\nb,1,u16\n", "row 1: it names a table"),
         ("Addresses in hex\nname,address,type\nb,1010,u16\n", "row 1: it speaks of hex"),
         (
-            "name,address,type,Teiler\nb,1,u16,10\n",
-            "these columns are ignored (# before a heading says so): ['Teiler']",
+            "name,address,type,Kanal\nb,1,u16,10\n",
+            "these columns are ignored (# before a heading says so): ['Kanal']",
         ),
     ],
 )

@@ -113,7 +113,8 @@ def profiles(data):
             return
     model = model_of(profile)
     readable = tuple(point for point in model.points.values() if point.readable)
-    assert all(0 < request.span.count <= 2000 for request in Planner(model).plan(readable))
+    stages = Planner(model).plan(tuple(point.name for point in readable)).stages
+    assert all(0 < request.span.count <= 2000 for stage in stages for request in stage)
     simulator = mb.Simulator(profile)
     for point in readable:
         with suppress(ValueError, TypeError):

@@ -2,7 +2,9 @@ import random
 
 import pytest
 
-from .targets import SEEDS
+from . import files, targets
+
+SEEDS = targets.SEEDS | files.SEEDS
 
 
 @pytest.mark.parametrize("target", SEEDS, ids=lambda target: target.__name__)

@@ -95,3 +95,49 @@ async def test_bad_arguments_raise_at_the_call(profile):
                 mb.poll(*arguments)
         with pytest.raises(TypeError):
             mb.poll([meter.unit])
+
+
+class TestIntervalsOfPoints:
+    @pytest.fixture
+    def profile(self, toml):
+        return toml("""[points]
+            slow = { address = 0, type = "u16", interval = 0.9 }
+            fast = { address = 1, type = "u16", interval = 0.1 }
+            usual = { address = 2, type = "u16" }
+        """)
+
+    @on_virtual_clock
+    async def test_each_keeps_its_own_and_those_due_together_share_a_request(self, profile):
+        async with instrument_facing(profile, healthy) as (meter, device):
+            await asyncio.sleep(1)
+            began = now()
+            samples = [sample async for sample in mb.poll(meter, 0.3, count=900)]
+            assert device.times == [about(began + 0.1 * cycle) for cycle in range(900)]
+            thirds = [(1, 1), (1, 1), (1, 2)]
+            assert asked(device) == [(0, 3), *thirds, *thirds, (1, 1), (1, 1)] * 100
+        assert [list(sample.readings) for sample in samples[:4]] == [
+            ["slow", "fast", "usual"],
+            ["fast"],
+            ["fast"],
+            ["fast", "usual"],
+        ]
+        assert {sample.skipped for sample in samples} == {0}
+
+    @on_virtual_clock
+    async def test_the_polls_own_interval_gives_no_empty_samples(self, profile):
+        async with instrument_facing(profile, healthy) as (meter, device):
+            await asyncio.sleep(1)
+            began = now()
+            assert len([sample async for sample in mb.poll({meter: ["slow"]}, 0.2, count=3)]) == 3
+        assert device.times == [about(began + each) for each in (0, 0.9, 1.8)]
+
+    @on_virtual_clock
+    async def test_a_fast_point_that_overruns_does_not_starve_a_slow_one(self, profile):
+        async with instrument_facing(profile, after(0.35)) as (meter, device):
+            await asyncio.sleep(1)
+            began = now()
+            samples = [sample async for sample in mb.poll({meter: ["slow", "fast"]}, count=60)]
+        slow = [at - began for at, each in zip(device.times, samples, strict=True) if "slow" in each.readings]
+        assert len(slow) > 20
+        assert all(-0.001 < at - 0.9 * cycle < 0.4 for cycle, at in enumerate(slow))
+        assert samples[1].skipped == 3

@@ -1,5 +1,9 @@
 import asyncio
+import contextlib
+import dataclasses
 import itertools
+import json
+import pickle
 
 import pytest
 from hypothesis import given
@@ -268,3 +272,88 @@ async def test_a_two_letter_order_holds_for_16_bits(load):
     async with pair(mb.DataStore(holding_registers={0: [0x0102]})) as unit:
         readings = await mb.Instrument(unit, load("name,address,type\na,0,u16\n", order="BA")).read()
     assert readings["a"].value == 0x0201
+
+
+class TestErrorsOfTheirOwn:
+    MIXED = (
+        points(0, 2, 4, 6)
+        + 'i = { address = 0, type = "u16", table = "input" }\n'
+        + points(9, type="bool")[9:]
+    )
+
+    @on_virtual_clock
+    async def test_a_request_that_is_given_up_names_its_own_function(self, toml):
+        async with instrument_facing(toml(self.MIXED), None) as (meter, device):
+            errors = {name: each.error for name, each in (await meter.read(partial=True)).items()}
+        assert len(device.heard) == 3
+        functions = {name: error.function for name, error in errors.items()}
+        assert functions == {"p0": 3, "p2": 3, "p4": 3, "p6": 3, "i": 4, "p9": 1}
+        assert {type(error) for error in errors.values()} == {mb.ResponseTimeout}
+        assert len(set(errors.values())) == 6
+
+    @on_virtual_clock
+    async def test_so_does_each_request_on_a_closed_link(self, toml):
+        async with instrument_facing(toml(self.MIXED), None) as (meter, _):
+            pass
+        errors = {name: each.error for name, each in (await meter.read(partial=True)).items()}
+        assert {type(error) for error in errors.values()} == {mb.LinkError}
+        assert [errors[name].function for name in ("p9", "p0", "i")] == [1, 3, 4]
+
+    @on_virtual_clock
+    async def test_notes_do_not_pile_up(self, toml):
+        async with instrument_facing(toml(points(0, 1)), counting(bool)) as (meter, _):
+            errors = await asyncio.gather(*map(meter.read, ["p0", "p1", "p0"]), return_exceptions=True)
+        assert [error.__notes__ for error in errors] == [[f"while reading 'p{at}'"] for at in (0, 1, 0)]
+
+
+@on_virtual_clock
+async def test_a_reading_from_a_device_is_like_any_other(toml):
+    async with instrument_facing(toml(points(7, more=', units = "V"')), counting()) as (meter, _):
+        reading = (await meter.read())["p7"]
+    assert reading == mb.Reading(7, "V", reading.time) == pickle.loads(pickle.dumps(reading))
+    assert dataclasses.replace(reading, value=8).value == 8
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        reading.value = 8
+
+
+POINT_KEYS = st.one_of(
+    st.fixed_dictionaries(
+        {
+            "type": st.sampled_from(
+                ["u8", "i8", "u16", "i16", "u32", "i32", "u64", "i64", "f16", "f32", "f64", "bcd"]
+            )
+        },
+        optional={
+            "order": st.sampled_from(["BADC", "DCBA", "CDABGHEF"]),
+            "scale": st.sampled_from([0.1, -3]),
+            "invalid": st.just([-1]),
+            "clamp": st.just([1, 200]),
+        },
+    ),
+    st.sampled_from([{"type": "i16", "bits": "3-9"}, {"type": "u32", "bit": 17}, {"type": "string[3]"}]),
+)
+
+
+@given(
+    placed=st.lists(st.tuples(st.integers(0, 8), POINT_KEYS), min_size=1, max_size=8),
+    words=st.lists(st.sampled_from([0, 0x1234, 0xFFFF]) | st.integers(0, 0xFFFF), min_size=12, max_size=12),
+)
+def test_points_read_together_decode_as_each_does_alone(tmp_path_factory, placed, words):
+    lines, alone = ["format = 1", "[points]"], {}
+    for number, (address, keys) in enumerate(placed):
+        lines += [
+            f"p{number}.{key} = {json.dumps(each)}" for key, each in (keys | {"address": address}).items()
+        ]
+        codec, alone[f"p{number}"] = mb.Codec(**keys), None
+        with contextlib.suppress(ValueError, mb.NotAvailable):
+            alone[f"p{number}"] = codec.decode(words[address : address + codec.registers])
+    (path := tmp_path_factory.mktemp("map") / "map.toml").write_text("\n".join(lines))
+
+    @on_virtual_clock
+    async def check():
+        async with pair(mb.DataStore(holding_registers={0: words})) as unit:
+            assert repr(values(await mb.Instrument(unit, mb.load_profile(path)).read(partial=True))) == repr(
+                alone
+            )
+
+    check()

@@ -46,7 +46,7 @@ def test_a_points_copy_shows_the_same(load, clone):
     assert (point.type, point.table, point.address) == ("uint16", "holding_registers", 1)
     assert repr(point) == (
         "Point(name='b', units='A', units_from=None, readable=True, writable=True, polled=True, "
-        "hidden=False, description='', unconfirmed='')"
+        "hidden=False, description='', unconfirmed='', interval=None, device_class='')"
     )
 
 

@@ -1,97 +1,93 @@
 """Describes one point for each row under the header."""
 
-import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator
 
-from ..._log import logger
-from ..._profiles.description import FORMAT_VERSION, Description
+from ..._profiles.description import Description
+from ..._profiles.report import Report
 from ..._values.types import parse_type
 from ..file_error import FileError
 from ..file_format import Source
-from .cells import BLANKS, looks_like_point
-from .header import REQUIRED
-from .misreadings import check_offsets, warn_of_merged_tables, warn_of_titles
-from .numerals import decimal_mark, parse_integer, parse_number
-from .sheet import Records, Sheet
-from .unknown_columns import check_unknown_columns
+from ..point_list import Entry, as_bad_row, describe_entries, tell_apart
+from . import iobroker
+from .cells import one_line
+from .column_questions import ask_about_columns
+from .columns import assign_columns
+from .conventions import check_conventions
+from .header import find_header
+from .ignored_columns import list_ignored_columns
+from .limits import offer_limits
+from .listing import Listing
+from .misreadings import check_reading
+from .point_reader import PointReader
+from .records import Records, read_records
+from .scales import EXPONENT_AT
+from .sheet import Sheet
 
-# Cells that begin with # without being comments: numbers, counts, and a spreadsheet's errors.
-_NO_COMMENT = re.compile(r"#(\d| of |N/A|[A-Z/0]+[!?])")
+TABLE_OPTIONS = ("columns", "types", "scaling", "string_length", "w_means", "unit", "skip_bad_rows")
 
 
-def describe_sheet(sheet: Sheet, source: Source) -> Description:
-    records = _records(source.file, sheet)
-    check_unknown_columns(source.file, sheet, records)
-    warn_of_titles(source.file, sheet, records, source.settings)
-    numbers = (record.get(column, "") for record in records.values() for column in ("scale", "offset"))
-    mark = source.decimal or decimal_mark(numbers)
-    points: dict[str, Any] = {}
-    row_of: dict[str, int] = {}
+def describe_sheet(sheet: Sheet, source: Source, report: Report) -> Description:
+    listing = Listing(sheet, find_header(sheet.rows.items(), source.options), source, report)
+    if not listing.body and not listing.header.row:
+        raise FileError("it has no header row, and no points")
+    assign_columns(listing)
+    if is_iobroker := iobroker.recognizes(listing):
+        iobroker.claim_columns(listing)
+    if not listing.is_format_1:
+        ask_about_columns(listing)
+    if "address" not in listing.columns or not ("type" in listing.columns or listing.usual_type):
+        raise report.error()
+    list_ignored_columns(listing)
+
+    records = read_records(listing)
+    entries = _entries(listing, iobroker.rewrite(records) if is_iobroker else records)
+    if is_iobroker:
+        iobroker.place_points(listing, entries)
+    else:
+        check_reading(listing, records, entries)
+        check_conventions(listing, records, entries)
+    if listing.is_format_1:
+        offer_limits(listing, entries)
+    return describe_entries(entries, report)
+
+
+def _entries(listing: Listing, records: Records) -> list[Entry]:
+    reader, entries = PointReader(listing, records), []
     for row, record in records.items():
-        try:
-            name = record["name"]
-            if row_of.setdefault(name, row) != row:
-                raise ValueError(f"the name {name!r:.80} is already in row {row_of[name]}")
-            points[name] = _keys(record, sheet, mark)
-        except ValueError as error:
-            raise FileError(str(error), f"row {row}") from None
-    check_offsets(points.values(), f"row {sheet.header.row}")
-    warn_of_merged_tables(source.file, records, source.settings)
-    return Description({"format": FORMAT_VERSION, "points": points}, lambda _, name: f"row {row_of[name]}")
+        name = str(one_line(record.get("name", "")))
+        with as_bad_row(listing.report, f"row {row}", name):
+            entries.append(Entry(f"row {row}", name, reader.keys(row, record)))
+    reader.scales.check_direction()
+    entries = tell_apart(list(_without_further_registers(entries, listing.report)))
+    return _with_exponents_named(entries, listing.report)
 
 
-def _records(file: str, sheet: Sheet) -> Records:
-    header, records = sheet.header, {}
-    width = max(position for position, cell in enumerate(header.cells, 1) if cell)
-    for row, cells in sheet.rows.items():
-        if row <= header.row or not any(cells) or cells == header.cells:
-            continue
-        if cells[0].startswith("#"):
-            if _NO_COMMENT.match(cells[0]) and looks_like_point(cells):
-                logger.warning("%s, row %d: %r is left out, since it begins with #", file, row, cells[0])
-            continue
-        if any(cells[width:]):
-            raise FileError(f"it has more cells than the header: {sheet.spare_cell_advice}", f"row {row}")
-        records[row] = record = {
-            column: cells[position]
-            for column, position in header.columns.items()
-            if position < len(cells) and cells[position] not in BLANKS
-        }
-        if missing := [column for column in REQUIRED if column not in record]:
-            raise FileError(
-                f"it has no {' or '.join(missing)} (a row that is only a note must begin with #)",
-                f"row {row}",
-            )
-    return records
-
-
-def _keys(record: Mapping[str, str], sheet: Sheet, mark: str | None) -> dict[str, Any]:
-    keys: dict[str, Any] = {column: cell for column, cell in record.items() if column != "name"}
-    if re.fullmatch(r"\d+[.,]\d\d?", record["address"]) and parse_type(record["type"]).is_bool:
-        raise ValueError(f"{record['address']} seems to name a bit: put the bit into a column bit")
-    keys["address"] = parse_integer(
-        "the address", record["address"], mark, hexadecimal=sheet.header.hexadecimal
-    )
-    for column in ("scale", "offset"):
-        if cell := record.get(column):
-            usual = "." if sheet.point_is_decimal and "," not in cell else None
-            keys[column] = parse_number(f"the {column}", cell, mark or usual)
-    if bits := keys.pop("bit", None):
-        if re.search(r"-|:|\.\.", bits):
-            keys["bits"] = bits
+def _without_further_registers(entries: list[Entry], report: Report) -> Iterator[Entry]:
+    """Some makers give each register of a value its own row, with the name and the type merged over them."""
+    above = Entry("", "", {"address": 0, "type": "bool"})
+    for entry in entries:
+        step = entry.keys["address"] - above.keys["address"]
+        is_same = (entry.name, entry.keys["type"]) == (above.name, above.keys["type"])
+        if is_same and 0 < step < parse_type(entry.keys["type"]).registers:
+            report.leave_out("the further registers of the value above", entry.place)
         else:
-            keys["bit"] = parse_integer("the bit", bits, mark)
-    if "enum" in record:
-        keys["enum"] = _enum(record["enum"])
-    return keys
+            yield (above := entry)
 
 
-def _enum(cell: str) -> dict[str, str] | dict[str, int]:
-    pairs = [item.partition("=") for item in re.split(r"[;|\n]", cell) if item.strip()]
-    enum = {code.strip(): label.strip() for code, _, label in pairs}
-    if len(enum) < len(pairs) or not all(label and "=" not in label for label in enum.values()):
-        raise ValueError(f"an enum is written as 0=off|1=on, with each code once, not {cell!r:.60}")
-    if all(re.fullmatch("0|-?[1-9][0-9]{0,19}", label) for label in enum.values()):
-        return {code: int(label) for code, label in enum.items()}
-    return enum
+def _with_exponents_named(entries: list[Entry], report: Report) -> list[Entry]:
+    """A formula gives its exponent by address, and a profile by name."""
+    at_address: dict[tuple[str | None, int], list[Entry]] = {}
+    for entry in entries:
+        at_address.setdefault((entry.keys.get("table"), entry.keys["address"]), []).append(entry)
+    complete = []
+    for entry in entries:
+        if (address := entry.keys.pop(EXPONENT_AT, None)) is not None:
+            found = at_address.get((entry.keys.get("table"), address), [])
+            if len(found) != 1:
+                report.bad_row(
+                    f"its exponent is at {address}, where there are {len(found)} points", entry.where
+                )
+                continue
+            entry.keys["exponent_from"] = found[0].name
+        complete.append(entry)
+    return complete

@@ -9,9 +9,9 @@ from ..._arguments import integer
 from ..._pdu.fields import MAX_READ_BYTES
 from ..byte_sequence import ByteSequence
 from ..value_type import ValueType
-from . import booleans, floats, integers, raw_bytes, strings
+from . import bcd, booleans, floats, integers, raw_bytes, strings
 
-_MODULES = (integers, floats, booleans, strings, raw_bytes)
+_MODULES = (integers, floats, bcd, booleans, strings, raw_bytes)
 
 _TYPES: dict[ValueType, str] = {each: others for module in _MODULES for each, others in module.TYPES.items()}
 _BY_NAME = {name: each for each, others in _TYPES.items() for name in (each.name, *others.split())}

@@ -1,17 +1,21 @@
 """IEEE 754 floating-point numbers."""
 
+import math
 import struct
+from collections.abc import Callable
 from typing import Any
 
-from ..value_type import Options, ValueType
+from ..scaling import exact, loses_digits
+from ..value_type import Marker, Options, ValueType
 
 
 class Float(ValueType):
     is_number = True
 
-    def __init__(self, name: str, struct_format: str) -> None:
-        super().__init__(name, struct.calcsize(struct_format))
-        self._format = struct_format
+    def __init__(self, name: str, struct_code: str, fraction_bits: int) -> None:
+        self.struct_code, self._format = struct_code, f">{struct_code}"
+        super().__init__(name, struct.calcsize(self._format))
+        self._smallest_usual_pattern = 1 << fraction_bits
 
     def unpack(self, data: bytes) -> Any:
         return struct.unpack(self._format, data)[0]
@@ -22,11 +26,39 @@ class Float(ValueType):
     def value_of(self, raw: float, options: Options) -> float:
         return options.scaling.apply(raw)
 
+    def converter(self, options: Options) -> Callable[[Any], Any]:
+        return options.scaling.apply
+
     def raw_of(self, value: Any, options: Options, *, rounding: bool) -> float:
         return options.scaling.to_float(value)
 
+    def markers(self, code: float | str, options: Options) -> list[Marker]:
+        """As bits, 9999 is next to nothing and -9999 is a NaN, so these may well mean the number."""
+        if isinstance(code, str):
+            raise ValueError(f"an invalid code of a {self} must be a number or nan, not {code!r:.60}")
+        patterns = [code] if isinstance(code, int) else []
+        if not patterns or abs(code) < self._smallest_usual_pattern:
+            try:
+                patterns.append(int.from_bytes(self.pack(code)))
+            except OverflowError:
+                raise ValueError(f"the invalid code {code} is too large for a {self}") from None
+        return [marker for each in patterns for marker in ValueType.markers(self, each, options)]
+
+
+class HalfFloat(Float):
+    """It has only three digits, so it refuses to lose one, as the integers do."""
+
+    def raw_of(self, value: Any, options: Options, *, rounding: bool) -> float:
+        raw = super().raw_of(value, options, rounding=rounding)
+        if math.isfinite(raw) and not rounding:
+            stored = self.value_of(self.unpack(self.pack(raw)), options)
+            if loses_digits(exact("the value", value), exact("the value", stored)):
+                raise ValueError(f"{value} does not fit: the nearest value is {stored}")
+        return raw
+
 
 TYPES = {
-    Float("float32", ">f"): "f32 fp32 float real real32 single",
-    Float("float64", ">d"): "f64 fp64 double lreal real64",
+    HalfFloat("float16", "e", 10): "f16 fp16 half real16",
+    Float("float32", "f", 23): "f32 fp32 float real real32 single",
+    Float("float64", "d", 52): "f64 fp64 double lreal real64",
 }

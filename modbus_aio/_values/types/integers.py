@@ -1,24 +1,22 @@
 """Binary integers, unsigned or in two's complement."""
 
-from typing import Any
-
 from ..bit_field import BitField
-from ..value_type import Options, ValueType
+from ..value_type import ValueType
+from ..whole_number import WholeNumber
 from .booleans import Boolean
 
 
-class Unsigned(BitField):
-    is_number = True
+class Unsigned(BitField, WholeNumber):
+    _STRUCT_CODES = "BHIQ"
+
+    def __init__(self, name: str, size: int, bits: range | None = None) -> None:
+        super().__init__(name, size, bits)
+        if self.fills(size):
+            self.struct_code = self._STRUCT_CODES[(1, 2, 4, 8).index(size)]
 
     @property
     def allowed(self) -> range:
         return range(1 << len(self.bits))
-
-    def value_of(self, raw: int, options: Options) -> Any:
-        return options.labels.label_of(raw) if options.labels else options.scaling.apply(raw)
-
-    def raw_of(self, value: Any, options: Options, *, rounding: bool) -> int:
-        return options.scaling.to_integer(options.labels.code_of(value), self.allowed, rounding=rounding)
 
     def with_bits(self, bit: int | None, bits: str | None) -> ValueType:
         part = type(self) if bit is None else Boolean
@@ -26,6 +24,9 @@ class Unsigned(BitField):
 
 
 class Signed(Unsigned):
+    is_signed = True
+    _STRUCT_CODES = "bhiq"
+
     @property
     def allowed(self) -> range:
         half = 1 << len(self.bits) - 1

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..byte_sequence import ByteSequence
-from ..value_type import Options
+from ..value_type import Marker, Options
 
 
 class String(ByteSequence):
@@ -16,6 +16,12 @@ class String(ByteSequence):
         if not isinstance(value, str):
             raise TypeError(f"the value must be a string, not {value!r}")
         return self._padded(value.encode(options.encoding))
+
+    def markers(self, code: float | str, options: Options) -> list[Marker]:
+        if not isinstance(code, str):
+            return super().markers(code, options)
+        stored = self.raw_of(code, options, rounding=False)
+        return [Marker(int.from_bytes(self.mask(self.size)), int.from_bytes(stored))]
 
 
 TYPES = {String("string", 0): "str char ascii text"}

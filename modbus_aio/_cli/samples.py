@@ -1,0 +1,74 @@
+"""The samples of `poll` as records."""
+
+from collections.abc import Mapping, Sequence
+
+import modbus_aio as mb
+
+from .records import Record
+from .text import shortest
+
+# The names of each instrument's points, or none for the profile's choice.
+Wanted = Mapping[mb.Instrument, Sequence[str]]
+
+_FIRST_COLUMNS, _LAST_COLUMNS = ("time", "unit"), ("skipped", "errors")
+
+
+def has_failed(reading: mb.Reading) -> bool:
+    """A device that says that it has no value has answered properly."""
+    return bool(reading.error) and not isinstance(reading.error, mb.NotAvailable)
+
+
+def json_record(sample: mb.Sample) -> Record:
+    points, readings = sample.instrument.profile.points, sample.readings.items()
+    return {
+        "time": sample.time,
+        "unit": sample.instrument.unit.id,
+        "values": {name: shortest(reading.value, points[name].type) for name, reading in readings},
+        "units": {name: reading.units for name, reading in readings if reading.units},
+        "errors": {name: str(reading.error) for name, reading in readings if reading.error},
+        "skipped": sample.skipped,
+    }
+
+
+class CsvColumns:
+    """Every row has all the columns, whichever unit it is from and whichever points were due.
+
+    Units have columns of their own, since a device can change them.
+    """
+
+    def __init__(self, wanted: Wanted) -> None:
+        # For each heading: the part of a JSON record, and the point, that fill its cells.
+        self._columns: dict[str, tuple[str, str]] = {}
+        cells = (cell for each in wanted.items() for cell in _cells_of(*each))
+        for part, name in dict.fromkeys(cells):
+            heading = name if part == "values" else f"{name} units"
+            while heading in self._columns or heading in (*_FIRST_COLUMNS, *_LAST_COLUMNS):
+                heading += "_"
+            self._columns[heading] = part, name
+
+    def record(self, sample: mb.Sample) -> Record:
+        whole: Record = json_record(sample) | {"errors": _errors_of(sample)}
+        return {
+            **{heading: whole[heading] for heading in _FIRST_COLUMNS},
+            **{heading: whole[part].get(name) for heading, (part, name) in self._columns.items()},
+            **{heading: whole[heading] for heading in _LAST_COLUMNS},
+        }
+
+
+def _cells_of(instrument: mb.Instrument, names: Sequence[str]) -> list[tuple[str, str]]:
+    points = instrument.profile.points
+    usual = (each for each in points.values() if each.readable and each.polled and not each.hidden)
+    return [
+        (part, point.name)
+        for point in [points[name] for name in names] or usual
+        for part in ("values", "units")
+        if part == "values" or point.units or point.units_from
+    ]
+
+
+def _errors_of(sample: mb.Sample) -> str:
+    readings = sample.readings.items()
+    errors = [*dict.fromkeys(str(each.error) for _, each in readings if has_failed(each))]
+    if lacking := [name for name, each in readings if each.error and not has_failed(each)]:
+        errors.append(f"not available: {', '.join(lacking)}")
+    return "; ".join(errors)

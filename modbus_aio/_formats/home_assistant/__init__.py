@@ -1,0 +1,1 @@
+"""From the entities of Home Assistant's Modbus integration to points."""

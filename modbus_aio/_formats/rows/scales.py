@@ -1,0 +1,147 @@
+"""A point's scale, offset and units, from all the columns that can have a say in them."""
+
+import re
+from contextlib import suppress
+from fractions import Fraction
+
+from ..._arguments import integer
+from ..._profiles.advice import setting
+from ..point_list import Keys
+from .formulas import Formula, parse_formula
+from .headings import remark_in, squeeze
+from .listing import Listing
+from .meanings import has_fixed_points
+from .numerals import decimal_mark, parse_integer, parse_number
+from .records import Record, Records
+
+# The key under which an exponent's address waits until the points have their names.
+EXPONENT_AT = "exponent_at"
+
+_TWO_POINTS = ("raw_low", "raw_high", "scaled_low", "scaled_high")
+# Not 1/min, 0=off or 0-100.
+_UNITS = r"(?:[^\W\d]|[%°℃‰])(?:[^=;\d]|(?<=m)[23])*"
+_UNITS_WITH_FACTOR = re.compile(rf"[x\u00d7*]? ?(10+|0?[.,][0-9]+) ?(?:\* ?)?({_UNITS})?")
+
+
+class Scales:
+    def __init__(self, listing: Listing, records: Records) -> None:
+        self._listing = listing
+        numbers = (
+            record.get(key, "") for record in records.values() for key in ("scale", "divisor", "offset")
+        )
+        self.mark = listing.source.decimal or decimal_mark(numbers)
+        self._divides = listing.scaling == "divide"
+        self._names = {record.get("name") for record in records.values()}
+        self._has_formats = has_fixed_points([record.get("decimals", "") for record in records.values()])
+        self._factors: set[Fraction] = set()
+
+    def keys(self, row: int, record: Record) -> Keys:
+        keys: Keys = {}
+        formula = self._by_columns(record, keys)
+        if "formula" in record:
+            stated, formula = formula, parse_formula(record["formula"])
+            if stated not in (Formula(Fraction(1)), formula):
+                raise ValueError(
+                    "it has a formula beside its scale or offset, which may or may not replace them"
+                )
+        formula = self._with_units(row, record, formula, keys)
+        numbers = {"scale": formula.scale, "offset": formula.offset, EXPONENT_AT: formula.exponent_at}
+        usual = {"scale": 1, "offset": 0, EXPONENT_AT: None}
+        return {key: number for key, number in numbers.items() if number != usual[key]} | keys
+
+    def number(self, what: str, cell: str) -> Fraction:
+        # Between commas, a lone point is a decimal point.
+        usual = "." if self._listing.sheet.delimiter == "," and "," not in cell else None
+        return parse_number(f"the {what}", cell, self.mark or usual)
+
+    def check_direction(self) -> None:
+        """Half of all makers divide by their factor. Call this after `keys`."""
+        listing, factors = self._listing, self._factors - {1}
+        heading = listing.heading_of("scale")
+        if listing.scaling or not factors or squeeze(heading).startswith("multipl"):
+            return
+        # Our own key multiplies, but nobody can mean that by a column that has only 10s and 100s.
+        if squeeze(heading) == "scale" and not remark_in(heading) and min(map(abs, factors)) <= 1:
+            return
+        example = min(factors, key=lambda each: abs(each - 10))
+        listing.doubt(
+            f"{listing.label(listing.columns['scale'])} may multiply or divide"
+            + ", and is taken to multiply" * listing.is_format_1,
+            listing.header_place,
+            f"If 523 with {float(example):g} means {float(523 / example):g}, "
+            f"give {setting(scaling='divide')}. "
+            f"If it means {float(523 * example):g}, give {setting(scaling='multiply')}",
+        )
+
+    def _by_columns(self, record: Record, keys: Keys) -> Formula:
+        formula = self._by_scale(record, keys) if "scale" in record else Formula(Fraction(1))
+        if "divisor" in record:
+            formula = formula.times(1 / self._factor("divisor", record["divisor"]))
+        for key, sign in (("decimals", -1), ("exponent", 1)):
+            if key in record:
+                power = integer(f"the {key}", self._power(key, record[key]), -30, 30)
+                formula = formula.times(Fraction(10) ** (sign * power))
+        if "offset" in record:
+            formula = formula._replace(offset=formula.offset + self.number("offset", record["offset"]))
+        return formula
+
+    def _by_scale(self, record: Record, keys: Keys) -> Formula:
+        cell = record["scale"]
+        if cell.lower() == "linear" and all(key in record for key in _TWO_POINTS):
+            return self._through_two_points(record)
+        try:
+            factor = self._factor(
+                "scale", re.sub(r"^[xX\u00d7*] ?", "", cell) if cell[0] in "xX\u00d7*" else cell
+            )
+        except ValueError:
+            if cell in self._names:
+                # As in SunSpec's tables.
+                keys["exponent_from"] = cell
+                return Formula(Fraction(1))
+            with suppress(ValueError):
+                return parse_formula(re.sub("^[/÷]", "x/", cell))
+            raise
+        self._factors.add(factor)
+        return Formula(1 / factor if self._divides else factor)
+
+    def _power(self, key: str, cell: str) -> int:
+        # SMA names formats instead. Of those, FIX2 has two decimals and a temperature has one.
+        if key == "decimals" and cell[0].isalpha() and self._has_formats:
+            return int(cell[3]) if re.fullmatch("FIX[0-9]", cell) else int(cell == "TEMP")
+        return parse_integer(f"the {key}", cell, self.mark)
+
+    def _factor(self, what: str, cell: str) -> Fraction:
+        if not (factor := self.number(what, cell)):
+            raise ValueError(f"the {what} must not be 0")
+        return factor
+
+    def _through_two_points(self, record: Record) -> Formula:
+        raw_low, raw_high, low, high = (self.number(key, record[key]) for key in _TWO_POINTS)
+        if raw_low == raw_high:
+            raise ValueError("raw_low and raw_high must differ")
+        scale = (high - low) / (raw_high - raw_low)
+        return Formula(scale, low - raw_low * scale)
+
+    def _with_units(self, row: int, record: Record, formula: Formula, keys: Keys) -> Formula:
+        """Moves a factor, as in 0.1V, from the units to the scale."""
+        listing, units = self._listing, record.get("units", "")
+        found = _UNITS_WITH_FACTOR.fullmatch(units[:100])
+        if found and listing.is_format_1 and "units" not in listing.named:
+            listing.report.warn(
+                f"the factor in the units {units!r:.60} is not applied to the value",
+                f"row {row}, point {record.get('name')!r:.80}",
+                f"To apply it, give {listing.naming(units=listing.columns['units'])}",
+            )
+        elif found:
+            factor, units = self.number("factor in the units", found[1]), (found[2] or "").strip()
+            # Makers write "x10" both for a value that is ten times too large, and for one to be multiplied.
+            if factor > 1 and not record["units"][0].isdigit():
+                raise ValueError(f"the units {record['units']!r:.60} may mean to multiply or to divide")
+            if formula.scale not in (1, factor):
+                raise ValueError(f"the factor in the units {record['units']!r:.60} is not its scale")
+            formula = formula if formula.scale == factor else formula.times(factor)
+        elif re.search(r"[x\u00d7*/] ?(10+|0[.,]0*1)\)?$", units[-100:]):
+            listing.report.warn(f"the factor in the units {units!r:.60} is not applied", f"row {row}")
+        if units:
+            keys["units"] = units
+        return formula

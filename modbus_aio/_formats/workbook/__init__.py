@@ -1,0 +1,1 @@
+"""Gets the cells out of a workbook, in a process of its own."""
