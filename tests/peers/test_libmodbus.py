@@ -1,5 +1,9 @@
 """Our master against a libmodbus slave, and our slave under mbpoll, which is built on libmodbus."""
 
+import asyncio
+import signal
+from contextlib import suppress
+
 import pytest
 
 import modbus_aio as mb
@@ -62,3 +66,21 @@ async def test_our_slave(medium):
         assert await poll("-t 0 -r 1 -c 3") == {1: 1, 2: 0, 3: 1}
         assert "Illegal data address" in await poll("-t 4 -r 9 -c 2")
     assert (store.holding_registers[1:4], store.coils[1:4]) == ([7, 8, 9], [True, False, True])
+
+
+@pytest.mark.parametrize("retries", [0, 2])
+async def test_a_slave_that_stalls_for_many_timeouts_never_gives_another_reads_value(
+    retries, libmodbus_slave
+):
+    async with VirtualLine(115200) as line, running(libmodbus_slave, line.node().path) as peer:
+        await peer.stdout.readline()
+        async with mb.open_master(line.node().url, timeout=0.2, guard=0.4, retries=retries) as master:
+            unit, read = master.unit(17), []
+            for address in range(30):
+                if address == 3:
+                    peer.send_signal(signal.SIGSTOP)
+                    asyncio.get_running_loop().call_later(1.5, peer.send_signal, signal.SIGCONT)
+                with suppress(mb.ModbusError):
+                    assert await unit.read_input_registers(address, 1) == contents(17, address, 1)
+                    read.append(address)
+        assert master.counters.timeouts and max(read) > 20
