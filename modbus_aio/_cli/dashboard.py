@@ -99,7 +99,7 @@ class _Dashboard:
         }
         seen = ", ".join(f"{name} {count}" for name, count in troubles.items() if count)
         return Text.assemble(
-            ("line up", "green") if connected else ("line down", "red"),
+            ("link up", "green") if connected else ("link down", "red"),
             f": replies {counters.replies}, latency {1000 * counters.latency_mean:.1f} ms, ",
             (seen, "yellow") if seen else "no faults",
         )

@@ -25,7 +25,7 @@ _ASCII_FRAME = re.compile(rb"([^0-9A-Fa-f]?)((?:[0-9A-Fa-f]{2}){3,})\r")
 
 def is_from_gateway(pdu: bytes) -> bool:
     """Whether this is a gateway's word that its unit is silent, and so no reply of the unit's."""
-    return pdu == exception_pdu(pdu[0], GatewayTargetSilent.code)
+    return pdu[0] >= EXCEPTION_FLAG and pdu == exception_pdu(pdu[0], GatewayTargetSilent.code)
 
 
 def describe_late(debt: Debt, frame: Frame) -> str:

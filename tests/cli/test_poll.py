@@ -74,7 +74,7 @@ async def test_the_live_table(url, meter):
     assert [line.split()[:4] for line in terminal.lines if "flow_rate" in line] == [
         ["2", "flow_rate", "12.25", "m³/h"]
     ]
-    assert terminal.lines[-1].startswith("line up: replies")
+    assert terminal.lines[-1].startswith("link up: replies")
     assert terminal.raw.rfind(b"\x1b[?25h") > terminal.raw.rfind(b"\x1b[?25l"), "the cursor is back"
 
 
@@ -84,5 +84,5 @@ async def test_the_live_table_keeps_errors_and_health_in_sight():
         on_terminal(f"poll {slave.url} -u 1,9 -p optisonic-v6 -n 2 -i 0.05") as (process, terminal),
     ):
         await finished(process)
-    assert "optisonic-v6 on" in terminal.lines[0] and terminal.lines[-1].startswith("line up")
+    assert "optisonic-v6 on" in terminal.lines[0] and terminal.lines[-1].startswith("link up")
     assert terminal.shows("more: name the points") and terminal.shows("exception 0A")

@@ -74,6 +74,11 @@ class Account:
     def is_silent(self) -> bool:
         return self.misses >= _SILENT_AFTER
 
+    @property
+    def is_direct(self) -> bool:
+        """Whether no serial line can be behind it, on which a reply could be repeated."""
+        return self._path.has_ids and self.latency.rules_out_serial and not self._path.repeats
+
     def ready_at(self, transaction: Transaction) -> float:
         """When the request may be sent."""
         if not self.debts or transaction.target.guard == 0:
@@ -188,7 +193,7 @@ class Account:
     def _judge_bytes(self, waiting: Transaction, frame: Frame, before: Verdict | None) -> Verdict:
         """For a reply on which no other call has a claim."""
         pdu, history, path = frame.pdu, self.history, self._path
-        if path.has_ids and self.latency.rules_out_serial and not path.repeats:
+        if self.is_direct:
             return Verdict.ANSWER
         if not history.may_be_repeat(waiting, pdu):
             # A frame that has followed a held one shows that there was a surplus, and there may be more.

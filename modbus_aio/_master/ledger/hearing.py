@@ -53,8 +53,10 @@ class Ledger(Fates):
                 self._dismiss(frame)
         elif self._ids_decide:
             self._answer(waiting, frame)
+        elif (account := self._accounts[waiting.target.unit]).debts or self.held or not account.is_direct:
+            self._weigh(waiting, account, frame)
         else:
-            self._weigh(waiting, self._accounts[waiting.target.unit], frame)
+            self._answer(waiting, frame)
 
     def hear_damage(self, frame: Frame, awaits_echo: bool) -> None:
         if frame.fault is Fault.STRAY:
