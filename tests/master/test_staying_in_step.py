@@ -232,6 +232,15 @@ class TestWrites:
 
     @everywhere
     @on_virtual_clock
+    async def test_where_repeats_are_known_the_next_like_write_waits_for_one_to_pass(self, url):
+        async with behind(url, dict.fromkeys((0, 2), (LATENCY, LATENCY))) as (master, converter):
+            await sweep(master, range(2))
+            for value in range(2):
+                await master.unit(1).write_registers(0, [value])
+        assert converter.times[3] - converter.times[2] > 2 * LATENCY
+
+    @everywhere
+    @on_virtual_clock
     async def test_a_repeat_does_not_pass_for_a_value_from_before_a_write(self, url):
         registers = [0, 0]
 

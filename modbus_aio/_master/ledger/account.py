@@ -81,8 +81,12 @@ class Account:
 
     def ready_at(self, transaction: Transaction) -> float:
         """When the request may be sent."""
-        if not self.debts or transaction.target.guard == 0:
+        if transaction.target.guard == 0:
             return -inf
+        if not self.debts:
+            # While a unit repeats a confirmation it may miss the next write, and yet seem to confirm it.
+            is_alike = transaction.request.modifies and transaction.request.reply_start() == self.history.last
+            return self.history.heard_at + self.latency.patience if is_alike and self._path.repeats else -inf
         if not any(debt.rivals(transaction) for debt in self.debts):
             is_retry = self.debts[-1].call is transaction.call
             return -inf if is_retry or self._path.has_ids else self._left_alone_until

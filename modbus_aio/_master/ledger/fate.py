@@ -52,7 +52,7 @@ class Fates:
         self.held: tuple[Verdict, Frame] | None = None
         # When the last frame that was weighed had ended.
         self._weighed_at = -inf
-        # The units that may be in doubt or silent.
+        # The units whose requests may have to wait: in doubt, silent, or on a link that repeats replies.
         self.troubled: set[int] = set()
         # How many attempts their unit has answered, when the last, and when any other good frame came.
         self.answers = 0
@@ -244,7 +244,7 @@ class Fates:
         if unit in self.troubled:
             account = self._accounts[unit]
             account.misses = 0
-            if not account.debts:
+            if not (account.debts or self._path.repeats):
                 self.troubled.remove(unit)
         self.answers += 1
         self.last_answer = heard_at

@@ -170,7 +170,9 @@ class Ledger(Fates):
         elif frame.unit in self._accounts:
             history = self._accounts[frame.unit].history
             history.record_fault(surplus=True)
-            self._path.repeats |= frame.pdu == history.last
+            if frame.pdu == history.last:
+                self._path.repeats = True
+                self.troubled.update(self._accounts)
         if not (self._id_mask or self._warned_of_surplus or frame.unit == BROADCAST):
             self._warned_of_surplus = True
             logger.warning("%s: %s", self._endpoint, messages.describe_surplus(frame))

@@ -28,7 +28,7 @@ class History:
     def __init__(self) -> None:
         # The last reply that was taken or paid a debt, and the request that it went to.
         self.last = self.last_asked = b""
-        self._heard_at = -inf
+        self.heard_at = -inf
         # The hash of each request's last reply.
         self._replies: dict[bytes, int] = {}
         self._habits: dict[bytes, _Habit] = {}
@@ -55,7 +55,7 @@ class History:
         So it looks when a constant first changes, after a run of one request, and at doubling intervals
         after a late or surplus reply.
         """
-        if waiting.sent_at > self._heard_at + patience or self._replies.get(waiting.pdu) == hash(reply):
+        if waiting.sent_at > self.heard_at + patience or self._replies.get(waiting.pdu) == hash(reply):
             return False
         habit = self._habits.get(waiting.pdu)
         if habit and habit.has_stayed and not habit.has_changed and self.is_steady(waiting):
@@ -66,7 +66,7 @@ class History:
     def record(self, waiting: Transaction, frame: Frame) -> None:
         asked, reply, digest = waiting.pdu, frame.pdu, hash(frame.pdu)
         self._has_run = asked == self.last_asked and (self._has_run or reply == self.last)
-        self.last, self.last_asked, self._heard_at = reply, asked, frame.time
+        self.last, self.last_asked, self.heard_at = reply, asked, frame.time
         self._since_fault += 1
         if habit := self._habits.get(asked):
             habit.writes = self._write_count
