@@ -30,7 +30,10 @@ class Endpoint:
     bytesize: int = 8
     stopbits: float = 1
     echo: bool | None = None
-    rs485: bool = False
+    rs485: bool | Literal["software"] = False
+    # While nothing is being sent. None leaves it to `rs485`, or to the board.
+    rts: bool | None = None
+    dtr: bool = True
     timing: str = "adaptive"
     delimiter: int = LINE_FEED
     reply_start: int = COLON

@@ -59,6 +59,11 @@ class Link(TimedProtocol):
         return None if self.is_closing else self._transport.get_extra_info("socket")
 
     @property
+    def mismatch(self) -> str:
+        """How a serial port's real settings differ from the URL's, if they do."""
+        return getattr(self._transport, "mismatch", "")
+
+    @property
     def peer_certificate(self) -> bytes | None:
         """On a TLS link, in DER."""
         certificate: bytes | None = self._transport.get_extra_info("ssl_object").getpeercert(binary_form=True)

@@ -50,7 +50,17 @@ def _start_character(text: str) -> int:
     return code
 
 
-_flag = _choice(true=True, false=False, yes=True, no=False, on=True, off=False, **{"1": True, "0": False})
+_FLAGS = {
+    "true": True,
+    "false": False,
+    "yes": True,
+    "no": False,
+    "on": True,
+    "off": False,
+    "1": True,
+    "0": False,
+}
+_flag = _choice(**_FLAGS)
 _seconds = _number(float, 0, 86400, "a number of seconds")
 _positive_seconds = _number(float, 1e-6, 86400, "a number of seconds above 0")
 
@@ -60,7 +70,9 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "bytesize": _choice(**{"7": 7, "8": 8}),
     "stopbits": _choice(**{"1": 1, "1.5": 1.5, "2": 2}),
     "echo": _flag,
-    "rs485": _flag,
+    "rs485": _choice(**_FLAGS, software="software"),
+    "rts": _flag,
+    "dtr": _flag,
     "timing": _choice(adaptive="adaptive", strict="strict"),
     "t15": _positive_seconds,
     "t35": _positive_seconds,
@@ -77,7 +89,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
 }
 
 _CONNECT = ("connect_timeout", "connect_delay")
-_PORT = ("baud", "parity", "bytesize", "stopbits", "echo", "rs485", "t35", *_CONNECT)
+_PORT = ("baud", "parity", "bytesize", "stopbits", "echo", "rs485", "rts", "dtr", "t35", *_CONNECT)
 _ASCII = ("char_timeout", "delimiter", "reply_start")
 _UDP = (*_CONNECT, "local_port")
 _TCP = (*_CONNECT, "keepalive")

@@ -9,7 +9,7 @@ import logging
 from collections.abc import Hashable
 from math import inf
 
-from .._errors import LinkError, ResponseTimeout
+from .._errors import LinkError
 from .._framing.frame import Frame
 from .._link.endpoint import Endpoint
 from .._link.link import Link
@@ -231,7 +231,7 @@ class Dispatcher(Role):
         if now > self._jammed_at:
             self._jammed_at = inf
             for waiting in list(self._waiting):
-                self._queue.fail(waiting, ResponseTimeout(messages.JAMMED))
+                self._queue.fail(waiting, messages.jammed_error(link.mismatch))
 
     def _due(self, link: Link, transaction: Transaction, now: float) -> float:
         """When to look at the request again. The timeout is to a reply's start, and does not cut one off."""
@@ -245,6 +245,7 @@ class Dispatcher(Role):
 
     def link_opened(self) -> None:
         self.link, self._opened_at = self._newest_link, self._clock()
+        self._ledger.mismatch = self.link.mismatch if self.link else ""
         self._opened_for_waiters = bool(self._waiting)
         self._single_use.opened()
         self._send_waiting()

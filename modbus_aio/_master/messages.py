@@ -13,11 +13,15 @@ from .transaction import Debt, Transaction
 
 ECHO = "our own echo"
 NOISE = "noise"
-JAMMED = (
+_JAMMED = (
     "not sent: the line never fell silent; heard noise or another master "
     "(suspect the baud rate or parity, then the wiring)"
 )
 _LOOSE_LENGTH = "the quirk 'loose_length' goes by the reply's function instead"
+_EACH_BYTE = (
+    "timing=strict needs a port that delivers each byte as it arrives: leave it out, or on a 16550 "
+    "write 1 to /sys/class/tty/ttyS*/rx_trig_bytes"
+)
 _MAX_RECEIVED = 1024
 _HEARTBEATS = re.compile(rb"[\xff\t\r\n -~]*")
 _ASCII_FRAME = re.compile(rb"([^0-9A-Fa-f]?)((?:[0-9A-Fa-f]{2}){3,})\r")
@@ -57,7 +61,18 @@ def received_bytes(transaction: Transaction) -> bytes:
     return b"".join(frame.raw for _, frame in transaction.heard)[:_MAX_RECEIVED]
 
 
-def timeout_error(transaction: Transaction, endpoint: Endpoint, has_spoken: bool) -> ModbusError:
+def timeout(message: str, mismatch: str) -> ResponseTimeout:
+    """`mismatch` is the link's. A port with other settings than the URL's explains any timeout."""
+    return ResponseTimeout(f"{message}; {mismatch}" if mismatch else message)
+
+
+def jammed_error(mismatch: str) -> ResponseTimeout:
+    return timeout(_JAMMED, mismatch)
+
+
+def timeout_error(
+    transaction: Transaction, endpoint: Endpoint, has_spoken: bool, mismatch: str
+) -> ModbusError:
     """`has_spoken` says that the link has carried a good frame, which rules some causes out."""
     kinds = list(dict.fromkeys(what for what, _ in transaction.heard))
     if not kinds:
@@ -73,7 +88,7 @@ def timeout_error(transaction: Transaction, endpoint: Endpoint, has_spoken: bool
         return InvalidResponse(f"the reply has no MBAP header (if the device speaks RTU, use {converter}://)")
     else:
         heard = "; ".join(_noise(transaction, endpoint) if what == NOISE else what for what in kinds)
-    return ResponseTimeout(f"no reply within {transaction.target.timeout:g} s; heard {heard}")
+    return timeout(f"no reply within {transaction.target.timeout:g} s; heard {heard}", mismatch)
 
 
 def _causes_of_silence(endpoint: Endpoint, has_spoken: bool) -> str:
@@ -94,6 +109,8 @@ def _noise(transaction: Transaction, endpoint: Endpoint) -> str:
         return f"only {len(data)} bytes of text, such as a converter's heartbeat (check the unit id)"
     faults = ", ".join(dict.fromkeys(frame.fault.value for frame in frames if frame.fault))
     advice = "" if endpoint.framing == "mbap" else "; suspect the baud rate or parity, then the wiring"
+    if endpoint.timing == "strict":
+        advice = f"; {_EACH_BYTE}; if that is not the cause, suspect the baud rate or parity"
     return f"noise ({len(data)} bytes: {faults}{advice})"
 
 
@@ -121,6 +138,8 @@ def _sound_frame_in(data: bytes, transaction: Transaction, endpoint: Endpoint) -
                     f"a good reply with {at} other bytes before it and {len(data) - end} after, and no "
                     "silence between them (turn off the header or the messages that the device adds)"
                 )
+            if endpoint.timing == "strict":
+                return f"a good reply with gaps in it ({_EACH_BYTE})"
     if (
         endpoint.medium != "serial"
         and data[2:4] == b"\0\0"

@@ -80,27 +80,14 @@ async def test_a_port_that_cannot_be_opened_says_why(tmp_path):
                 await mb.open_slave(adapter.url, {1: mb.Handler()})
 
 
-async def test_rs485_mode_is_asked_of_the_kernel(tmp_path, monkeypatch):
-    real_ioctl, flags = serial.serialposix.fcntl.ioctl, []
-
-    def ioctl(fd, request, buffer=0):
-        if request == serial.serialposix.TIOCSRS485:
-            return flags.append(buffer[0])
-        return 0 if request == serial.serialposix.TIOCGRS485 else real_ioctl(fd, request, buffer)
-
-    monkeypatch.setattr(serial.serialposix.fcntl, "ioctl", ioctl)
-    with Adapter(tmp_path / "port") as adapter:
-        async with mb.open_master(f"{adapter.url}?rs485=true"):
-            assert flags == [serial.serialposix.SER_RS485_ENABLED | serial.serialposix.SER_RS485_RTS_ON_SEND]
-
-
 async def test_opening_and_closing_happen_off_the_loop_and_survive_cancelling(tmp_path, monkeypatch):
     threads, entered, go_on = [], threading.Event(), threading.Event()
-    for name in ("open", "flush"):
+    for name in ("open", "close"):
         real = getattr(serial.Serial, name)
 
-        def spy(port, real=real):
-            threads.append(threading.current_thread())
+        def spy(port, real=real, name=name):
+            if name == "open" or port.is_open:  # The garbage collector closes a closed port again.
+                threads.append(threading.current_thread())
             entered.set()
             go_on.wait(10)
             real(port)

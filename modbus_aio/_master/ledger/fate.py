@@ -11,7 +11,6 @@ from ..._errors import (
     GatewayTargetSilent,
     InvalidResponse,
     ModbusError,
-    ResponseTimeout,
 )
 from ..._framing.frame import Fault, Frame
 from ..._link.endpoint import Endpoint
@@ -59,6 +58,8 @@ class Fates:
         self.last_answer = self.last_heard = -inf
         # Why only a new connection can put the link in order, if that is so.
         self.spoilt = ""
+        # The open link's, for the messages.
+        self.mismatch = ""
 
     @property
     def expects_frames(self) -> bool:
@@ -115,12 +116,12 @@ class Fates:
         self._miss(waiting)
         self._write_off(waiting, heard=False)
         has_spoken = max(self.last_answer, self.last_heard) > -inf
-        error = messages.timeout_error(waiting, self._endpoint, has_spoken)
+        error = messages.timeout_error(waiting, self._endpoint, has_spoken, self.mismatch)
         if not self._give_up(waiting, error, messages.received_bytes(waiting)) and self.is_silent(unit):
             # A gateway's clients would give up long before each had its own turn at a silent unit.
             for other in list(self._queue.waiting):
                 if other.target.unit == unit and other.client is not None:
-                    self._queue.fail(other, ResponseTimeout("not sent: the unit is silent"))
+                    self._queue.fail(other, messages.timeout("not sent: the unit is silent", self.mismatch))
         return True
 
     def stop_holding(self) -> None:
