@@ -4,6 +4,7 @@ BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(wildcard csrc/*.*)
 
 .PHONY: demo test lint docs picture release-check simulate bench soak sanitize fuzz clean
+.PHONY: test-drivers test-cross
 
 demo: $(VENV)/has-cli
 	$(BIN)/modbus-aio demo
@@ -35,6 +36,17 @@ soak: $(VENV)/has-bench
 
 simulate: $(VENV)/has-dev
 	$(BIN)/python -m tests.simulation $(ARGS)
+
+test-drivers: $(VENV)/has-dev
+	$(BIN)/python -m tests.drivers $(ARGS)
+
+test-cross:
+	@mkdir -p build
+	set -e; for target in aarch64-linux-gnu arm-linux-gnueabihf s390x-linux-gnu; do \
+		$$target-gcc -std=c99 -Wall -Wextra -Werror -O2 -static -Icsrc csrc/*.c tests/fuzz/sanitized.c \
+			-o build/$$target; \
+		printf '%s: ' $$target; qemu-$${target%%-*} build/$$target; \
+	done
 
 sanitize:
 	@mkdir -p build
