@@ -21,7 +21,7 @@ _RENAMED = (
 _WINDOWS_CODES = {2: errno.ENOENT, 3: errno.ENOENT, 5: errno.EBUSY, 32: errno.EBUSY}
 
 
-def opening_error(endpoint: Endpoint, error: Exception) -> LinkError:
+def opening_error(endpoint: Endpoint, error: BaseException) -> LinkError:
     number = _errno_of(error)
     if endpoint.host.startswith("dev/"):
         cause = f"a path needs three slashes, as in {endpoint.scheme}:///{endpoint.host}"
@@ -43,7 +43,7 @@ def direction_error(endpoint: Endpoint) -> LinkError:
     return LinkError(f"cannot open {endpoint.host}: {cause}")
 
 
-def _errno_of(error: Exception) -> int:
+def _errno_of(error: BaseException) -> int:
     # On Windows, pyserial keeps only the repr of the system's error, which ends with its code.
     if code := re.fullmatch(r"could not open port .*Error\(.*, None, (\d+)\)", str(error), re.DOTALL):
         return _WINDOWS_CODES.get(int(code[1]), 0)

@@ -114,7 +114,7 @@ class Port(serial.Serial):
             posix.enable_rs485(self.fileno(), endpoint, self._undo)
 
     def _compare(self, endpoint: Endpoint) -> str:
-        changes = []
+        changes: list[str] = []
         # A pseudo-terminal drops parity and 7 bits, and works all the same.
         if sys.platform != "win32" and not posix.is_pseudo_terminal(self.fileno()):
             rate = posix.actual_rate(self.fileno())
