@@ -35,10 +35,12 @@ class Instrument:
 
     @property
     def unit(self) -> Unit:
+        """The unit that it talks to, for requests that the profile does not cover."""
         return self._unit
 
     @property
     def profile(self) -> Profile:
+        """The profile that it was made with."""
         return self._profile
 
     async def read(self, *names: str, partial: bool = False) -> dict[str, Reading]:

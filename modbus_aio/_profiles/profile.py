@@ -55,11 +55,12 @@ class Point:
 
     @property
     def table(self) -> Table | None:
+        """The table that holds it, such as "holding_registers", or None for a sum."""
         return storage.span.table if (storage := self._model.storage) else None
 
     @property
     def address(self) -> int | None:
-        """On the wire."""
+        """Its first address as it goes on the wire, counted from 0, or None for a sum."""
         return storage.span.address if (storage := self._model.storage) else None
 
     @property
@@ -86,7 +87,7 @@ class Profile:
     """A device's register map. `load_profile` makes it, and any number of instruments can share it.
 
     Attributes:
-        points: The points by name, in the file's order.
+        description: What the profile says about the device. Empty if it says nothing.
         unconfirmed: What the profile's sources leave open about the device as a whole.
     """
 
@@ -126,6 +127,7 @@ class Profile:
 
     @property
     def name(self) -> str:
+        """The name that the profile gives itself, or else its file's name without the suffix."""
         return self._model.name
 
     @name.setter
@@ -134,6 +136,7 @@ class Profile:
 
     @property
     def points(self) -> Mapping[str, Point]:
+        """The points by name, in the file's order."""
         return self._points
 
     @points.setter
