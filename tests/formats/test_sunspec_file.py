@@ -83,5 +83,5 @@ def test_any_list_of_models_loads_or_is_refused(tmp_path_factory, models):
 
 def test_without_pysunspec2(load, monkeypatch):
     monkeypatch.setitem(sys.modules, "sunspec2", None)
-    with pytest.raises(mb.ProfileError, match=r"modbus-aio\[maps\]"):
+    with pytest.raises(mb.ProfileError, match="the extra maps"):
         load('{"models": [{"ID": 1}]}', ".json")
