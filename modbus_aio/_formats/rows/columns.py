@@ -61,8 +61,9 @@ def _take_named(listing: Listing) -> None:
             raise FileError(f"columns has no key {key!r}{advice}; its keys are {', '.join(KEYS)} and ignore")
         else:
             listing.hexadecimal |= key == "hex_address"
-            listing.columns[key.removeprefix("hex_")] = _position(listing, given)
-    listing.named = set(listing.columns)
+            plain_key = key.removeprefix("hex_").removeprefix("literal_")
+            listing.columns[plain_key] = _position(listing, given)
+            listing.named |= {key, plain_key}
 
 
 def _position(listing: Listing, column: object) -> int:

@@ -1,8 +1,9 @@
 """Tells the CSV files that the first release opened, and which columns it read in them.
 
 Such a file keeps its meaning for good. So a column that was ignored then is read only if the setting
-`columns` names it, and a doubt is a warning where any other file would be refused. These rules must never get
-stricter. They may well pass a file that was refused, which then merely gets the same lenience.
+`columns` names it or `format1_corrections.py` finds it plain, and a doubt is a warning where any other file
+would be refused. These rules must never get stricter. They may well pass a file that was refused, which then
+merely gets the same lenience.
 """
 
 import re

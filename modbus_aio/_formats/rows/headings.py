@@ -43,7 +43,7 @@ _LATER = {
     **dict.fromkeys(("device_class", "polled", "hidden", "unconfirmed"), ""),
 }
 # Under such headings makers put other things too, so only the setting `columns` gives them.
-_ONLY_IF_NAMED = ("hex_address", "length", "byte", "decimals", "exponent")
+_ONLY_IF_NAMED = ("hex_address", "literal_units", "length", "byte", "decimals", "exponent")
 
 KEYS = tuple(dict.fromkeys((*_FORMAT_1, *_LATER, *_ONLY_IF_NAMED)))
 

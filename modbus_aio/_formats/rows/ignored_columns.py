@@ -1,6 +1,6 @@
 """Lists the columns that are left out, and offers those that a file of format 1 could use."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from .headings import FORMAT_1_KEYS, SCALE_KEYS, key_of
 from .listing import Listing
@@ -35,9 +35,12 @@ def _offer(listing: Listing, key: str, position: int, cells: Collection[str]) ->
     if key == "unit_id" and len(set(cells)) == 1:
         return
     if key in ("min", "max"):
-        return  # `limits.py` speaks of both at once.
+        return  # `format1_corrections.py` speaks of both at once.
     names = listing.filled.get(listing.columns.get("name", -1), {})
-    points = [names[row] for row in listing.filled[position] if row in names]
+    offer_column(listing, key, position, [names[row] for row in listing.filled[position] if row in names])
+
+
+def offer_column(listing: Listing, key: str, position: int, points: Sequence[str]) -> None:
     shown = ", ".join(f"{name!r:.80}" for name in points[:_MOST_SHOWN]) + " and more" * (
         len(points) > _MOST_SHOWN
     )

@@ -107,12 +107,14 @@ class Listing:
 
     def naming(self, **positions: int) -> str:
         """The setting `columns` with these keys, and with what the caller has given already."""
-        given = self.source.options.columns or {}
-        return setting(columns={**given, **{key: self._column(at) for key, at in positions.items()}})
+        return self.ignoring(**positions)
 
-    def ignoring(self, *positions: int) -> str:
+    def ignoring(self, *ignored: int, **positions: int) -> str:
+        """Likewise, with these columns to leave out."""
         given: dict[str, Any] = dict(self.source.options.columns or {})
-        given["ignore"] = [self._column(at) for at in sorted({*self.ignored, *positions})]
+        given |= {key: self._column(at) for key, at in positions.items()}
+        if ignored:
+            given["ignore"] = [self._column(at) for at in sorted({*self.ignored, *ignored})]
         return setting(columns=given)
 
     def doubt(self, cause: str, place: str = "", remedy: str = "") -> None:

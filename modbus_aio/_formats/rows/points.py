@@ -13,9 +13,9 @@ from .cells import one_line
 from .column_questions import ask_about_columns
 from .columns import assign_columns
 from .conventions import check_conventions
+from .format1_corrections import Corrections
 from .header import find_header
 from .ignored_columns import list_ignored_columns
-from .limits import offer_limits
 from .listing import Listing
 from .misreadings import check_reading
 from .point_reader import PointReader
@@ -37,6 +37,7 @@ def describe_sheet(sheet: Sheet, source: Source, report: Report) -> Description:
         ask_about_columns(listing)
     if "address" not in listing.columns or not ("type" in listing.columns or listing.usual_type):
         raise report.error()
+    corrections = Corrections(listing) if listing.is_format_1 else None
     list_ignored_columns(listing)
 
     records = read_records(listing)
@@ -46,8 +47,8 @@ def describe_sheet(sheet: Sheet, source: Source, report: Report) -> Description:
     else:
         check_reading(listing, records, entries)
         check_conventions(listing, records, entries)
-    if listing.is_format_1:
-        offer_limits(listing, entries)
+    if corrections:
+        corrections.apply(records, entries)
     return describe_entries(entries, report)
 
 

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from ..._arguments import integer
 from ..._profiles.advice import setting
+from ..file_error import FileError
 from ..point_list import Keys
 from .formulas import Formula, parse_formula
 from .headings import remark_in, squeeze
@@ -13,14 +14,12 @@ from .listing import Listing
 from .meanings import has_fixed_points
 from .numerals import decimal_mark, parse_integer, parse_number
 from .records import Record, Records
+from .unit_factors import hints_at_factor, split_factor
 
 # The key under which an exponent's address waits until the points have their names.
 EXPONENT_AT = "exponent_at"
 
 _TWO_POINTS = ("raw_low", "raw_high", "scaled_low", "scaled_high")
-# Not 1/min, 0=off or 0-100.
-_UNITS = r"(?:[^\W\d]|[%°℃‰])(?:[^=;\d]|(?<=m)[23])*"
-_UNITS_WITH_FACTOR = re.compile(rf"[x\u00d7*]? ?(10+|0?[.,][0-9]+) ?(?:\* ?)?({_UNITS})?")
 
 
 class Scales:
@@ -125,23 +124,24 @@ class Scales:
     def _with_units(self, row: int, record: Record, formula: Formula, keys: Keys) -> Formula:
         """Moves a factor, as in 0.1V, from the units to the scale."""
         listing, units = self._listing, record.get("units", "")
-        found = _UNITS_WITH_FACTOR.fullmatch(units[:100])
-        if found and listing.is_format_1 and "units" not in listing.named:
-            listing.report.warn(
-                f"the factor in the units {units!r:.60} is not applied to the value",
-                f"row {row}, point {record.get('name')!r:.80}",
-                f"To apply it, give {listing.naming(units=listing.columns['units'])}",
-            )
-        elif found:
-            factor, units = self.number("factor in the units", found[1]), (found[2] or "").strip()
-            # Makers write "x10" both for a value that is ten times too large, and for one to be multiplied.
-            if factor > 1 and not record["units"][0].isdigit():
-                raise ValueError(f"the units {record['units']!r:.60} may mean to multiply or to divide")
+        found, is_literal = split_factor(units), "literal_units" in listing.named
+        if found and not is_literal and (not listing.is_format_1 or "units" in listing.named):
+            factor = self._factor("factor in the units", found.factor)
             if formula.scale not in (1, factor):
-                raise ValueError(f"the factor in the units {record['units']!r:.60} is not its scale")
-            formula = formula if formula.scale == factor else formula.times(factor)
-        elif re.search(r"[x\u00d7*/] ?(10+|0[.,]0*1)\)?$", units[-100:]):
-            listing.report.warn(f"the factor in the units {units!r:.60} is not applied", f"row {row}")
+                raise self._unclear(f"the factor in the units {units!r:.60} is not its scale")
+            if not found.is_plain:
+                raise self._unclear(f"the units {units!r:.60} may mean to multiply or to divide")
+            formula, units = formula if formula.scale == factor else formula.times(factor), found.units
+        elif not (found or is_literal) and formula.scale == 1 and hints_at_factor(units):
+            cause = f"the factor in the units {units!r:.60} is not applied"
+            listing.report.warn(cause, f"row {row}", self._how_to_keep_units())
         if units:
             keys["units"] = units
         return formula
+
+    def _unclear(self, cause: str) -> FileError:
+        return FileError(cause, remedy=self._how_to_keep_units())
+
+    def _how_to_keep_units(self) -> str:
+        keeping = self._listing.naming(literal_units=self._listing.columns["units"])
+        return f"To take all units as mere text, give {keeping}"
