@@ -106,11 +106,13 @@ class _Builder:
         return _Node(value, _SIZE_OF_NODE + sum(each.size for each in children), height)
 
     def _block(self, children: list[Any], event: Any) -> Block:
-        block, merged = Block(), []
+        block = Block()
+        merged: list[Any] = []
         block.line = event.start_mark.line + 1
         for key, value in zip(children[::2], children[1::2], strict=True):
             if key == "<<":
-                merged += value if isinstance(value, list) else [value]
+                # As in Home Assistant, the first in a list wins, but a later << overrides an earlier one.
+                merged += reversed(value) if isinstance(value, list) else [value]
                 continue
             if not isinstance(key, str):
                 continue
@@ -118,7 +120,7 @@ class _Builder:
                 cause = f"the first {key!r:.60} here, since the key comes twice and the last one counts"
                 self._report.leave_out(cause, f"line {block.line}")
             block[str(key)] = value
-        for other in merged:
+        for other in reversed(merged):
             for key, value in other.items() if isinstance(other, Block) else [("<<", other)]:
                 block.setdefault(key, value)
         return block

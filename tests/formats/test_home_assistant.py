@@ -172,6 +172,11 @@ def test_what_yaml_does_in_silence_is_told(entity, caplog):
     assert "the key comes twice" in caplog.text and "octal" in caplog.text
 
 
+@pytest.mark.parametrize("merges", ["<<: {scale: 10}, <<: {scale: 2}", "<<: [{scale: 2}, {scale: 10}]"])
+def test_merge_keys_take_precedence_as_in_home_assistant(entity, merges):
+    assert read(entity("sensors", f"address: 1, {merges}"), "x", 7) == 14
+
+
 def _doubling(first):
     return f"a0: &a0 {first}\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(60))
 
