@@ -205,3 +205,64 @@ def test_hex_without_a_prefix(load):
 def test_bad_settings(load, settings, message):
     with pytest.raises(mb.ProfileError, match=message):
         load("name,address,type\na,0,u16", **settings)
+
+
+@pytest.mark.parametrize(
+    ("cell", "table"),
+    [
+        ("analog_output_holding_registers", "holding"),
+        ("Holding Register (4x)", "holding"),
+        ("4xxxx", "holding"),
+        ("analog_input_registers", "input"),
+        ("04 Input Register", "input"),
+        ("discrete_output_coils", "coils"),
+        ("Coil Status", "coils"),
+        ("discrete_input_contacts", "discrete"),
+        ("Input Status", "discrete"),
+    ],
+)
+def test_the_long_names_of_tables(load, cell, table):
+    type_name = "u16" if table in ("holding", "input") else "bool"
+    assert places(load(f"Title,Address,Type,Table\na,3,{type_name},{cell}\n")) == {"a": (table, 3)}
+
+
+@pytest.mark.parametrize(("heading", "cell"), [("Table", "Analog input"), ("Byte order", "Motorola")])
+def test_a_setting_can_replace_a_column_that_is_not_understood(load, heading, cell):
+    text = f"Title,Address,Type,{heading}\na,3,u32,{cell}\n"
+    columns = offered(refusal(load, text), "columns")
+    assert read(load(text, columns=columns, table="input", order="CDAB"), "a", 1, 0) == 1
+
+
+def test_a_column_that_says_whether_words_are_swapped(load):
+    text = "Title,Address,Type,Mixed Endian\na,0,u32,TRUE\nb,2,u32,FALSE\nc,4,u16,TRUE\nd,5,u64,TRUE\n"
+    profile = load(text, columns=offered(refusal(load, text), "columns"))
+    registers = {"a": (1, 0), "b": (0, 1), "c": (1,), "d": (1, 0, 0, 0)}
+    assert [read(profile, name, *each) for name, each in registers.items()] == [1] * 4
+    message = refusal(load, text.replace("Mixed Endian", "Word swap"), columns={"order": "Word swap"})
+    assert "row 5: the words of a uint64 can be swapped in several ways" in message
+
+
+def test_the_codes_of_struct_as_types(load):
+    text = "Title,Modbus Register,Point Address\na,>H,0\nb,>h,1\nc,<I,2\nd,<h,4\n"
+    profile = load(text, columns=offered(refusal(load, text), "columns"))
+    registers = {"a": (0xFFFF,), "b": (0xFFFF,), "c": (0x0100, 0), "d": (0xFEFF,)}
+    assert [read(profile, name, *each) for name, each in registers.items()] == [65535, -1, 1, -2]
+
+
+def test_type_names_that_differ_only_in_case(load):
+    text = "Title,Address,Type\na,0,H\nb,1,h\n"
+    profile = load(text, types={"H": "uint16", "h": "int16"})
+    assert [read(profile, name, 0xFFFF) for name in "ab"] == [65535, -1]
+    assert "row 3: unknown type 'h'" in refusal(load, text, types={"H": "uint16"})
+
+
+def test_an_exponent_that_a_formula_names(load):
+    profile = load("Title,Address,Type,Transform\namps,0,u16,scale_reg_pow_10(sf)\nsf,1,i16,\n")
+    assert read(profile, "amps", 1234, 0xFFFE) == 12.34
+
+
+def test_a_better_column_of_names_is_offered(load, caplog):
+    text = "Variable name,Register,Type,Documented\n,0,u16,Volts\n,1,u16,Amps\nmine,2,u16,Watts\n"
+    load(text)
+    (warning,) = (each for each in caplog.messages if "no name" in each)
+    assert list(load(text, columns=offered(warning, "columns")).points) == ["Volts", "Amps", "Watts"]

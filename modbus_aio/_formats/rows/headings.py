@@ -24,8 +24,8 @@ _FORMAT_1 = {
 _LATER = {
     "name": "signalname registername regname parametername variablename title signal parameter variable tag "
     "label bezeichnung",
-    "address": "startaddress startingaddress startregister register registernumber registerno regnumber "
-    "regno regaddress regaddr modbusregister reg adresse",
+    "address": "startaddress startingaddress pointaddress startregister register registernumber registerno "
+    "regnumber regno regaddress regaddr modbusregister reg adresse",
     "type": "valuetype variabletype dataformat format sizeofvariable datentyp typ",
     "table": "modbustable objecttype functioncode functioncodes modbusfunction fc",
     "scale": "gain resolution ratio coefficient faktor skalierung",

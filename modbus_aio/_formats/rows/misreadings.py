@@ -8,6 +8,7 @@ from ..._profiles.advice import one_of, setting
 from ..point_list import Entry
 from .cells import words_in
 from .listing import Listing
+from .meanings import likeliest
 from .records import Records
 from .table_names import mentions_other_table, table_in_title
 from .type_names import has_a_type
@@ -22,6 +23,7 @@ def check_reading(listing: Listing, records: Records, entries: Sequence[Entry]) 
     _check_offsets(listing, records, entries)
     _check_merged_tables(listing, records)
     _check_write_only(listing, records)
+    _check_names(listing, records)
 
 
 def _check_titles(listing: Listing, records: Records) -> None:
@@ -105,3 +107,12 @@ def _check_write_only(listing: Listing, records: Records) -> None:
     remedy = f"If it can be read too, give {setting(w_means='rw')}. If not, give {setting(w_means='w')}"
     for row in (row for row, cell in cells.items() if cell in ("w", "write")):
         listing.report.warn("the access W is taken as write-only, so it is never read", f"row {row}", remedy)
+
+
+def _check_names(listing: Listing, records: Records) -> None:
+    """Some tables have a column for the user's own names, which is nearly empty, beside the maker's."""
+    if "name" in listing.named or 2 * sum("name" in record for record in records.values()) >= len(records):
+        return
+    if (at := likeliest("name", listing.unused())) is not None:
+        cause = f"most points have no name, and {listing.label(at)} looks like it"
+        listing.report.warn(cause, remedy=f"If that is right, give {listing.naming(name=at)}")

@@ -5,6 +5,8 @@ import re
 from collections.abc import Callable
 from fractions import Fraction
 
+from ..._values.byte_orders import parse_order
+from ..._values.value_type import ValueType
 from .cells import words_in
 from .numerals import parse_integer
 
@@ -54,8 +56,23 @@ def access(cell: str, heading: str) -> str | None:
     return None
 
 
-def order(cell: str) -> str:
-    return _ORDERS.get(words_in(cell), cell)
+def order(cell: str, heading: str, value_type: ValueType) -> str | None:
+    """Under a heading such as "Swap words", the cell may be yes or no."""
+    words = words_in(heading)
+    if cell.lower() not in _FLAGS or not re.fullmatch(
+        "mixed endian|swap(ped)? words?|words? swap(ped)?", words
+    ):
+        return parse_order(_ORDERS.get(words_in(cell), cell))
+    if value_type.registers == 1:
+        return None
+    if not _FLAGS[cell.lower()]:
+        return "ABCD"
+    if value_type.has_word_order and value_type.size == 4:
+        return "CDAB"
+    # VOLTTRON's mixed endian reverses all the registers. Others swap them in pairs.
+    if value_type.has_word_order and value_type.size == 8 and words == "mixed endian":
+        return "GHEFCDAB"
+    raise ValueError(f"the words of a {value_type} can be swapped in several ways")
 
 
 def is_labels(cell: str) -> bool:

@@ -1,9 +1,12 @@
 """Reads the keys of one point from the cells of its row."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from ..._values.byte_orders import parse_order
+from ..._profiles.advice import one_of
 from ..._values.types import parse_type
+from ..file_error import FileError
 from ..point_list import Keys
 from . import notation
 from .cells import one_line
@@ -62,11 +65,13 @@ class PointReader:
         address, registers = notation.addresses(cell, mark, hexadecimal=listing.hexadecimal)
         keys: Keys = {"address": address}
         if "table" in record:
-            keys["table"] = table_in_cell(record["table"], listing.heading_of("table"))
+            with self._or_by_setting("table", "holding", "input"):
+                keys["table"] = table_in_cell(record["table"], listing.heading_of("table"))
         keys |= self._types.keys(row, record, registers)
         if "order" in record:
-            order = parse_order(notation.order(record["order"]))
-            if keys.setdefault("order", order) != order:
+            with self._or_by_setting("order", "ABCD", "CDAB"):
+                order = notation.order(record["order"], listing.heading_of("order"), parse_type(keys["type"]))
+            if order and keys.setdefault("order", order) != order:
                 raise ValueError(f"its type has the order {keys['order']}, and not {order}")
         if "byte" in record:
             keys["byte"] = parse_integer("the byte", record["byte"], mark)
@@ -74,6 +79,16 @@ class PointReader:
             is_field = re.search(r"-|:|\.\.", bits)
             keys |= {"bits": str(bits)} if is_field else {"bit": parse_integer("the bit", bits, mark)}
         return keys
+
+    @contextmanager
+    def _or_by_setting(self, key: str, *choices: str) -> Iterator[None]:
+        """Where a column's words are not understood, a setting can speak for all its rows."""
+        try:
+            yield
+        except ValueError as error:
+            ignoring = self._listing.ignoring(self._listing.columns[key])
+            remedy = f"If all points have the same {key}, give {ignoring} and {one_of(key, *choices)}"
+            raise FileError(str(error), remedy=remedy) from None
 
     def _meaning(self, record: Record, *, is_text: bool) -> Keys:
         number = self.scales.number

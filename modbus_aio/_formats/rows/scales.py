@@ -38,7 +38,7 @@ class Scales:
         keys: Keys = {}
         formula = self._by_columns(record, keys)
         if "formula" in record:
-            stated, formula = formula, parse_formula(record["formula"])
+            stated, formula = formula, self._by_formula(record["formula"], keys)
             if stated not in (Formula(Fraction(1)), formula):
                 raise ValueError(
                     "it has a formula beside its scale or offset, which may or may not replace them"
@@ -71,6 +71,14 @@ class Scales:
             f"give {setting(scaling='divide')}. "
             f"If it means {float(523 * example):g}, give {setting(scaling='multiply')}",
         )
+
+    def _by_formula(self, cell: str, keys: Keys) -> Formula:
+        # As in VOLTTRON's tables.
+        found = re.fullmatch(r"scale_reg_pow_10\((.+)\)", cell)
+        if found and found[1] in self._names and "exponent_from" not in keys:
+            keys["exponent_from"] = found[1]
+            return Formula(Fraction(1))
+        return parse_formula(cell)
 
     def _by_columns(self, record: Record, keys: Keys) -> Formula:
         formula = self._by_scale(record, keys) if "scale" in record else Formula(Fraction(1))

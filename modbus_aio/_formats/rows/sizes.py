@@ -38,8 +38,12 @@ class Types:
     def __init__(self, listing: Listing, records: Records) -> None:
         self._listing = listing
         given = listing.source.options.types or {}
-        self._renamed = {str(name).casefold().strip(): str(meant) for name, meant in given.items()}
+        self._renamed = {str(name).strip(): str(meant) for name, meant in given.items()}
         self._renamed[""] = listing.usual_type
+        # The case of a lone letter tells signed from unsigned, as in h and H.
+        self._in_any_case = {
+            name.casefold(): meant for name, meant in self._renamed.items() if len(name.lstrip("<>=!@")) > 1
+        }
         self._string_measure = _BITS_IN.get(listing.string_length or "")
         names = dict.fromkeys(record.get("type", "") for record in records.values())
         self._how_to_name = _advice([name for name in names if not is_type(self._meant_by(name))], given)
@@ -78,7 +82,7 @@ class Types:
             raise FileError(cause, remedy=self._how_to_name) from None
 
     def _meant_by(self, cell: str) -> str:
-        return self._renamed.get(cell.casefold(), cell)
+        return self._renamed.get(cell, self._in_any_case.get(cell.casefold(), cell))
 
     def _length(self, row: int, found: ValueType, registers: int | None) -> int:
         """In bytes."""

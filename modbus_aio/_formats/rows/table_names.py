@@ -1,11 +1,19 @@
 """The ways in which makers' tables name a Modbus table."""
 
 import re
+from contextlib import suppress
 
 from ..._profiles.addresses import parse_table
 from .cells import words_in
 
 _LETTERS = {"h": "holding", "i": "input", "c": "coils", "d": "discrete"}
+# The longer names, from Modicon's guide and the tutorials after it.
+_LONG_NAMES = {
+    "holding": r"(analog )?(output )?holding( reg(ister)?s?)?|4x+",
+    "input": r"(analog )?input reg(ister)?s?|3x+",
+    "coils": r"(discrete )?(output )?coils?( status)?|0x+",
+    "discrete": r"discrete inputs?( contacts?)?|input (status|discretes?)|1x+",
+}
 _BY_FUNCTION = {
     **dict.fromkeys((1, 5, 15), "coils"),
     2: "discrete",
@@ -24,7 +32,14 @@ def table_in_cell(cell: str, heading: str) -> str:
     if re.search(r"\bfunc|\bfc\b", words_in(heading)) and (table := _table_of_functions(cell)):
         return table
     name = cell.lower().removeprefix("modbus_").removeprefix("modbus ")
-    return parse_table(_LETTERS.get(name, name if name != cell.lower() else cell)).partition("_")[0]
+    with suppress(ValueError):
+        return parse_table(_LETTERS.get(name, name)).partition("_")[0]
+    # A number beside the name, as in "Input register (3x)" or "01 Coil status", adds nothing.
+    words = re.sub(r"^(fc ?)?[0-9]{1,2}x* | (fc ?)?[0-9]{1,2}x*$", "", words_in(name))
+    for table, pattern in _LONG_NAMES.items():
+        if re.fullmatch(pattern, words):
+            return table
+    return parse_table(cell).partition("_")[0]
 
 
 def _table_of_functions(cell: str) -> str | None:

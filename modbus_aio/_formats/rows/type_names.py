@@ -19,6 +19,11 @@ _RESPELLINGS = {
 _ENDINGS = {"be": "ABCD", "le": "DCBA", "sw": "CDAB"}
 _WITH_ENDING = re.compile(r"(u?int(?:8|16|32|64)|float|double)(be|le|sw)")
 _WITH_ORDER = re.compile(r"(.+?)[ _(-]*(be|abcd|cdab|badc|dcba)\)?")
+# The codes of Python's `struct`, after the < or > that gives their order.
+_STRUCT_CODES = {
+    "h": "int16", "i": "int32", "l": "int32", "q": "int64", "f": "float32",
+    "H": "uint16", "I": "uint32", "L": "uint32", "Q": "uint64", "d": "float64",
+}  # fmt: skip
 
 
 def type_keys(cell: str) -> Keys:
@@ -41,6 +46,8 @@ def has_a_type(cells: list[str]) -> bool:
 def _type_keys(cell: str) -> Keys:
     with suppress(ValueError):
         return {"type": _usual_name(cell)}
+    if cell[:1] in ("<", ">") and cell[1:] in _STRUCT_CODES:
+        return {"type": _STRUCT_CODES[cell[1:]], "order": "DCBA" if cell[0] == "<" else "ABCD"}
     if found := _WITH_ENDING.fullmatch(cell.lower()) or _WITH_ORDER.fullmatch(cell.lower()):
         with suppress(ValueError):
             name, order = _usual_name(found[1]), _ENDINGS.get(found[2], found[2].upper())
