@@ -1,8 +1,11 @@
 """The `modbus:` section of a Home Assistant configuration. Its hosts and ports are never looked at."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
 from typing import Any, NamedTuple
 
+from .._profiles.checking import MAX_POINTS
 from .._profiles.description import Description
 from .._profiles.report import Report, point_at
 from .file_error import FileError
@@ -37,13 +40,27 @@ def _describe(source: Source, report: Report) -> Description:
     hubs = _hubs(parse_yaml(source.text, report), report)
     found = [each for hub in hubs for each in _entities(hub, report)]
     found = _of_one_device(found, source.options, report)
-    described = describe_entries((entry for each in found for entry in _entries(each, report)), report)
+    entries = ((each.kind, entry) for each in found for entry in _entries(each, report))
+    described = describe_entries(_told_apart_by_kind(list(islice(entries, MAX_POINTS + 1))), report)
     if ways := {way for each in found for way in each.entity.writes_multiple}:
         if any(ways):
             described.contents["settings"]["write_multiple"] = True
         if len(ways) > 1 and "write_multiple" not in source.settings:
             report.warn("some entities write with function 15 or 16, so all points do: see write_multiple")
     return described
+
+
+def _told_apart_by_kind(entries: list[tuple[str, Entry]]) -> Iterator[Entry]:
+    """A switch and a sensor may share both a name and an address."""
+
+    def identity(entry: Entry) -> tuple[object, ...]:
+        return entry.name, *(entry.keys.get(key) for key in ("table", "address", "bit"))
+
+    kinds: dict[tuple[object, ...], set[str]] = {}
+    for kind, entry in entries:
+        kinds.setdefault(identity(entry), set()).add(kind)
+    for kind, entry in entries:
+        yield replace(entry, name=f"{kind}.{entry.name}") if len(kinds[identity(entry)]) > 1 else entry
 
 
 def _of_one_device(found: list[_Found], options: Options, report: Report) -> list[_Found]:

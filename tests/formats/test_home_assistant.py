@@ -177,6 +177,16 @@ def test_merge_keys_take_precedence_as_in_home_assistant(entity, merges):
     assert read(entity("sensors", f"address: 1, {merges}"), "x", 7) == 14
 
 
+def test_entities_of_two_kinds_with_one_name_and_address(load):
+    text = "- switches: [{name: Pump, address: 3, write_type: coil}]\n"
+    text += "  binary_sensors: [{name: Pump, address: 3}]\n"
+    points = load(text, ".yaml").points
+    assert {name: each.writable for name, each in points.items()} == {
+        "switches.Pump": True,
+        "binary_sensors.Pump": False,
+    }
+
+
 def _doubling(first):
     return f"a0: &a0 {first}\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(60))
 
