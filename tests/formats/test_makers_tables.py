@@ -266,3 +266,20 @@ def test_a_better_column_of_names_is_offered(load, caplog):
     load(text)
     (warning,) = (each for each in caplog.messages if "no name" in each)
     assert list(load(text, columns=offered(warning, "columns")).points) == ["Volts", "Amps", "Watts"]
+
+
+@pytest.mark.parametrize("heading", ["Scale Unit", "Dimension"])
+def test_factors_in_units_under_an_unknown_heading(load, heading):
+    text = f"Title,Address,Type,{heading}\na,0,u16,0.1V\nb,1,u16,W\n"
+    profile = load(text, columns=offered(refusal(load, text), "columns"))
+    assert [read(profile, name, 2301) for name in "ab"] == [230.1, 2301]
+
+
+def test_a_scale_that_has_its_units(load):
+    text = "Title,Address,Type,Resolution,Unit\na,0,u16,0.1 V,V\nb,1,u16,10Wh,\n"
+    profile = load(text)
+    assert [(read(profile, name, 23), profile.points[name].units) for name in "ab"] == [
+        (2.3, "V"),
+        (230, "Wh"),
+    ]
+    assert "row 3" in refusal(load, text.replace("10Wh,", "10Wh,kWh"))

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from ..._profiles.advice import setting
 from .headings import REQUIRED, SCALE_KEYS
 from .listing import Listing
-from .meanings import likeliest, may_be_meant_by
+from .meanings import has_units_with_factors, likeliest, may_be_meant_by
 from .type_names import is_type
 
 _NOT_FOR_COLUMNS = {
@@ -81,6 +81,8 @@ def _suspects(listing: Listing, likely: dict[str, int]) -> dict[str, int]:
     is_scaled = bool(SCALE_KEYS.intersection(listing.columns))
     for position, cells in listing.unused().items():
         key = may_be_meant_by(listing.heading_at(position), cells)
+        if "units" not in listing.columns and has_units_with_factors(cells):
+            key = "units"
         if not key or position in likely.values():
             continue
         if key in _NOT_FOR_COLUMNS:

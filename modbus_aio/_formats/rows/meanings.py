@@ -71,6 +71,12 @@ def may_be_meant_by(heading: str, cells: Collection[str]) -> str | None:
     return _told_by(cells, patterns) if set(cells) != {"1"} else None
 
 
+def has_units_with_factors(cells: Collection[str]) -> bool:
+    """Such as 0.1V and kWh."""
+    units = [cell for cell in cells if re.fullmatch(_USUAL_UNITS, cell)]
+    return 2 * len(units) > len(cells) and any(cell[0] in "0.," for cell in units)
+
+
 def has_fixed_points(cells: Collection[str]) -> bool:
     """As in SMA's tables, where the format FIX2 has two decimals."""
     return any(re.fullmatch("FIX[1-9]", cell) for cell in cells)

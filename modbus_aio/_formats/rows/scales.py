@@ -105,6 +105,14 @@ class Scales:
                 # As in SunSpec's tables.
                 keys["exponent_from"] = cell
                 return Formula(Fraction(1))
+            if (
+                (found := split_factor(cell))
+                and found.is_plain
+                and record.get("units", found.units) == found.units
+            ):
+                # A step such as 0.1 V can only multiply.
+                keys["units"] = found.units
+                return Formula(self._factor("scale", found.factor))
             with suppress(ValueError):
                 return parse_formula(re.sub("^[/÷]", "x/", cell))
             raise
