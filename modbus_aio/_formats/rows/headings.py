@@ -24,8 +24,8 @@ _FORMAT_1 = {
 _LATER = {
     "name": "signalname registername regname parametername variablename title signal parameter variable tag "
     "label bezeichnung",
-    "address": "startaddress startingaddress startregister register registernumber registerno regnumber "
-    "regno regaddress regaddr modbusregister reg adresse",
+    "address": "startaddress startingaddress pointaddress startregister register registernumber registerno "
+    "regnumber regno regaddress regaddr modbusregister reg adresse",
     "type": "valuetype variabletype dataformat format sizeofvariable datentyp typ",
     "table": "modbustable objecttype functioncode functioncodes modbusfunction fc",
     "scale": "gain resolution ratio coefficient faktor skalierung",
@@ -43,7 +43,7 @@ _LATER = {
     **dict.fromkeys(("device_class", "polled", "hidden", "unconfirmed"), ""),
 }
 # Under such headings makers put other things too, so only the setting `columns` gives them.
-_ONLY_IF_NAMED = ("hex_address", "length", "byte", "decimals", "exponent")
+_ONLY_IF_NAMED = ("hex_address", "literal_units", "length", "byte", "decimals", "exponent")
 
 KEYS = tuple(dict.fromkeys((*_FORMAT_1, *_LATER, *_ONLY_IF_NAMED)))
 
