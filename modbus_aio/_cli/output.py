@@ -25,7 +25,9 @@ class _Queued(io.TextIOBase):
         self._stream, self._put = stream, put
         self.error: OSError | None = None
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            # A file or a pipe would get the locale's encoding, which on Windows is an old code page.
+            chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+            stream.reconfigure(encoding=None if chosen else "utf-8", errors="backslashreplace")
 
     @property
     def encoding(self) -> str:  # type: ignore[override]

@@ -1,6 +1,7 @@
 """`modbus-aio simulate`."""
 
 import asyncio
+import os
 from contextlib import AsyncExitStack
 from functools import partial
 from typing import Annotated, Any
@@ -61,6 +62,8 @@ def simulate(
     async def command(shell: Shell) -> None:
         if url and (baud or ports):
             raise ValueError("--baud and --ports are for the virtual port; a URL has its own options")
+        if not url and not hasattr(os, "openpty"):
+            raise ValueError("this system has no virtual ports: give a URL, such as tcp://127.0.0.1:5020")
         if settings and not profiles:
             raise ValueError("--setting needs --profile")
         loaded = [await parsing.profile(each, settings) for each in profiles or ()]

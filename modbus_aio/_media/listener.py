@@ -5,7 +5,7 @@ import socket
 import ssl
 import sys
 from collections.abc import Callable
-from contextlib import suppress
+from functools import partial
 from math import inf
 from typing import Any
 
@@ -14,29 +14,25 @@ from .._link.endpoint import Endpoint
 from .._link.link import Link
 from .._log import logger
 from .datagrams import DatagramHub
+from .intake import Intake
 from .sockets import describe, resolve, tune
 
 _BACKLOG = 1024
-# asyncio takes its backlog for this too. Each needs a descriptor, even if it is then refused.
+# In one turn of the loop, so that a flood of connections leaves time for the clients that we have.
 _ACCEPTED_AT_ONCE = 16
-# Turns of the loop from accepting a connection until a refused one is closed.
-_SET_UP_TURNS = 4
+# After a failed accept. The cause is mostly a lack of descriptors, and the socket stays ready meanwhile.
+_ACCEPT_PAUSE = 0.1
 # Replies beyond this wait in the kernel, and the client is not read until it takes them.
 _WRITE_BUFFER = 8192
-
-
-class _Doorway(asyncio.Protocol):
-    """Holds a new connection only until the listener has decided about it."""
-
-    def __init__(self, arrived: Callable[[asyncio.Transport], None]) -> None:
-        self._arrived = arrived
-
-    def connection_made(self, transport: Any) -> None:
-        self._arrived(transport)
+_PRIVILEGES = (
+    " (Windows has reserved the port, or another program holds it)"
+    if sys.platform == "win32"
+    else " (ports under 1024 need privileges)"
+)
 
 
 class Listener:
-    """`has_room` is asked about each new peer, and told how many are still in their TLS handshake."""
+    """`has_room` is asked about each new peer, and told how many are accepted but not yet open."""
 
     def __init__(
         self,
@@ -48,10 +44,11 @@ class Listener:
         self._endpoint, self._context = endpoint, context
         self._has_room, self._new_link = has_room, new_link
         self._loop = asyncio.get_running_loop()
-        self._server: asyncio.Server | None = None
-        self._datagrams: tuple[asyncio.DatagramTransport, DatagramHub] | None = None
-        self._handshakes: dict[asyncio.Task[None], socket.socket] = {}
+        self._intake: Intake[Any] | None = None
+        # The connections that are being set up, which on TLS takes a handshake.
+        self._handshakes: dict[asyncio.Task[None], tuple[socket.socket, Link]] = {}
         self._accepting = True
+        self._failing = False
 
     async def start(self) -> tuple[str, int]:
         """Returns the bound address. A name with several addresses is bound at the first."""
@@ -60,99 +57,84 @@ class Listener:
             family, kind, address = (await resolve(endpoint))[0]
             sock = _bound(family, kind, address)
         except OSError as error:
-            advice = " (ports under 1024 need privileges)" if isinstance(error, PermissionError) else ""
+            advice = _PRIVILEGES if isinstance(error, PermissionError) else ""
             raise LinkError(f"cannot listen on {endpoint}: {describe(error)}{advice}") from error
-        host, port = sock.getsockname()[:2]
-        # Not to be cut short: the loops differ in what they leave open then.
-        serving = self._loop.create_task(self._serve(sock))
-        try:
-            await asyncio.shield(serving)
-        finally:
-            await asyncio.wait([serving])
-        return host, port
-
-    async def _serve(self, sock: socket.socket) -> None:
-        if self._endpoint.medium == "udp":
-            hub = DatagramHub(self._accept_datagrams)
-            self._datagrams = await self._loop.create_datagram_endpoint(lambda: hub, sock=sock)
+        if endpoint.medium == "udp":
+            self._intake = DatagramHub(sock, self._accept_datagrams).intake
         else:
-            self._server = await self._loop.create_server(
-                lambda: _Doorway(self._arrived), sock=sock, backlog=_ACCEPTED_AT_ONCE, start_serving=False
-            )
-            await self._server.start_serving()
-            with sock.dup() as same:
-                same.listen(_BACKLOG)
+            wait_for = partial(self._loop.sock_accept, sock)
+            self._intake = Intake(sock, sock.accept, wait_for, self._arrived, self._failed, _ACCEPTED_AT_ONCE)
+        host, port = sock.getsockname()[:2]
+        return host, port
 
     def stop(self) -> None:
         self._accepting = False
-        if self._server:
-            # asyncio trips over a connection that it has accepted but not yet set up, so those go first.
-            for sock in self._server.sockets:
-                with suppress(NotImplementedError):
-                    if isinstance(self._loop, asyncio.BaseEventLoop):
-                        self._loop.remove_reader(sock.fileno())
-        for task in self._handshakes:
-            task.cancel()
+        # A UDP socket has yet to carry the last replies.
+        if self._intake and self._endpoint.medium != "udp":
+            self._intake.close()
+        for task, (_, link) in self._handshakes.items():
+            if not link.opened.done():
+                link.close()
+                if self._context:
+                    task.cancel()
 
     async def close(self) -> None:
         """Call this once the connections have been closed."""
         self.stop()
-        if self._server:
-            for _ in range(_SET_UP_TURNS):
-                await asyncio.sleep(0)
-            self._server.close()
         if self._handshakes:
             await asyncio.wait(self._handshakes)
             await asyncio.sleep(0)
-        if self._datagrams:
-            transport, hub = self._datagrams
-            transport.close()
-            await hub.closed.wait()
+        if self._intake:
+            self._intake.close()
+            await asyncio.shield(self._intake.closed)
 
     def _accept_datagrams(self) -> Link | None:
         return self._new_link() if self._accepting and self._has_room(0) else None
 
-    def _arrived(self, transport: asyncio.Transport) -> None:
-        if not (self._accepting and self._has_room(len(self._handshakes))):
-            transport.abort()
-            return
-        sock = transport.get_extra_info("socket")
-        tune(sock, self._endpoint.keepalive)
-        if not self._context:
-            transport.set_write_buffer_limits(_WRITE_BUFFER)
-            link = self._new_link()
-            transport.set_protocol(link)
-            link.connection_made(transport)
-            return
-        # TLS starts on a copy of the socket, which is sure to be unread. loop.start_tls would race with
-        # the first read, and a TLS server would not tell us of connections until after their handshake.
-        peer = transport.get_extra_info("peername")
-        try:
-            copy = sock.dup()
-        except OSError as error:
-            logger.warning("refused %s: %s", peer, describe(error))
-        else:
-            task = self._loop.create_task(self._shake_hands(copy, peer))
-            self._handshakes[task] = copy
-            task.add_done_callback(self._handshake_ended)
-        transport.abort()
+    def _failed(self, error: OSError) -> float:
+        if isinstance(error, ConnectionError):
+            return 0  # The client left before its turn.
+        if not self._failing:
+            self._failing = True
+            logger.warning("cannot accept a connection: %s; trying again", describe(error))
+        return _ACCEPT_PAUSE
 
-    async def _shake_hands(self, sock: socket.socket, peer: Any) -> None:
-        timeout = self._endpoint.connect_timeout
-        own = socket.socket(fileno=sock.detach())
+    def _arrived(self, accepted: tuple[socket.socket, Any]) -> None:
+        sock, peer = accepted
+        self._failing = False
+        # A link opens a little before its task ends, and must not count twice.
+        unopened = sum(not link.opened.done() for _, link in self._handshakes.values())
+        if not (self._accepting and self._has_room(unopened)):
+            sock.close()
+            return
+        sock.setblocking(False)
+        tune(sock, self._endpoint.keepalive)
+        link = self._new_link()
+        # A socket that has been reset no longer tells.
+        link.peer = peer
+        task = self._loop.create_task(self._set_up(sock, link))
+        self._handshakes[task] = sock, link
+        task.add_done_callback(self._set_up_ended)
+
+    async def _set_up(self, sock: socket.socket, link: Link) -> None:
+        timeout = self._endpoint.connect_timeout if self._context else None
+        own = socket.socket(sock.family, sock.type, sock.proto, sock.detach())
+        own.setblocking(False)
         try:
             transport, _ = await self._loop.connect_accepted_socket(
-                self._new_link, own, ssl=self._context, ssl_handshake_timeout=timeout
+                lambda: link, own, ssl=self._context, ssl_handshake_timeout=timeout
             )
         except OSError as error:
-            logger.warning("the TLS handshake with %s failed: %s", peer, describe(error))
+            step = "the TLS handshake" if self._context else "setting up the connection"
+            logger.warning("%s with %s failed: %s", step, link.peer, describe(error))
         else:
             if not transport.is_closing():
                 transport.set_write_buffer_limits(_WRITE_BUFFER)
 
-    def _handshake_ended(self, task: asyncio.Task[None]) -> None:
+    def _set_up_ended(self, task: asyncio.Task[None]) -> None:
+        sock, _ = self._handshakes.pop(task)
         # Still ours only if the task was cancelled before it began.
-        self._handshakes.pop(task).close()
+        sock.close()
 
 
 def most_connections() -> float:
@@ -167,7 +149,7 @@ def most_connections() -> float:
 
 def _bound(family: socket.AddressFamily, kind: socket.SocketKind, address: Any) -> socket.socket:
     if kind == socket.SOCK_STREAM:
-        return socket.create_server(address, family=family)
+        return socket.create_server(address, family=family, backlog=_BACKLOG)
     sock = socket.socket(family, kind)
     try:
         if family == socket.AF_INET6:

@@ -5,6 +5,7 @@ import os
 import socket
 import ssl
 import struct
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -15,6 +16,23 @@ from .datagrams import ConnectedDatagrams
 from .threads import in_thread
 
 _KEEPALIVE_PROBES = 3
+# Windows' numbers, from its sockets and from its overlapped calls, in the words that other systems use.
+_WINDOWS_CAUSES = {
+    code: cause
+    for cause, codes in {
+        "permission denied": (10013,),
+        "too many open files": (10024,),
+        "address already in use": (10048,),
+        "cannot assign requested address": (10049,),
+        "network is unreachable": (10051, 1231),
+        "connection reset by peer": (10054, 64),
+        "connection timed out": (10060, 121),
+        "connection refused": (10061, 1225, 1234),
+        "no route to host": (10065, 1232),
+    }.items()
+    for code in codes
+}
+_FIRST_WINSOCK_ERROR = 10000
 
 
 async def resolve(endpoint: Endpoint) -> list[tuple[socket.AddressFamily, socket.SocketKind, Any]]:
@@ -31,6 +49,11 @@ def describe(error: BaseException) -> str:
     if isinstance(error, ssl.SSLError | socket.gaierror):
         return error.strerror or str(error)
     if isinstance(error, OSError) and error.errno:
+        # Beside a Windows error, errno is mostly EINVAL. And strerror knows none of Winsock's numbers.
+        code = getattr(error, "winerror", None)
+        if code or error.errno >= _FIRST_WINSOCK_ERROR:
+            code = code or error.errno
+            return _WINDOWS_CAUSES.get(code) or f"{error.strerror} (Windows error {code})"
         return os.strerror(error.errno).lower()
     return str(error) or type(error).__name__
 
@@ -41,7 +64,7 @@ def tune(sock: Any, keepalive: int) -> None:
     if keepalive:
         options += [
             (socket.SOL_SOCKET, "SO_KEEPALIVE", 1),
-            (socket.IPPROTO_TCP, "TCP_KEEPIDLE", keepalive),
+            (socket.IPPROTO_TCP, "TCP_KEEPALIVE" if sys.platform == "darwin" else "TCP_KEEPIDLE", keepalive),
             (socket.IPPROTO_TCP, "TCP_KEEPINTVL", max(1, keepalive // _KEEPALIVE_PROBES)),
             (socket.IPPROTO_TCP, "TCP_KEEPCNT", _KEEPALIVE_PROBES),
             # No probes are sent while a request is unacknowledged.
@@ -101,7 +124,7 @@ async def open_socket(
 ) -> None:
     loop, sock = asyncio.get_running_loop(), await _connected_socket(endpoint)
     if endpoint.medium == "udp":
-        await loop.create_datagram_endpoint(lambda: ConnectedDatagrams(new_link()), sock=sock)
+        ConnectedDatagrams(sock, new_link())
         return
     tune(sock, endpoint.keepalive)
     name = (endpoint.server_name or endpoint.host) if context else None

@@ -8,7 +8,6 @@ from .._link.endpoint import Endpoint
 from .sockets import describe
 from .threads import in_thread
 
-_ROLE_OID = "1.3.6.1.4.1.50316.802.1"
 # TLS 1.2 suites: the two that the standard requires are among these, and none has a SHA-1 or null MAC.
 _CIPHERS = "ECDHE+AESGCM:ECDHE+CHACHA20"
 
@@ -58,6 +57,7 @@ def _load(endpoint: Endpoint, server: bool) -> ssl.SSLContext:
     try:
         if endpoint.ca:
             context.load_verify_locations(endpoint.ca)
+            _check_revocations(context)
         elif not server:
             context.load_default_certs()
         files = f"cert={endpoint.cert}" + (f" with key={endpoint.key}" if endpoint.key else "")
@@ -68,6 +68,14 @@ def _load(endpoint: Endpoint, server: bool) -> ssl.SSLContext:
     return context
 
 
+def _check_revocations(context: ssl.SSLContext) -> None:
+    """OpenSSL loads revocation lists unasked, but reads them only if told to."""
+    lists = context.cert_store_stats()["crl"]
+    if lists:
+        # Each certificate that is checked needs its issuer's list, so one list cannot serve a longer chain.
+        context.verify_flags |= ssl.VERIFY_CRL_CHECK_CHAIN if lists > 1 else ssl.VERIFY_CRL_CHECK_LEAF
+
+
 def _refuse_to_prompt() -> NoReturn:
     raise ValueError("the TLS key is encrypted: load it into a context yourself, and pass that as ssl=")
 
@@ -75,17 +83,9 @@ def _refuse_to_prompt() -> NoReturn:
 def role_reader() -> RoleReader:
     """A function from a DER certificate to its role. That raises ValueError if the role is malformed."""
     try:
-        from cryptography import x509
-        from cryptography.hazmat.asn1 import decode_der
+        from .certificates import read_role
     except ImportError as error:
         raise ImportError(
-            "a TLS slave needs the extra 'tls' to read certificates: pip install 'cryptography>=48'"
+            "a TLS slave needs the extra 'tls' to read certificates: pip install 'cryptography>=47'"
         ) from error
-
-    def read(certificate: bytes) -> str | None:
-        for extension in x509.load_der_x509_certificate(certificate).extensions:
-            if extension.oid.dotted_string == _ROLE_OID:
-                return decode_der(str, extension.value.public_bytes())
-        return None
-
-    return read
+    return read_role

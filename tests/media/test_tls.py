@@ -5,6 +5,7 @@ import sys
 
 import pytest
 import uvloop
+from cryptography import x509
 
 import modbus_aio as mb
 
@@ -79,6 +80,62 @@ async def test_a_server_that_cannot_be_trusted_is_refused(authority, tmp_path):
         assert await read(f"{slave.url}?cert={mine}&verify=false") == [17000]
 
 
+def trust(authority, *parts):
+    path = authority.folder / "trusted.pem"
+    path.write_bytes(authority.path.read_bytes() + b"".join(parts))
+    return path
+
+
+async def test_a_revoked_client_is_refused(authority, caplog):
+    revoked, good = authority.issue("revoked"), authority.issue("good")
+    ca = trust(authority, authority.revocation_list(revoked))
+    async with mb.open_slave(f"tls://:0?ca={ca}&cert={authority.issue('s')}", {17: filled_store()}) as slave:
+        assert await read(f"{slave.url}?ca={ca}&cert={good}") == [17000]
+        with pytest.raises(mb.LinkError):
+            await read(f"{slave.url}?ca={ca}&cert={revoked}", retries=0)
+    assert "certificate revoked" in caplog.text
+
+
+async def test_a_revoked_slave_is_refused(authority):
+    async with open_slave(authority) as slave:
+        ca = trust(authority, authority.revocation_list(authority.folder / "slave.pem"))
+        with pytest.raises(mb.LinkError, match="certificate revoked"):
+            await read(f"{slave.url}?ca={ca}&cert={authority.issue('master')}")
+
+
+@pytest.mark.parametrize("roots_list", ["absent", "empty", "revokes the branch"])
+async def test_revocation_along_a_chain(authority, tmp_path, roots_list, caplog):
+    branch = Authority(tmp_path, "branch", parent=authority)
+    lists = {
+        "absent": b"",
+        "empty": authority.revocation_list(),
+        "revokes the branch": authority.revocation_list(branch.path),
+    }
+    ca = trust(authority, branch.path.read_bytes(), branch.revocation_list(), lists[roots_list])
+    async with mb.open_slave(f"tls://:0?ca={ca}&cert={authority.issue('s')}", {17: filled_store()}) as slave:
+        reading = read(f"{slave.url}?ca={authority.path}&cert={branch.issue('master')}", retries=0)
+        if roots_list == "revokes the branch":
+            with pytest.raises(mb.LinkError):
+                await reading
+            assert "certificate revoked" in caplog.text
+        else:
+            assert await reading == [17000]
+
+
+@pytest.mark.parametrize("role", ["operator", None])
+@pytest.mark.parametrize(
+    ("oid", "value"),
+    [("2.5.29.32", "0500"), ("2.5.29.18", "3003870101"), ("1.3.6.1.5.5.7.1.24", "3003020163")],
+    ids=["policies", "issuer's name", "TLS feature"],
+)
+async def test_an_odd_extension_beside_the_role_does_no_harm(authority, oid, value, role):
+    odd = x509.UnrecognizedExtension(x509.ObjectIdentifier(oid), bytes.fromhex(value))
+    mine, roles = authority.issue("master", role and utf8_string(role), extensions=[odd]), []
+    async with open_slave(authority, authorize=lambda request: not roles.append(request.role)) as slave:
+        assert await read(f"{slave.url}?ca={authority.path}&cert={mine}", retries=0) == [17000]
+    assert roles == [role]
+
+
 async def test_verification_is_turned_off_only_in_so_many_words(authority):
     context = authority.context("slave", server=True)
     context.verify_mode = ssl.CERT_NONE
@@ -140,6 +197,7 @@ async def test_bad_settings_are_explained(authority, monkeypatch):
         await mb.open_master("tls://:1?ca=missing.pem")
     with pytest.raises(ValueError, match="encrypted"):
         await mb.open_master(f"tls://:1?cert={authority.issue('locked', password=b'secret')}")
-    monkeypatch.setitem(sys.modules, "cryptography", None)
+    monkeypatch.setitem(sys.modules, "cryptography.hazmat", None)
+    monkeypatch.delitem(sys.modules, "modbus_aio._media.certificates", raising=False)
     with pytest.raises(ImportError, match="the extra 'tls'"):
         await open_slave(authority)
