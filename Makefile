@@ -3,13 +3,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(wildcard csrc/*.*)
 
-.PHONY: demo test lint docs picture release-check simulate bench soak sanitize fuzz clean
+.PHONY: demo test test-windows lint docs picture release-check simulate bench soak sanitize fuzz clean
 
 demo: $(VENV)/has-cli
 	$(BIN)/modbus-aio demo
 
 test: $(VENV)/has-dev
 	$(BIN)/python -m pytest $(ARGS)
+
+# WINDOWS_PYTHON is the zip or folder of an embeddable CPython, in place of the pinned one.
+test-windows: $(VENV)/has-test-windows
+	$(BIN)/python -m tests.windows $(if $(WINDOWS_PYTHON),--python "$(WINDOWS_PYTHON)") $(ARGS)
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .

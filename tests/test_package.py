@@ -11,6 +11,8 @@ import pytest
 import modbus_aio as mb
 import modbus_aio.testing
 
+from .support.requirements import lowest_versions
+
 PACKAGE = Path(mb.__file__).parent
 # Imports point down this list only.
 LAYERS = [
@@ -92,6 +94,13 @@ def test_importing_loads_no_optional_library():
     loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout.split()
     assert "modbus_aio._survey" in loaded
     assert not {"typer", "rich", "serial", "cryptography"} & set(loaded)
+
+
+def test_each_library_that_users_get_has_a_floor():
+    floors = lowest_versions()
+    assert {"cffi", "cryptography", "pyserial", "rich", "typer"} <= floors.keys()
+    # With 3.4 a port does not open.
+    assert floors["pyserial"] >= "3.5"
 
 
 def test_the_exports_are_kept_for_good():

@@ -66,7 +66,7 @@ async def read(url):
 async def test_a_udp_slave_answers_again_after_a_full_buffer(monkeypatch):
     # As in CPython 3.13.0 to 3.13.2, where the count never comes back to 0.
     monkeypatch.setattr(
-        "asyncio.selector_events._SelectorTransport.get_write_buffer_size", lambda _: not left
+        "asyncio.selector_events._SelectorDatagramTransport.get_write_buffer_size", lambda _: not left
     )
     left = [None]
     async with mb.open_slave("udp://:0", {17: filled_store()}) as slave:
