@@ -84,7 +84,7 @@ def role_reader() -> RoleReader:
     """A function from a DER certificate to its role. That raises ValueError if the role is malformed."""
     try:
         from .certificates import read_role
-    except ImportError as error:
+    except (ImportError, AttributeError) as error:  # The latter with an older cryptography.
         raise ImportError(
             "a TLS slave needs the extra 'tls' to read certificates: pip install 'cryptography>=47'"
         ) from error
