@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Literal
 
-from ._extension import lib
+from ._c_extension import lib
 
 Buffer = bytes | bytearray | memoryview
 

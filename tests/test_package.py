@@ -25,12 +25,12 @@ LAYERS = [
     {"_profiles"},
     {"_values"},
     {"_master", "_slave"},
-    {"_media", "_opening", "_route"},
+    {"_media", "_opening", "_forwarding"},
     {"_link"},
     {"_framing"},
     {"_pdu"},
     {"_checksum"},
-    {"_arguments", "_errors", "_extension", "_log", "_quirks", "_version"},
+    {"_arguments", "_errors", "_c_extension", "_log", "_quirks", "_version"},
     {"_native"},
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}

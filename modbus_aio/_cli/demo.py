@@ -11,9 +11,9 @@ import modbus_aio as mb
 from modbus_aio.testing import Node, VirtualLine
 
 from . import options
+from .endings import Shell, run
 from .output import Output
 from .records import show_table
-from .running import Shell, run
 from .sniff import show_header, show_heard
 from .text import shortest
 

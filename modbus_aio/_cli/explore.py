@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import modbus_aio as mb
 
 from .output import Output
-from .place import Place
+from .raw_address import Place
 from .records import Format, Record, show, show_table
 from .text import shortest
 

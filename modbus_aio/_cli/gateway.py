@@ -7,7 +7,7 @@ import typer
 import modbus_aio as mb
 
 from . import options, parsing
-from .running import Shell, run
+from .endings import Shell, run
 
 
 def gateway(

@@ -11,10 +11,10 @@ import modbus_aio as mb
 
 from . import options, parsing
 from .dashboard import live_dashboard
+from .endings import Shell, run
 from .instruments import ProfileSource
 from .output import Output
 from .records import Format, RecordStream, show_table
-from .running import Shell, run
 from .samples import CsvColumns, Wanted, has_failed, json_record
 from .text import as_text
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import typer
 
 from . import options
+from .endings import Shell, run
 from .records import Format, Record, show
-from .running import Shell, run
 from .text import as_text
 
 # Names that stay the same when an adapter is plugged in again.

@@ -9,8 +9,8 @@ import typer
 import modbus_aio as mb
 
 from . import options, parsing
+from .endings import USAGE, Failure, Shell, run
 from .records import Format, Record, show
-from .running import USAGE, Failure, Shell, run
 
 
 def profile(

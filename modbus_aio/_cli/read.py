@@ -7,11 +7,11 @@ import typer
 import modbus_aio as mb
 
 from . import options, parsing
+from .endings import Shell, run
 from .explore import show_every_reading
 from .instruments import ProfileSource
-from .place import Place, refuse_with_profile, refuse_without_profile
+from .raw_address import Place, refuse_with_profile, refuse_without_profile
 from .records import Format, Record, show
-from .running import Shell, run
 from .text import shortest
 
 _MAX_BYTES, _MAX_BITS = 250, 2000

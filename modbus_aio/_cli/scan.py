@@ -10,9 +10,9 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 import modbus_aio as mb
 
 from . import options, parsing
+from .endings import INVALID_REPLY, TIMEOUT, Failure, Shell, run
 from .output import Output
 from .records import Format, Record, RecordStream
-from .running import INVALID_REPLY, TIMEOUT, Failure, Shell, run
 from .text import as_text, milliseconds, printable
 
 _USUAL_BAUDS = "9600,19200,38400,115200,57600,4800,2400,1200"

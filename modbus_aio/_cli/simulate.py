@@ -12,8 +12,8 @@ import modbus_aio as mb
 from modbus_aio.testing import VirtualLine
 
 from . import options, parsing
+from .endings import Shell, run
 from .output import Output
-from .running import Shell, run
 
 _TABLES = ("coils", "discrete_inputs", "holding_registers", "input_registers")
 _ADDRESSES = 0x10000

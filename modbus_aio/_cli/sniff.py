@@ -9,9 +9,9 @@ import typer
 import modbus_aio as mb
 
 from . import options
+from .endings import Shell, run
 from .output import Output
 from .records import Format, Record, RecordStream
-from .running import Shell, run
 from .text import in_our_terms, milliseconds, printable
 
 _MARKS = {"request": (">", ""), "reply": ("<", "green"), "silence": ("?", "yellow"), "damage": ("!", "red")}

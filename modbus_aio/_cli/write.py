@@ -7,9 +7,9 @@ import typer
 import modbus_aio as mb
 
 from . import options, parsing
+from .endings import Shell, run
 from .instruments import ProfileSource
-from .place import Place, refuse_with_profile, refuse_without_profile
-from .running import Shell, run
+from .raw_address import Place, refuse_with_profile, refuse_without_profile
 
 _IN_DOUBT = "the write may have been carried out: read the value back before you repeat it"
 

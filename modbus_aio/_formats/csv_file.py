@@ -10,7 +10,7 @@ from .._profiles.report import Report
 from .file_error import FileError
 from .file_format import FileFormat, Source
 from .rows.cells import looks_like_point, tidy
-from .rows.header import find_header
+from .rows.header_row import find_header
 from .rows.points import TABLE_OPTIONS, describe_sheet
 from .rows.sheet import Sheet
 

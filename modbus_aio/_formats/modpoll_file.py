@@ -12,7 +12,7 @@ from .._values.types import parse_type
 from .csv_file import DELIMITERS, first_rows, split_rows
 from .file_format import FileFormat, Source
 from .point_list import Entry, Keys, as_bad_row, describe_entries, pick
-from .rows.header import find_header
+from .rows.header_row import find_header
 from .rows.numerals import parse_integer, parse_number
 from .rows.sheet import Rows
 

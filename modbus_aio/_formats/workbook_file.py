@@ -8,7 +8,7 @@ from .._profiles.report import Report
 from .file_error import FileError
 from .file_format import FileFormat, Source
 from .rows.cells import Number, tidy
-from .rows.header import find_header
+from .rows.header_row import find_header
 from .rows.points import TABLE_OPTIONS, describe_sheet
 from .rows.sheet import Sheet
 from .workbook.process import read_apart

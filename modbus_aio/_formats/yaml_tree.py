@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from .._profiles.report import Report
-from .extra import library
 from .file_error import FileError
+from .optional_libraries import library
 
 MAX_DEPTH = 50
 # With each alias written out.

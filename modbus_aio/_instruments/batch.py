@@ -8,7 +8,7 @@ from .._errors import ModbusError, NotAvailable
 from .._profiles.model import EXPONENTS, PointModel, ProfileModel
 from .._values.model import Step
 from .._values.scaling import Scaling
-from .decoder import fault_of, no_power_of_ten
+from .point_decoder import fault_of, no_power_of_ten
 from .reading import Reading, good_readings
 from .requests import Reply, Request
 

@@ -6,8 +6,8 @@ from .._errors import ModbusError, NotAvailable
 from .._master.unit import Unit
 from .._pdu.fields import STANDARD_WIDTH
 from .._profiles.profile import Profile, model_of
-from .decoding import Torn
 from .fetcher import REFUSALS, Fetcher, own_copy
+from .plan_decoding import Torn
 from .planner import Planner
 from .reading import Reading
 from .writer import Writer

@@ -7,7 +7,7 @@ from .._errors import ModbusError
 from .._pdu.function import Table
 from .._profiles.layout import Span
 from .._profiles.model import PointModel, ProfileModel
-from .decoding import Decoding
+from .plan_decoding import Decoding
 from .reading import Reading
 from .requests import Piece, Reply, Request, Turns
 

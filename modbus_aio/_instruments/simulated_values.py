@@ -9,7 +9,7 @@ from .._errors import InvalidResponse, NotAvailable
 from .._profiles.layout import Span
 from .._profiles.model import EXPONENTS, PointModel, ProfileModel, naming
 from .._values.scaling import as_number, exact
-from .decoder import Decoder
+from .point_decoder import Decoder
 
 _USUAL_DECIMALS = range(6, EXPONENTS.start, -1)
 # Whether values may be rounded, with the exponent to try: the plainest exact one, or else the finest.

@@ -14,7 +14,7 @@ from .._profiles.profile import Profile, model_of
 from .._slave.store.data_store import DataStore
 from .._slave.store.table import SparseTable
 from .._version import VERSION
-from .decoder import Decoder
+from .point_decoder import Decoder
 from .simulated_values import SimulatedValues
 
 

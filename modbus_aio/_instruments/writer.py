@@ -8,8 +8,8 @@ from .._master.unit import Unit
 from .._pdu.fields import STANDARD_WIDTH, unpack_registers
 from .._profiles.layout import Span
 from .._profiles.model import ProfileModel
-from .decoder import Decoder
 from .fetcher import own_copy, read_span
+from .point_decoder import Decoder
 
 
 class Writer:

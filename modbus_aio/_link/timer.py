@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable
 from math import inf
 
-from .._extension import lib
+from .._c_extension import lib
 
 Clock = Callable[[], float]
 

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable
 from typing import Any, Literal, TypeVar, cast
 
 from .._arguments import integer, names
+from .._forwarding import Route
 from .._link.observer import Counters
 from .._pdu.bits import ReadCoils, ReadDiscreteInputs, WriteCoil, WriteCoils
 from .._pdu.catalogue import Catalogue
@@ -33,7 +34,6 @@ from .._pdu.status import (
     ReportServerId,
 )
 from .._pdu.vendor import VendorRequest
-from .._route import Route
 from .dispatcher import Dispatcher
 from .target import Target
 

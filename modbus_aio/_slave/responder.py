@@ -18,6 +18,7 @@ from .._errors import (
     ModbusError,
     QueueFull,
 )
+from .._forwarding import Route
 from .._log import logger
 from .._pdu.catalogue import READ_CODES, Catalogue
 from .._pdu.diagnostics import Diagnostic, Diagnostics
@@ -25,7 +26,6 @@ from .._pdu.function import EXCEPTION_FLAG, MAX_PDU
 from .._pdu.raw import RawRequest
 from .._pdu.request import Request, exception_pdu, parse_request, refusal_for
 from .._pdu.status import GetCommEventCounter, GetCommEventLog
-from .._route import Route
 from .access import Authorize, Client, check_access, serving
 from .diagnostics import Bus, Status
 from .handler import Handler, lacks

@@ -6,9 +6,9 @@ from functools import cached_property
 from .._framing.frame import Fault, Frame
 from .._framing.rtu import MIN_FRAME
 from .._link.unit_ids import BROADCAST, RESERVED_UNITS
-from .._pdu.conversation import Conversation
 from .._pdu.diagnostics import Diagnostics
 from .._pdu.function import EXCEPTION_FLAG
+from .._pdu.overheard_exchanges import Conversation
 from .echo_trial import EchoTrial
 from .session import Session
 

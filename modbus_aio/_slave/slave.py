@@ -8,6 +8,7 @@ from math import inf
 from typing import Any
 
 from .._arguments import check_plain_callable, integer, names, seconds
+from .._forwarding import Route
 from .._framing.ascii import COLON
 from .._link.endpoint import Endpoint
 from .._link.observer import Counters, FrameHook, Observer
@@ -21,7 +22,6 @@ from .._opening import Closable, Opening
 from .._pdu.catalogue import Catalogue
 from .._pdu.function import Function
 from .._quirks import SLAVE_QUIRKS
-from .._route import Route
 from .access import Authorize
 from .handler import Handler
 from .mbap_session import MbapSession

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from .._arguments import integer
+from .._forwarding import Route
 from .._link.observer import Observer
 from .._link.unit_ids import BROADCAST, DIRECT_UNITS, check_serial_unit
 from .._pdu.catalogue import Catalogue
 from .._pdu.diagnostics import Diagnostics
-from .._route import Route
 from .access import Authorize, Client
 from .diagnostics import Bus
 from .handler import Handler

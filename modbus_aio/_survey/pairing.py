@@ -11,8 +11,8 @@ from .._framing.rtu import MIN_FRAME
 from .._link.observer import NO_UNIT
 from .._link.unit_ids import BROADCAST
 from .._pdu.catalogue import Catalogue
-from .._pdu.conversation import Conversation
 from .._pdu.function import EXCEPTION_FLAG
+from .._pdu.overheard_exchanges import Conversation
 from .._pdu.raw import RawRequest
 from .._pdu.request import Request
 from .summary import describe_pdu, describe_reply, describe_request

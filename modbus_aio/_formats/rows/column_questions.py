@@ -4,9 +4,9 @@ import re
 from collections.abc import Collection
 
 from ..._profiles.advice import setting
+from .column_guesses import has_units_with_factors, likeliest, may_be_meant_by
+from .headed_sheet import Listing
 from .headings import REQUIRED, SCALE_KEYS
-from .listing import Listing
-from .meanings import has_units_with_factors, likeliest, may_be_meant_by
 from .type_names import is_type
 
 _NOT_FOR_COLUMNS = {

@@ -3,7 +3,8 @@
 from ..._profiles.advice import one_of
 from ..._profiles.spelling import did_you_mean
 from ..file_error import FileError
-from .format1 import format_1_columns
+from .format1_columns import format_1_columns
+from .headed_sheet import Listing
 from .headings import (
     KEYS,
     REQUIRED,
@@ -14,7 +15,6 @@ from .headings import (
     rank_of,
     squeeze,
 )
-from .listing import Listing
 
 _MOST_SHOWN = 50
 

@@ -13,12 +13,12 @@ from ..._values.bounds import parse_limits
 from ..._values.scaling import parse_scaling
 from ..._values.types import parse_type
 from ..point_list import Entry, Keys
+from .column_guesses import may_be_meant_by
 from .formulas import Formula, parse_formula
+from .headed_sheet import Listing
 from .headings import SCALE_KEYS, key_of
 from .ignored_columns import offer_column
 from .limits import ENDS, can_have_limits, offer_limits
-from .listing import Listing
-from .meanings import may_be_meant_by
 from .records import Records
 from .scales import Scales
 from .unit_factors import hints_at_factor, split_factor

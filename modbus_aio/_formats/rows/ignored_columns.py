@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Sequence
 
+from .column_guesses import has_fixed_points, is_harmless
+from .headed_sheet import Listing
 from .headings import FORMAT_1_KEYS, SCALE_KEYS, key_of
-from .listing import Listing
-from .meanings import has_fixed_points, is_harmless
 
 _MOST_SHOWN = 50
 

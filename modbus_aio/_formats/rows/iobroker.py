@@ -7,7 +7,7 @@ from ..._profiles.addresses import parse_table
 from ..._profiles.advice import one_of
 from ..file_error import FileError
 from ..point_list import Entry
-from .listing import Listing
+from .headed_sheet import Listing
 from .numerals import parse_number
 from .records import Record, Records
 

@@ -5,8 +5,8 @@ from fractions import Fraction
 
 from ..._values.types import parse_type
 from ..point_list import Entry, Keys
+from .headed_sheet import Listing
 from .headings import squeeze
-from .listing import Listing
 from .records import Record
 from .scales import EXPONENT_AT, Scales
 

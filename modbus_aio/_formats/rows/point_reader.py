@@ -10,8 +10,8 @@ from ..file_error import FileError
 from ..point_list import Keys
 from . import notation
 from .cells import one_line
+from .headed_sheet import Listing
 from .limits import Limits
-from .listing import Listing
 from .numerals import parse_integer
 from .records import Record, Records
 from .scales import Scales

@@ -12,16 +12,16 @@ from . import iobroker
 from .cells import one_line
 from .column_questions import ask_about_columns
 from .columns import assign_columns
-from .conventions import check_conventions
 from .format1_corrections import Corrections
-from .header import find_header
+from .headed_sheet import Listing
+from .header_row import find_header
 from .ignored_columns import list_ignored_columns
-from .listing import Listing
-from .misreadings import check_reading
 from .point_reader import PointReader
 from .records import Records, read_records
 from .scales import EXPONENT_AT
 from .sheet import Sheet
+from .signs_of_misreading import check_reading
+from .unstated_settings import check_conventions
 
 TABLE_OPTIONS = ("columns", "types", "scaling", "string_length", "w_means", "unit", "skip_bad_rows")
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from ..._profiles.report import point_at
 from ..point_list import pick
 from .cells import one_line
+from .headed_sheet import Listing
 from .headings import REQUIRED, key_of
-from .listing import Listing
 from .table_names import table_after
 from .type_names import has_a_type, is_type
 

@@ -8,10 +8,10 @@ from ..._arguments import integer
 from ..._profiles.advice import setting
 from ..file_error import FileError
 from ..point_list import Keys
+from .column_guesses import has_fixed_points
 from .formulas import Formula, parse_formula
+from .headed_sheet import Listing
 from .headings import remark_in, squeeze
-from .listing import Listing
-from .meanings import has_fixed_points
 from .numerals import decimal_mark, parse_integer, parse_number
 from .records import Record, Records
 from .unit_factors import hints_at_factor, split_factor

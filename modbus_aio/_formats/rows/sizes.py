@@ -13,8 +13,8 @@ from ..._values.value_type import ValueType
 from ..file_error import FileError
 from ..point_list import Keys
 from .cells import words_in
-from .listing import Listing
-from .meanings import REGISTER_COUNT, gives_sizes
+from .column_guesses import REGISTER_COUNT, gives_sizes
+from .headed_sheet import Listing
 from .records import Record, Records
 from .type_names import is_type, type_keys
 

@@ -11,8 +11,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..extra import library
 from ..file_error import FileError
+from ..optional_libraries import library
 from .cells import MAX_MEMORY, read_workbook
 
 MAX_SECONDS = 30

@@ -30,10 +30,10 @@ A request:
 
 With a guard time of 0, rules 1 to 3 are off, and a reply that fits the waiting request is taken.
 
-`hearing` finds the account for each frame. `account` has one unit's state, and gives a verdict by these
-rules, with the help of `history` and `latency`. `fate` carries the verdict out. `ids` gives transaction ids.
+`frame_matching` finds the account for each frame. `unit_account` has one unit's state, and gives a verdict by
+these rules, with the help of `history` and `latency`. `request_fate` carries the verdict out.
 """
 
-from .hearing import Ledger
+from .frame_matching import Ledger
 
 __all__ = ["Ledger"]

@@ -12,9 +12,9 @@ from contextlib import suppress
 
 from ..._profiles.addresses import parse_table
 from .cells import BLANKS, format_1_type
+from .column_guesses import meant_by
+from .headed_sheet import Listing
 from .headings import FORMAT_1_KEYS, REQUIRED, is_hexadecimal, remark_in, squeeze
-from .listing import Listing
-from .meanings import meant_by
 from .numerals import parse_integer, parse_number
 
 _ACCESS = r"r[ow]?|w[or]?|read(only|write)?|write(only)?"

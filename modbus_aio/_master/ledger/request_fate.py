@@ -23,8 +23,8 @@ from .. import messages
 from ..backoff import Backoff
 from ..queue import FairQueue
 from ..transaction import Debt, Transaction
-from .account import Account, Path, Verdict
 from .ids import TransactionIds
+from .unit_account import Account, Path, Verdict
 
 _FIRST_BUSY_PAUSE = 0.1
 

@@ -10,8 +10,8 @@ from ..._pdu.function import EXCEPTION_FLAG
 from ..._quirks import ANY_REPLY_UNIT, SWAPPED_CRC
 from .. import messages
 from ..transaction import Asked, Debt, Transaction
-from .account import Account, Verdict
-from .fate import Fates
+from .request_fate import Fates
+from .unit_account import Account, Verdict
 
 
 class Ledger(Fates):

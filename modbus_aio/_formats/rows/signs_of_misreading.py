@@ -7,8 +7,8 @@ from itertools import pairwise
 from ..._profiles.advice import one_of, setting
 from ..point_list import Entry
 from .cells import words_in
-from .listing import Listing
-from .meanings import likeliest
+from .column_guesses import likeliest
+from .headed_sheet import Listing
 from .records import Records
 from .table_names import mentions_other_table, table_in_title
 from .type_names import has_a_type

@@ -11,7 +11,7 @@ from .._errors import InvalidResponse, ModbusError, NotAvailable
 from .._profiles.layout import Span
 from .._profiles.model import PointModel, ProfileModel
 from .batch import Batch, suits_a_batch
-from .decoder import Decoder
+from .point_decoder import Decoder
 from .reading import Reading
 from .requests import Reply, Request, Turns
 

@@ -9,7 +9,7 @@ from ..._profiles.advice import setting
 from ..._profiles.report import Report
 from ..file_format import Source
 from .cells import BLANKS, one_line
-from .header import Header
+from .header_row import Header
 from .headings import folded
 from .sheet import Rows, Sheet
 

@@ -10,7 +10,7 @@ from itertools import pairwise
 from ..._profiles.advice import one_of, setting
 from ..._values.types import parse_type
 from ..point_list import Entry, Keys
-from .listing import Listing
+from .headed_sheet import Listing
 from .records import Records
 from .sizes import STRING_LENGTH
 
