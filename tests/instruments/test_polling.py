@@ -133,7 +133,8 @@ class TestIntervalsOfPoints:
 
     @on_virtual_clock
     async def test_a_fast_point_that_overruns_does_not_starve_a_slow_one(self, profile):
-        async with instrument_facing(profile, after(0.35)) as (meter, device):
+        # With a guard, the first reply after a run of another request would be held, and shift the times.
+        async with instrument_facing(profile, after(0.35), guard=0) as (meter, device):
             await asyncio.sleep(1)
             began = now()
             samples = [sample async for sample in mb.poll({meter: ["slow", "fast"]}, count=60)]

@@ -41,9 +41,9 @@ def asked(device):
 
 
 @asynccontextmanager
-async def instrument_facing(profile, script, unit=1, **settings):
+async def instrument_facing(profile, script, unit=1, guard=None, **settings):
     profile = mb.load_profile(profile, **settings) if isinstance(profile, str) else profile
-    async with master_facing(script) as (master, device):
+    async with master_facing(script, guard=guard) as (master, device):
         yield mb.Instrument(master.unit(unit), profile), device
 
 
