@@ -110,6 +110,14 @@ class Soak:
             self.tally.update({"doubled writes": executions > 1, "misreported writes": denied and executions})
 
 
+async def _read_everything(master: mb.Master) -> None:
+    """A master remembers the last reply to each request, up to a limit. Filling that store is no leak."""
+    for unit in UNITS:
+        for address in range(ADDRESSES):
+            with suppress(mb.ModbusError):
+                await master.unit(unit).read_holding_registers(address, COUNT)
+
+
 async def soak(seconds: float, phases: int, seed: int) -> list[str]:
     """Returns what went wrong."""
     run, loop, levels = Soak(seed), asyncio.get_running_loop(), []
@@ -122,6 +130,7 @@ async def soak(seconds: float, phases: int, seed: int) -> list[str]:
             ) as master,
             mb.open_slave("tcp://:0", {each: master.unit(each) for each in (*UNITS, DEAD_UNIT)}) as gateway,
         ):
+            await _read_everything(master)
             for phase in range(1, phases + 1):
                 until = loop.time() + seconds / phases
                 await asyncio.gather(*(run.client(gateway.url, until) for _ in range(CLIENTS)))
