@@ -7,7 +7,7 @@ from .._pdu.fields import ADDRESSES
 from .._profiles.advice import one_of
 from .._profiles.description import Description
 from .._profiles.report import Report
-from .file_error import FileError
+from .file_error import FileError, parsed
 from .file_format import FileFormat, Source
 from .sunspec.definitions import Group, count_offsets, load_definitions
 from .sunspec.description import BASES, END, MARKER_REGISTERS, MAX_MODELS, describe_models
@@ -42,12 +42,7 @@ def _describe(source: Source, report: Report) -> Description:
 
 
 def _saved_models(text: str) -> list[dict[str, Any]]:
-    try:
-        device = json.loads(text)
-    except ValueError as error:
-        raise FileError(f"it is not valid JSON: {error}") from None
-    except RecursionError:
-        raise FileError("it is nested too deeply") from None
+    device = parsed("JSON", json.loads, text)
     models = device.get("models") if isinstance(device, dict) else None
     if not (
         isinstance(models, list)

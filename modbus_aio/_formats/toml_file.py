@@ -8,7 +8,7 @@ from typing import Any
 
 from .._profiles.description import Description
 from .._profiles.report import Report
-from .file_error import FileError
+from .file_error import parsed
 from .file_format import FileFormat, Source
 
 _NUMBERS = ("scale", "offset", "min", "max", "interval", "clamp")
@@ -19,12 +19,7 @@ _DOTTED = re.compile(rf"\[?{_KEY}(?:\.{_KEY})?[\].=]")
 
 def _describe(source: Source, report: Report) -> Description:
     text = source.text
-    try:
-        contents = tomllib.loads(text)
-    except ValueError as error:
-        raise FileError(f"it is not valid TOML: {error}") from None
-    except RecursionError:
-        raise FileError("it is nested too deeply") from None
+    contents = parsed("TOML", tomllib.loads, text)
     points = contents.get("points")
     for keys in points.values() if isinstance(points, dict) else ():
         if isinstance(keys, dict):

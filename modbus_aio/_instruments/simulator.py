@@ -12,7 +12,6 @@ from .._profiles.layout import Span
 from .._profiles.model import PointModel
 from .._profiles.profile import Profile, model_of
 from .._slave.store.data_store import DataStore
-from .._slave.store.table import SparseTable
 from .._version import VERSION
 from .point_decoder import Decoder
 from .simulated_values import SimulatedValues
@@ -116,10 +115,6 @@ class Simulator(DataStore):
         if not all(layout.is_readable(table, at) for at in range(address, address + count)):
             raise IllegalDataAddress(f"the profile does not let {span} be read")
         return self._table(table)._read(address, count)
-
-    def _table(self, name: Table) -> SparseTable[Any]:
-        table: SparseTable[Any] = getattr(self, name)
-        return table
 
     def _load(self, span: Span) -> bytes:
         if span.fixed:

@@ -32,9 +32,8 @@ class Ledger(Fates):
 
     def has_sent(self, transaction_id: int) -> bool:
         """Whether a reply with this id may still come."""
-        return transaction_id in self._ids.owed or any(
-            each.id == transaction_id for each in self.in_flight.values()
-        )
+        waiting = self.in_flight.get(transaction_id & self._id_mask)
+        return transaction_id in self._ids.owed or (waiting is not None and waiting.id == transaction_id)
 
     def awaited(self, unit: int, transaction_id: int = 0) -> list[Asked]:
         """The requests that a frame with these marks may answer, the one in flight first."""

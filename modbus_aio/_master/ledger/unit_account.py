@@ -27,7 +27,7 @@ class Verdict(Enum):
     ANSWER = auto()
     # It fits a debt, and not the request.
     LATE = auto()
-    # It paid a debt, but came when the request's own reply was due. The request is asked again at once.
+    # It pays a debt, but came when the request's own reply was due. The request is asked again at once.
     AMBIGUOUS = auto()
     # It may be an old reply, but is believed if nothing follows.
     FAMILIAR = auto()

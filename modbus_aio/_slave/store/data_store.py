@@ -80,7 +80,7 @@ class DataStore(Handler):
             identification or {0: "modbus_aio", 1: "DataStore", 2: VERSION}
         )
         self._watchers: list[Watcher] = []
-        self._parts = StoreParts(self._table_named, self._check, self._write, self._announce)
+        self._parts = StoreParts(self._table, self._check, self._write, self._announce)
         check_plain_callable("check_write", self.check_write)
 
     def watch(self, watcher: Watcher) -> Callable[[], None]:
@@ -221,7 +221,7 @@ class DataStore(Handler):
                 found[name] = method
         return found
 
-    def _table_named(self, name: str) -> SparseTable[Any]:
+    def _table(self, name: str) -> SparseTable[Any]:
         table: SparseTable[Any] = getattr(self, name)
         return table
 
