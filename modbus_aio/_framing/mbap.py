@@ -87,7 +87,7 @@ class MbapFramer(Framer):
         """The first frame or damage in bytes that hold a whole header. None if more must come."""
         transaction, protocol, length, unit = _HEADER.unpack_from(data)
         end, possible = _UNCOUNTED + length, 1 < length <= _MAX_LENGTH
-        if (protocol or not possible) and data.startswith(_HEARTBEAT):
+        if (protocol or not possible) and self._begins_with_heartbeat(data):
             # The last two may be the next frame's transaction id.
             end = max(1, len(data) - len(data.lstrip(_HEARTBEAT)) - 2)
             return Frame(data[:end], began, fault=Fault.STRAY)
@@ -98,6 +98,9 @@ class MbapFramer(Framer):
         return Frame(
             data[:end], began, unit, data[_SIZE:end], transaction, Fault.PROTOCOL if protocol else None
         )
+
+    def _begins_with_heartbeat(self, data: bytes) -> bool:
+        return data.startswith(_HEARTBEAT)
 
 
 class ReplyFramer(MbapFramer):
@@ -147,6 +150,11 @@ class ReplyFramer(MbapFramer):
             return super()._cut(data, began)
         # The last bytes may be the start of a reply.
         return Frame(data[:-_SIZE], began, fault=Fault.STRAY) if len(data) > _MAX_LENGTH else None
+
+    def _begins_with_heartbeat(self, data: bytes) -> bool:
+        # One id in 256 begins with FF too.
+        is_our_id = data[2:3] != _HEARTBEAT and self._awaited.has_sent(int.from_bytes(data[:2]))
+        return super()._begins_with_heartbeat(data) and not is_our_id
 
     def _is_ours(self, data: bytes) -> bool:
         if len(data) > _SIZE and self._size_at(data, 0):
