@@ -30,7 +30,7 @@ LAYERS = [
     {"_framing"},
     {"_pdu"},
     {"_checksum"},
-    {"_arguments", "_errors", "_c_extension", "_log", "_quirks", "_version"},
+    {"_arguments", "_errors", "_c_extension", "_log", "_quirks", "_text", "_version"},
     {"_native"},
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
@@ -81,7 +81,7 @@ def test_no_modules_import_each_other_in_a_circle():
 
 
 def test_the_command_uses_only_the_public_interface():
-    assert parts_used_by("_cli") == {"__init__", "testing"}
+    assert parts_used_by("_cli") == {"__init__", "testing", "_text"}
 
 
 @pytest.mark.parametrize("part", ["_pdu", "_framing", "_values", "_profiles"])

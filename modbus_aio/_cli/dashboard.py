@@ -12,9 +12,9 @@ from rich.text import Text
 
 import modbus_aio as mb
 
+from .._text import as_text, printable, shortest
 from .output import Output
 from .samples import has_failed
-from .text import as_text, printable, shortest
 
 _HISTORY = 20
 _BARS, _ASCII_BARS = "▁▂▃▄▅▆▇█", "_.-=*#"

@@ -10,12 +10,12 @@ import typer
 import modbus_aio as mb
 from modbus_aio.testing import Node, VirtualLine
 
+from .._text import shortest
 from . import options
 from .endings import Shell, run
 from .output import Output
 from .records import show_table
 from .sniff import show_header, show_heard
-from .text import shortest
 
 _BAUD = 19200
 _TIMEOUT = 0.3

@@ -14,7 +14,7 @@ import typer
 import modbus_aio as mb
 
 from .output import Output
-from .text import in_our_terms
+from .terms import in_our_terms
 from .trace import Tracer
 
 FAILURE, USAGE, TIMEOUT, REFUSED, LINK_FAILURE, INVALID_REPLY = range(1, 7)

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import modbus_aio as mb
 
+from .._text import shortest
 from .output import Output
 from .raw_address import Place
 from .records import Format, Record, show, show_table
-from .text import shortest
 
 _READINGS = {
     2: (("uint16", "int16", "bytes[2]", "string[2]"), ("AB", "BA")),

@@ -13,7 +13,7 @@ from typing import TextIO, cast
 from rich.console import Console
 from rich.text import Text
 
-from .text import printable
+from .._text import printable
 
 _MAX_WAITING_MESSAGES = 10_000
 

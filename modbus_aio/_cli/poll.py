@@ -9,14 +9,14 @@ import typer
 
 import modbus_aio as mb
 
+from .._text import as_text
 from . import options, parsing
 from .dashboard import live_dashboard
 from .endings import Shell, run
 from .instruments import ProfileSource
 from .output import Output
 from .records import Format, RecordStream, show_table
-from .samples import CsvColumns, Wanted, has_failed, json_record
-from .text import as_text
+from .samples import CsvColumns, Wanted, has_failed
 
 _SECONDS_BETWEEN_TRIES = 1
 
@@ -97,7 +97,7 @@ def _view(
     if format is not Format.TABLE:
         stream, record = (
             RecordStream(out, format),
-            json_record if format is Format.JSON else CsvColumns(wanted).record,
+            mb.Sample.to_dict if format is Format.JSON else CsvColumns(wanted).record,
         )
         yield lambda sample: stream.write(record(sample))
     elif out.data.is_terminal and not out.data.is_dumb_terminal:
@@ -108,7 +108,7 @@ def _view(
 
 
 def _show_plainly(out: Output, sample: mb.Sample) -> None:
-    whole = json_record(sample)
+    whole = sample.to_dict()
     out.line(f"{as_text(sample.time)}  unit {whole['unit']}")
     rows = [
         {"point": name, "value": value, "units": whole["units"].get(name), "error": whole["errors"].get(name)}

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import typer
 
+from .._text import as_text
 from . import options
 from .endings import Shell, run
 from .records import Format, Record, show
-from .text import as_text
 
 # Names that stay the same when an adapter is plugged in again.
 _STABLE_NAMES = Path("/dev/serial/by-id")

@@ -6,13 +6,13 @@ import typer
 
 import modbus_aio as mb
 
+from .._text import shortest
 from . import options, parsing
 from .endings import Shell, run
 from .explore import show_every_reading
 from .instruments import ProfileSource
 from .raw_address import Place, refuse_with_profile, refuse_without_profile
 from .records import Format, Record, show
-from .text import shortest
 
 _MAX_BYTES, _MAX_BITS = 250, 2000
 _ADDRESSES = 0x10000

@@ -6,8 +6,8 @@ from typing import Any
 
 from rich.cells import cell_len
 
+from .._text import as_text, csv_line, json_line
 from .output import Output
-from .text import as_text, csv_line, json_line
 
 Record = dict[str, Any]
 

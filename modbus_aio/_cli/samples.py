@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 import modbus_aio as mb
 
 from .records import Record
-from .text import shortest
 
 # The names of each instrument's points, or none for the profile's choice.
 Wanted = Mapping[mb.Instrument, Sequence[str]]
@@ -16,18 +15,6 @@ _FIRST_COLUMNS, _LAST_COLUMNS = ("time", "unit"), ("skipped", "errors")
 def has_failed(reading: mb.Reading) -> bool:
     """A device that says that it has no value has answered properly."""
     return bool(reading.error) and not isinstance(reading.error, mb.NotAvailable)
-
-
-def json_record(sample: mb.Sample) -> Record:
-    points, readings = sample.instrument.profile.points, sample.readings.items()
-    return {
-        "time": sample.time,
-        "unit": sample.instrument.unit.id,
-        "values": {name: shortest(reading.value, points[name].type) for name, reading in readings},
-        "units": {name: reading.units for name, reading in readings if reading.units},
-        "errors": {name: str(reading.error) for name, reading in readings if reading.error},
-        "skipped": sample.skipped,
-    }
 
 
 class CsvColumns:
@@ -47,7 +34,7 @@ class CsvColumns:
             self._columns[heading] = part, name
 
     def record(self, sample: mb.Sample) -> Record:
-        whole: Record = json_record(sample) | {"errors": _errors_of(sample)}
+        whole: Record = sample.to_dict() | {"errors": _errors_of(sample)}
         return {
             **{heading: whole[heading] for heading in _FIRST_COLUMNS},
             **{heading: whole[part].get(name) for heading, (part, name) in self._columns.items()},

@@ -9,11 +9,12 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 import modbus_aio as mb
 
+from .._text import as_text, printable
 from . import options, parsing
 from .endings import INVALID_REPLY, TIMEOUT, Failure, Shell, run
 from .output import Output
 from .records import Format, Record, RecordStream
-from .text import as_text, milliseconds, printable
+from .terms import milliseconds
 
 _USUAL_BAUDS = "9600,19200,38400,115200,57600,4800,2400,1200"
 _USUAL_PARITIES = "N,E,O"

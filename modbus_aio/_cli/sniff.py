@@ -8,11 +8,12 @@ import typer
 
 import modbus_aio as mb
 
+from .._text import printable
 from . import options
 from .endings import Shell, run
 from .output import Output
 from .records import Format, Record, RecordStream
-from .text import in_our_terms, milliseconds, printable
+from .terms import in_our_terms, milliseconds
 
 _MARKS = {"request": (">", ""), "reply": ("<", "green"), "silence": ("?", "yellow"), "damage": ("!", "red")}
 _HEADER = "time           gap ms unit"

@@ -5,9 +5,11 @@ import math
 from collections.abc import AsyncGenerator, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 from .._arguments import integer, seconds
 from .._profiles.profile import model_of
+from .._text import as_data, shortest
 from .instrument import Instrument
 from .reading import Reading
 from .schedule import Schedule
@@ -28,6 +30,22 @@ class Sample:
     time: datetime
     readings: dict[str, Reading]
     skipped: int
+
+    def to_dict(self) -> dict[str, Any]:
+        """The record that `modbus-aio poll` writes as JSON, in types that `json.dumps` takes.
+
+        It has `time`, `unit` and `skipped`, and by point `values`, `units` and `errors`. The values are as in
+        `Reading.to_dict`, but a float32 has only the digits that its bits hold.
+        """
+        points, readings = self.instrument.profile.points, self.readings.items()
+        return {
+            "time": as_data(self.time),
+            "unit": self.instrument.unit.id,
+            "values": {name: as_data(shortest(each.value, points[name].type)) for name, each in readings},
+            "units": {name: each.units for name, each in readings if each.units},
+            "errors": {name: str(each.error) for name, each in readings if each.error},
+            "skipped": self.skipped,
+        }
 
 
 def poll(

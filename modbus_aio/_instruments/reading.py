@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from .._errors import ModbusError
+from .._text import as_data
 from .._values.flags import flags_as_text
 
 
@@ -31,6 +32,15 @@ class Reading:
             return f"error: {self.error}"
         value = flags_as_text(self.value) if isinstance(self.value, tuple) else self.value
         return f"{value} {self.units}".rstrip()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its `value`, `units`, `time` and `error`, in types that `json.dumps` takes.
+
+        The error is its message or None. Times are ISO 8601, bytes are hex, flags are a list, and a float
+        that is not finite is "NaN", "Infinity" or "-Infinity".
+        """
+        error = self.error and str(self.error)
+        return {"value": as_data(self.value), "units": self.units, "time": as_data(self.time), "error": error}
 
 
 class _Draft:

@@ -6,7 +6,7 @@ import json
 import pytest
 
 import modbus_aio as mb
-from modbus_aio._cli.text import csv_line, printable, shortest
+from modbus_aio._text import csv_line, printable, shortest
 
 from .command import finished, on_terminal, run
 

@@ -22,13 +22,6 @@ def printable(text: str) -> str:
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
 
 
-def in_our_terms(message: str, *, with_profile: bool = False) -> str:
-    """Names the command's option where the library names its argument."""
-    if with_profile:
-        return re.sub(r"set register_width=\d+", "give --setting addressing=value", message)
-    return message.replace("set register_width=", "give --width ")
-
-
 def shortest(value: Any, type_name: str) -> Any:
     """A float32 as the fewest digits that give its bits: 0.1, not 0.10000000149011612."""
     if type_name == "float32" and isinstance(value, float):
@@ -52,13 +45,15 @@ def as_data(value: Any) -> Any:
         return value.isoformat(timespec="milliseconds")
     if isinstance(value, dict):
         return {key: as_data(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return list(value)
     return value
 
 
 def as_text(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         # Flags, in the form in which they are written.
         return printable("|".join(value)) or "(none)"
     return "" if value is None else printable(str(as_data(value)))
@@ -75,9 +70,5 @@ def csv_line(cells: Iterable[Any]) -> str:
 
 
 def _csv_cell(value: Any) -> str:
-    is_text = isinstance(as_data(value), str | tuple)
+    is_text = isinstance(as_data(value), str | list)
     return _FORMULA.sub(r"\1'", as_text(value)) if is_text else as_text(value)
-
-
-def milliseconds(seconds: float | None) -> float | None:
-    return None if seconds is None else round(1000 * seconds, 3)
