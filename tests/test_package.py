@@ -19,7 +19,7 @@ LAYERS = [
     {"__main__"},
     {"_cli"},
     {"__init__", "testing"},
-    {"_survey"},
+    {"_site", "_survey"},
     {"_instruments"},
     {"_formats"},
     {"_profiles"},

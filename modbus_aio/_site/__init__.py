@@ -1,0 +1,1 @@
+"""A whole site: its file, its polling, and the outlets to MQTT and files."""
