@@ -30,7 +30,7 @@ LAYERS = [
     {"_framing"},
     {"_pdu"},
     {"_checksum"},
-    {"_arguments", "_errors", "_c_extension", "_log", "_quirks", "_text", "_version"},
+    {"_arguments", "_errors", "_c_extension", "_log", "_quirks", "_schedule", "_text", "_version"},
     {"_native"},
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}

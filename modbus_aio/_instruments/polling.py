@@ -9,10 +9,10 @@ from typing import Any
 
 from .._arguments import integer, seconds
 from .._profiles.profile import model_of
+from .._schedule import Schedule
 from .._text import as_data, shortest
 from .instrument import Instrument
 from .reading import Reading
-from .schedule import Schedule
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -1,4 +1,4 @@
-"""When each point of an instrument is due. No I/O and no clock: all times count from the poll's start."""
+"""When each of some named things is due. No I/O and no clock: times count from a zero of the caller's."""
 
 import math
 from collections.abc import Mapping
@@ -46,6 +46,16 @@ class Schedule:
         for beat in self._running:
             beat.skipped = max(0, math.ceil(now / beat.interval) - beat.cycle - 1)
             beat.cycle += 1 + beat.skipped
+
+    def restart(self, now: float) -> None:
+        """All the points have just been read. Each is next due at its first multiple after now."""
+        for beat in self._beats:
+            beat.cycle, beat.skipped = math.floor((now + _SAME_MOMENT) / beat.interval) + 1, 0
+
+    def shift(self, step: float) -> None:
+        """The clock has been set. No point comes more than half its interval sooner or later for that."""
+        for beat in self._beats:
+            beat.cycle += round(step / beat.interval)
 
     def _find_names(self, beats: tuple[_Beat, ...]) -> tuple[str, ...]:
         wanted = set(beats)
