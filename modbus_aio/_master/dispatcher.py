@@ -16,7 +16,7 @@ from .._link.link import Link
 from .._link.observer import NO_UNIT, Observer
 from .._link.role import Role
 from .._link.timer import clock_of
-from .._log import logger
+from .._log import link_logger
 from .._media.connector import Connector
 from .._media.sockets import describe, reset_on_closing
 from .._pdu.catalogue import Catalogue
@@ -265,7 +265,7 @@ class Dispatcher(Role):
         if self.endpoint.medium == "tls" and ledger.last_answer == -inf:
             message += " (does it accept our certificate?)"
         is_routine = (answered and self._single_use.is_learnt) or not (error or in_flight)
-        logger.log(logging.INFO if is_routine else logging.WARNING, "%s", message)
+        link_logger.log(logging.INFO if is_routine else logging.WARNING, "%s", message)
         # A loss costs every waiter a retry, unless the link was idle or we closed it ourselves to mend it.
         lasted = now > link.held_until + _IDLE_AFTER
         was_idle = not in_flight and (answered or (lasted and not self._opened_for_waiters))

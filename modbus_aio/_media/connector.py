@@ -9,7 +9,7 @@ from typing import Any
 from .._errors import LinkError
 from .._link.endpoint import Endpoint
 from .._link.link import Link
-from .._log import logger
+from .._log import link_logger
 from .sockets import describe, open_socket
 
 # Opens an asyncio transport for the protocol that its argument makes, as loop.create_connection does.
@@ -90,12 +90,12 @@ class Connector:
                 link = self._link or await self._open()
             except LinkError as error:
                 if str(error) != reported:
-                    logger.warning("%s; trying again", reported := str(error))
+                    link_logger.warning("%s; trying again", reported := str(error))
                 self._wanted.clear()
                 self._failed(error)
             else:
                 if reported:
-                    logger.warning("%s is open again", self._endpoint)
+                    link_logger.warning("%s is open again", self._endpoint)
                 await link.wait_closed()
                 self._link = reported = None
                 if loop.time() - began >= _STABLE_AFTER:
