@@ -1,1 +1,6 @@
 """A whole site: its file, its polling, and the outlets to MQTT and files."""
+
+from .file import SiteError
+from .site import Site, check_site, open_site
+
+__all__ = ["Site", "SiteError", "check_site", "open_site"]

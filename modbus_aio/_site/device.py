@@ -1,0 +1,199 @@
+"""One device's life: it is probed until it answers, and polled until it does not."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime
+from typing import Any, NoReturn
+
+from .._errors import InvalidResponse, LinkError, ModbusError, NotAvailable
+from .._instruments import Instrument, Reading, Sample, discover_sunspec
+from .._log import logger
+from .._profiles import Profile
+from .clock import WallSchedule, wall_time
+from .health import Bugs, Health, Outage
+from .line import Line
+from .points import faults_of, intervals_of
+from .probing import Prober
+from .settings import DeviceSettings
+from .silence import ABSENCES, SILENCES, read_unless_silent
+from .writing import Writer
+
+# A first sample waits for the clock's next tick if that is no further off, and is otherwise taken at once.
+_WORTH_WAITING = 1.0
+
+Deliver = Callable[["PolledDevice", Sample], Awaitable[None]]
+
+
+class PolledDevice:
+    """It is what `outlet.Device` describes."""
+
+    def __init__(self, settings: DeviceSettings, line: Line, deliver: Deliver) -> None:
+        self.settings = self._as_written = settings
+        self.profile: Profile | None = None
+        self.points: Sequence[str] = ()
+        self.online = False
+        self._line, self._deliver = line, deliver
+        self._prober = Prober(settings, line)
+        self._outage, self._bugs = Outage(f"device {settings.name}"), Bugs(f"device {settings.name}")
+        # Held from the start of a read until its sample is taken, so that no value overtakes a newer one.
+        self._sampling = asyncio.Lock()
+        # The points that met silence while others were answered. They say nothing about the device.
+        self._ignored: set[str] = set()
+        self._takes_writes = bool(settings.writable)
+        # There is one only while the device is online.
+        self._writer: Writer | None = None
+        self._since: datetime | None = None
+        self._last_sample: datetime | None = None
+        self._error: str | None = None
+        self._samples = self._skipped = 0
+        if settings.profile:
+            self._adopt(settings.profile)
+
+    @property
+    def health(self) -> Health:
+        return Health(
+            line=self.settings.line,
+            unit=self.settings.unit,
+            online=self.online,
+            since=self._since,
+            error=self._error,
+            samples=self._samples,
+            skipped=self._skipped,
+            last_sample=self._last_sample,
+        )
+
+    async def run(self) -> NoReturn:
+        probe = self._prober.probe_now
+        while True:
+            try:
+                await probe()
+                if not self._as_written.profile:
+                    await self._discover()
+                await self._poll()
+            except Exception as error:
+                await self._go_down(error)
+            probe = self._prober.probe_later
+
+    def stop(self) -> None:
+        """No write is made from now on."""
+        self._takes_writes = False
+        self._drop_writer()
+
+    async def write(self, name: str, value: Any) -> Reading | None:
+        if name not in self.settings.writable:
+            raise ValueError(f"{name} is not listed in writable")
+        if not (self._writer and self.profile):
+            raise LinkError(f"device {self.settings.name} is down, so nothing was written")
+        is_readable = name in self.profile.points and self.profile.points[name].readable
+        await self._writer.write(name, value)
+        if not is_readable:
+            return None
+        async with self._sampling:
+            if not self.online:
+                return Reading(None, "", wall_time(), LinkError("the device has gone down since the write"))
+            readings = await self._instrument.read(name, partial=True)
+            await self._hand_over(readings)
+        return readings[name]
+
+    def _drop_writer(self) -> None:
+        if self._writer:
+            self._writer.withdraw_all()
+        self._writer = None
+
+    def _adopt(self, profile: Profile) -> None:
+        settings = self._as_written
+        if not (intervals := intervals_of(settings, profile)):
+            raise InvalidResponse("it has none of the points that are to be polled")
+        self.profile, self.points, self._intervals = profile, tuple(intervals), intervals
+        self._instrument = Instrument(self._line.unit(settings), profile)
+        self._prober.use(profile, self.points)
+        if settings.deadband:
+            self.settings = replace(settings, deadbands=dict.fromkeys(self.points, settings.deadband))
+
+    async def _discover(self) -> None:
+        """After each outage too, since that may have been an update which moved the models."""
+        profile = await discover_sunspec(self._line.unit(self.settings), **self.settings.profile_options)
+        if not self.profile or _layout(profile) != _layout(self.profile):
+            self._adopt(profile)
+            for key, cause in faults_of(self._as_written, profile):
+                logger.warning("devices.%s.%s: %s; it is left out", self.settings.name, key, cause)
+
+    async def _poll(self) -> NoReturn:
+        """Raises the error that shows the device to have gone."""
+        now, schedule = asyncio.get_running_loop().time, WallSchedule(self._intervals)
+        await self._rest_until(schedule.next_due if schedule.next_due <= now() + _WORTH_WAITING else now())
+        await self._sample(self.points, 0)
+        schedule.restart()
+        while True:
+            await self._rest_until(schedule.next_due)
+            await self._sample(*schedule.begin_cycle())
+            schedule.end_cycle()
+
+    async def _rest_until(self, due: float) -> None:
+        self._line.gaps.expect(self, due)
+        await asyncio.sleep(due - asyncio.get_running_loop().time())
+
+    async def _sample(self, names: Sequence[str], skipped: int) -> None:
+        async with self._sampling:
+            if self.online and not self._ignored.issuperset(names):
+                options = self.settings.unit_options
+                readings = await read_unless_silent(
+                    self._instrument, names, options["timeout"], options["retries"]
+                )
+            else:
+                readings = await self._instrument.read(*names, partial=True)
+            errors = {name: each.error for name, each in readings.items() if each.error}
+            if errors or self._error or self._ignored:
+                self._judge(readings, errors)
+            if not self.online:
+                self._come_up()
+            self._samples, self._skipped = self._samples + 1, self._skipped + skipped
+            self._last_sample = await self._hand_over(readings, skipped)
+
+    def _judge(self, readings: Mapping[str, Reading], errors: Mapping[str, ModbusError]) -> None:
+        absences = [error for error in errors.values() if isinstance(error, ABSENCES)]
+        silent = {name for name, error in errors.items() if isinstance(error, SILENCES)}
+        if len(absences) == len(readings) and not (self.online and set(readings) <= silent & self._ignored):
+            raise absences[0]
+        self._ignored = self._ignored.difference(readings) | silent
+        faults = (f"{name}: {error}" for name, error in errors.items() if not isinstance(error, NotAvailable))
+        self._error = next(faults, None)
+
+    def _come_up(self) -> None:
+        assert self.profile
+        self.online, self._since = True, wall_time()
+        if self._takes_writes:
+            self._writer = Writer(self.settings, self._line, self.profile)
+        self._line.takes_the_blame(None)
+        self._outage.end()
+
+    async def _go_down(self, error: Exception) -> None:
+        if not isinstance(error, ModbusError):
+            self._bugs.report(error)
+            error = ModbusError(f"{type(error).__name__}: {error}")
+        is_news, self.online, self._error = self.online or not self._since, False, str(error)
+        self._drop_writer()
+        self._line.gaps.forget(self)
+        if not self._line.takes_the_blame(error):
+            self._outage.begin(error)
+        if is_news:
+            self._since = time = wall_time()
+            self._prober.went_down()
+            if self.profile:
+                points = self.profile.points
+                async with self._sampling:
+                    await self._hand_over(
+                        {name: Reading(None, points[name].units, time, error) for name in self.points}
+                    )
+
+    async def _hand_over(self, readings: dict[str, Reading], skipped: int = 0) -> datetime:
+        time = min([each.time for each in readings.values()])
+        await self._deliver(
+            self, Sample(instrument=self._instrument, time=time, readings=readings, skipped=skipped)
+        )
+        return time
+
+
+def _layout(profile: Profile) -> list[tuple[str, int | None, str]]:
+    return [(point.name, point.address, point.type) for point in profile.points.values()]

@@ -1,0 +1,58 @@
+"""A line at run time: its master, its gateway, and what its devices share."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from .._errors import LinkError
+from .._instruments import Instrument
+from .._master.master import Master, open_master
+from .._master.unit import Unit
+from .._opening import Opening
+from .._slave.access import read_only
+from .._slave.slave import Slave, open_slave
+from .gaps import Gaps
+from .health import Outage
+from .settings import DeviceSettings, LineSettings
+
+
+def open_line(settings: LineSettings) -> Opening[Master]:
+    options: dict[str, Any] = {**settings.options, "retry_writes": False}
+    return open_master(settings.url, lazy=True, **options)
+
+
+class Line:
+    def __init__(self, settings: LineSettings, master: Master, devices: Iterable[DeviceSettings]) -> None:
+        self._settings, self._master, self._devices = settings, master, list(devices)
+        self.gaps = Gaps()
+        self._outage = Outage(f"line {settings.name}")
+
+    @property
+    def is_in_use(self) -> bool:
+        """Whether the time that a dead device takes would be another's."""
+        return self.gaps.has_live_devices or bool(self._settings.listen)
+
+    def unit(self, device: DeviceSettings, **changes: Any) -> Unit:
+        options: dict[str, Any] = {**device.unit_options, "retry_writes": False, **changes}
+        return self._master.unit(device.unit, **options)
+
+    def open_gateway(self, url: str) -> Opening[Slave]:
+        """Its clients have their own retries. The devices that the site knows keep their other settings."""
+        units = {each: self._master.unit(each, retries=0) for each in self._settings.listen_units}
+        for device in self._devices:
+            if device.unit in units:
+                unit = self.unit(device, retries=0, priority=0)
+                units[device.unit] = Instrument(unit, device.profile).unit if device.profile else unit
+        return open_slave(
+            url, units, authorize=None if self._settings.listen_writes else read_only, lazy=True
+        )
+
+    def takes_the_blame(self, error: Exception | None) -> bool:
+        """Is told how each attempt to reach a device ended. Returns whether the line's outage covers that.
+
+        So a line is logged once, and not once for each of its devices.
+        """
+        if not isinstance(error, LinkError):
+            self._outage.end()
+        elif len(self._devices) > 1 and not self._master.connected:
+            self._outage.begin(f"{error.args[0]} (devices: {', '.join(each.name for each in self._devices)})")
+        return bool(self._outage)

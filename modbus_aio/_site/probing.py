@@ -1,0 +1,83 @@
+"""Finds out whether a device is there, at the least cost to its neighbours."""
+
+import asyncio
+import random
+from collections.abc import Sequence
+
+from .._errors import ExceptionResponse, InvalidResponse, LinkError
+from .._instruments import Instrument
+from .._profiles import Profile
+from .line import Line
+from .settings import DeviceSettings
+from .silence import ABSENCES
+
+# The pause between probes is this share of the time for which the device has been down, within limits.
+_PAUSE_SHARE = 0.25
+_SHORTEST_PAUSE, _LONGEST_PAUSE, _LONGEST_PAUSE_AMONG_OTHERS = 0.5, 5.0, 30.0
+# A device may need longer than any gap lasts, so now and then it gets its whole timeout.
+_WHOLE_TIMEOUT_EVERY = 300.0
+# Where a SunSpec device's marker may be.
+_SUNSPEC_BASES = (40000, 0, 50000)
+
+
+class Prober:
+    """A probe is one request without retries. It raises if that finds nobody."""
+
+    def __init__(self, settings: DeviceSettings, line: Line) -> None:
+        self._settings, self._line = settings, line
+        self._timeout: float = settings.unit_options["timeout"]
+        self._now = asyncio.get_running_loop().time
+        self._profile: Profile | None = None
+        self._names: Sequence[str] = ()
+        # Some devices meet a missing address with silence, so each failure moves on to another.
+        self._failures = 0
+        self._down_since = self._had_whole_timeout = self._now()
+        self._late_replies = 0
+        self._lacks_link = False
+
+    def use(self, profile: Profile, names: Sequence[str]) -> None:
+        self._profile, self._names, self._failures = profile, names, 0
+
+    def went_down(self) -> None:
+        self._down_since = self._had_whole_timeout = self._now()
+
+    async def probe_now(self) -> None:
+        await self._probe(self._timeout)
+
+    async def probe_later(self) -> None:
+        costs_others = self._line.is_in_use and not self._lacks_link
+        longest = _LONGEST_PAUSE_AMONG_OTHERS if costs_others else _LONGEST_PAUSE
+        await asyncio.sleep(
+            min(max(_PAUSE_SHARE * (self._now() - self._down_since), _SHORTEST_PAUSE), longest)
+        )
+        async with self._line.gaps.turn(self._timeout) as timeout:
+            late_replies = self._line.unit(self._settings).counters.late_replies
+            if (
+                late_replies > self._late_replies
+                or self._now() > self._had_whole_timeout + _WHOLE_TIMEOUT_EVERY
+            ):
+                timeout, self._had_whole_timeout = self._timeout, self._now()
+            self._late_replies = late_replies
+            await self._probe(timeout)
+
+    async def _probe(self, timeout: float) -> None:
+        try:
+            await self._ask(timeout)
+        except ABSENCES as error:
+            self._lacks_link = isinstance(error, LinkError)
+            self._failures += not self._lacks_link
+            raise
+        self._lacks_link = False
+
+    async def _ask(self, timeout: float) -> None:
+        unit = self._line.unit(self._settings, timeout=timeout, retries=0)
+        try:
+            if self._profile:
+                name = random.Random(self._failures).choice(self._names) if self._failures else self._names[0]
+                await Instrument(unit, self._profile).read(name)
+            else:
+                await unit.read_holding_registers(_SUNSPEC_BASES[self._failures % len(_SUNSPEC_BASES)], 2)
+        except ABSENCES:
+            raise
+        except (ExceptionResponse, InvalidResponse):
+            pass  # Somebody is there.

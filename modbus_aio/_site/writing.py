@@ -1,0 +1,45 @@
+"""Writes that are made now or never."""
+
+import asyncio
+from typing import Any
+
+from .._errors import ResponseTimeout
+from .._instruments import Instrument
+from .._profiles import Profile
+from .line import Line
+from .settings import DeviceSettings
+
+# Beyond this, a write may take three timeouts: another's request, the guard time after it, and its own.
+_PATIENCE = 1.0
+
+
+class Writer:
+    """Its requests go ahead of the line's reads. They have no retries, which could outlast a lost link."""
+
+    def __init__(self, settings: DeviceSettings, line: Line, profile: Profile) -> None:
+        self._instrument = Instrument(line.unit(settings, retries=0, priority=2**30), profile)
+        self._patience = _PATIENCE + 3 * settings.unit_options["timeout"]
+        self._limits: set[asyncio.Timeout] = set()
+
+    async def write(self, name: str, value: Any) -> None:
+        unit, limit = self._instrument.unit, asyncio.timeout(self._patience)
+        sent = unit.counters.frames_sent
+        try:
+            async with limit:
+                self._limits.add(limit)
+                await self._instrument.write(name, value)
+        except TimeoutError:
+            if not limit.expired():
+                raise
+            error = ResponseTimeout(
+                f"the write of {name} was withdrawn: the line is busy, or the device down"
+            )
+            error.maybe_executed = unit.counters.frames_sent > sent
+            raise error from None
+        finally:
+            self._limits.discard(limit)
+
+    def withdraw_all(self) -> None:
+        for limit in self._limits:
+            if not limit.expired():
+                limit.reschedule(0)

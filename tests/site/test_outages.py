@@ -1,0 +1,130 @@
+"""Devices and lines that go and return, and what that costs the others."""
+
+import asyncio
+import re
+
+import pytest
+
+import modbus_aio as mb
+
+from ..support.clock import now, on_virtual_clock
+from .rig import Tank, tanks, told
+
+TIME = r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d[+-]\d\d:\d\d"
+
+
+@on_virtual_clock
+async def test_a_device_is_logged_once_when_it_goes_and_once_when_it_returns(site_of, caplog):
+    async with site_of(tanks(1, 2, keys="intervals = {setpoint = 3600}"), on=(1, 2)) as rig:
+        await asyncio.sleep(3)
+        await rig.switch_off(2)
+        before = len(rig.samples["tank2"])
+        await asyncio.sleep(200)
+        (gone,) = rig.samples["tank2"][before:]
+        assert gone.values == {"level": None, "temperature": None, "setpoint": None}
+        assert "no reply" in gone.errors["setpoint"]
+        health = rig.site.health
+        assert health["tank1"].online and not health["tank2"].online and "no reply" in health["tank2"].error
+        await rig.switch_on(2)
+        await asyncio.sleep(45)
+        assert rig.site.health["tank2"].online and not rig.site.health["tank2"].error
+    assert rig.samples["tank2"][before + 1].values == {"level": 1.5, "temperature": 21, "setpoint": 50}
+    down, back = told(caplog)
+    assert re.fullmatch(f"device tank2 is down since {TIME}: unit 2.* no reply .*", down)
+    assert re.fullmatch(rf"device tank2 is back at {TIME}, after 0:0[34]:\d\d", back)
+
+
+@pytest.mark.parametrize(("interval", "dead"), [(1, [2]), (1, range(2, 12)), (0.25, [2, 3])])
+@on_virtual_clock
+async def test_dead_units_cost_their_neighbour_nothing(site_of, interval, dead):
+    async with site_of(tanks(1, *dead, keys=f"interval = {interval}")) as rig:
+        await asyncio.sleep(began := 2 + len(dead))
+        rig.samples.clear()
+        await asyncio.sleep(100 - began)
+        unit = rig.device("tank2")._instrument.unit
+        early = unit.counters.frames_sent
+        await asyncio.sleep(100)
+        assert 2 <= unit.counters.frames_sent - early <= 4 < early
+    samples = rig.samples["tank1"]
+    lateness = [each.wall % interval for each in samples]
+    assert len(samples) == (200 - began) / interval
+    assert max(lateness) - min(lateness) < 0.005
+
+
+@on_virtual_clock
+async def test_a_unit_that_dies_holds_the_line_for_the_attempts_of_one_request(site_of):
+    async with site_of(tanks(1, 2), on=(1, 2)) as rig:
+        await asyncio.sleep(3.2)
+        await rig.switch_off(2)
+        began = now()
+        await asyncio.sleep(30)
+        assert rig.site.health["tank1"].skipped <= 3
+    assert rig.samples["tank2"][-1].at - began < 5
+
+
+@on_virtual_clock
+async def test_a_device_that_is_slower_than_the_gaps_is_found_again(site_of):
+    text = tanks(1, keys="interval = 0.25") + tanks(2, keys='interval = 10\npoints = ["level"]')
+    async with site_of(text) as rig:
+        await asyncio.sleep(5)
+        rig.tanks[2].latency = 0.13
+        await rig.switch_on(2)
+        await asyncio.sleep(30)
+        assert rig.site.health["tank2"].online
+
+
+@on_virtual_clock
+async def test_a_line_is_logged_once_for_all_its_devices_and_may_be_down_at_the_start(site_of, caplog):
+    async with site_of(tanks(1, 2, 3), on=(1, 2, 3), plugged_in=False) as rig:
+        for _ in range(2):
+            await asyncio.sleep(60)
+            assert not any(each.online for each in rig.site.health.values())
+            assert all(samples[-1].values["level"] is None for samples in rig.samples.values())
+            rig.is_plugged_in = True
+            await asyncio.sleep(8)
+            assert all(each.online for each in rig.site.health.values())
+            rig.unplug()
+    cause = r"cannot connect to rtu://virtual: no such port \(devices: tank1, tank2, tank3\)"
+    patterns = [f"line bus is down since {TIME}: {cause}", f"line bus is back at {TIME}, after .*"] * 2
+    assert len(told(caplog)) == 4 and all(map(re.fullmatch, patterns, told(caplog)))
+
+
+@on_virtual_clock
+async def test_a_failed_point_is_null_and_the_device_stays_up(site_of, caplog):
+    async with site_of(tanks(1)) as rig:
+        await asyncio.sleep(2)
+        reads = rig.tanks[1].read_holding_registers
+
+        async def broken(address, count):
+            if address == 200:
+                raise mb.DeviceFailure
+            return await reads(address, count)
+
+        rig.tanks[1].read_holding_registers = broken
+        await asyncio.sleep(2)
+        health = rig.site.health["tank1"]
+    assert rig.samples["tank1"][-1].values == {"level": 1.5, "temperature": None, "setpoint": 50}
+    assert health.online and health.error.startswith("temperature: unit 1, function 3: exception 04")
+    assert not told(caplog)
+
+
+@on_virtual_clock
+async def test_a_device_that_meets_one_address_with_silence_does_not_flap(site_of, caplog):
+    class Ignoring(Tank):
+        async def read_holding_registers(self, address, count):
+            if address == 0:
+                node.inject(lose=True)
+            return await super().read_holding_registers(address, count)
+
+    text = tanks(1, keys="interval = 20\nintervals = {level = 5}")
+    async with site_of(text, on=(), line="timeout = 0.2") as rig:
+        node = rig.wire.node()
+        async with mb.open_slave("rtu://virtual", {1: Ignoring()}, connect=node.connect):
+            await asyncio.sleep(15)
+            caplog.clear()
+            await asyncio.sleep(100)
+            assert rig.site.health["tank1"].online
+    assert not told(caplog)
+    assert {"level": None, "temperature": 21, "setpoint": 50} in [
+        each.values for each in rig.samples["tank1"]
+    ]
