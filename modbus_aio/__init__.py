@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from ._formats import load_profile
     from ._instruments import Instrument, Reading, Sample, Simulator, discover_sunspec, poll
     from ._profiles import Point, Profile, ProfileError, wire_address
+    from ._site import Site, SiteError, check_site, open_site
     from ._survey import Found, Overheard, Sniffer, open_sniffer, scan
     from ._values import Codec
 else:
@@ -48,7 +49,7 @@ else:
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        lazy = ("._values", "._profiles", "._formats", "._instruments", "._survey")
+        lazy = ("._values", "._profiles", "._formats", "._instruments", "._survey", "._site")
         parts = (importlib.import_module(each, __name__) for each in lazy)
         home = next(part for part in parts if name in part.__all__)
         globals()[name] = getattr(home, name)
@@ -95,15 +96,19 @@ __all__ = [
     "ResponseTimeout",
     "Sample",
     "Simulator",
+    "Site",
+    "SiteError",
     "Slave",
     "Sniffer",
     "Unit",
+    "check_site",
     "crc16",
     "current_request",
     "discover_sunspec",
     "load_profile",
     "lrc",
     "open_master",
+    "open_site",
     "open_slave",
     "open_sniffer",
     "poll",

@@ -93,7 +93,7 @@ def test_importing_loads_no_optional_library():
     program = "import sys; from modbus_aio import *; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout.split()
     assert "modbus_aio._survey" in loaded
-    assert not {"typer", "rich", "serial", "cryptography", "sunspec2"} & set(loaded)
+    assert not {"typer", "rich", "serial", "cryptography", "sunspec2", "aiomqtt"} & set(loaded)
 
 
 def test_each_library_that_users_get_has_a_floor():
@@ -111,6 +111,7 @@ def test_the_exports_are_kept_for_good():
         "load_profile", "Profile", "Point", "ProfileError", "Instrument", "Reading", "poll", "Sample",
         "Simulator", "Codec", "wire_address", "discover_sunspec",
         "scan", "Found", "open_sniffer", "Sniffer", "Overheard",
+        "open_site", "check_site", "Site", "SiteError",
         "ModbusError", "ResponseTimeout", "InvalidResponse", "LinkError", "QueueFull", "ExceptionResponse",
         "IllegalFunction", "IllegalDataAddress", "IllegalDataValue", "DeviceFailure", "Acknowledge",
         "DeviceBusy", "NegativeAcknowledge", "MemoryParityError", "GatewayPathUnavailable",

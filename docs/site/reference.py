@@ -27,6 +27,7 @@ SECTIONS = {
     "Master": {"_master"},
     "Slave": {"_slave"},
     "Instruments and profiles": {"_instruments", "_formats", "_profiles", "_values"},
+    "Sites": {"_site"},
     "Scanning and sniffing": {"_survey"},
     ERRORS: set(),
     OTHER: set(),

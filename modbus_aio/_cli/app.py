@@ -6,7 +6,7 @@ import typer
 
 import modbus_aio as mb
 
-from . import demo, gateway, poll, ports, profile, read, scan, simulate, sniff, write
+from . import demo, gateway, poll, ports, profile, read, run, scan, simulate, sniff, write
 from .options import Trace
 
 app = typer.Typer(
@@ -45,5 +45,13 @@ for command in (ports.ports, scan.scan, read.read):
     app.command()(command)
 # A negative value is no option.
 app.command(context_settings={"ignore_unknown_options": True})(write.write)
-for other in (poll.poll, sniff.sniff, simulate.simulate, gateway.gateway, profile.profile, demo.demo):
+for other in (
+    poll.poll,
+    run.run,
+    sniff.sniff,
+    simulate.simulate,
+    gateway.gateway,
+    profile.profile,
+    demo.demo,
+):
     app.command()(other)
