@@ -24,6 +24,7 @@ from ._errors import (
     ResponseTimeout,
 )
 from ._link.observer import Counters, FrameEvent
+from ._master.events import LinkEvent
 from ._master.master import Master, open_master
 from ._master.unit import Unit
 from ._pdu.diagnostics import Diagnostic
@@ -80,6 +81,7 @@ __all__ = [
     "Instrument",
     "InvalidResponse",
     "LinkError",
+    "LinkEvent",
     "Master",
     "MemoryParityError",
     "ModbusError",

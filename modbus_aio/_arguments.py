@@ -42,6 +42,6 @@ def names(kind: str, chosen: str | Iterable[str], valid: Collection[str]) -> fro
     return found
 
 
-def check_plain_callable(name: str, hook: object) -> None:
-    if hook is not None and (not callable(hook) or inspect.iscoroutinefunction(hook)):
+def check_plain_callable(name: str, hook: object, *, optional: bool = True) -> None:
+    if not (optional and hook is None) and (not callable(hook) or inspect.iscoroutinefunction(hook)):
         raise TypeError(f"{name} must be a plain function, not {hook!r}")

@@ -21,6 +21,7 @@ ModbusError
 A bad argument is a ValueError or TypeError instead, raised before anything is sent.
 """
 
+from copy import copy
 from typing import Any, ClassVar
 
 
@@ -163,3 +164,11 @@ _STANDARD = {error.code: error for error in ExceptionResponse.__subclasses__()}
 
 # The codes by which a device says that it never began the job.
 NOT_EXECUTED = frozenset({0x01, 0x02, 0x03, 0x06, 0x07, 0x0A})
+
+
+def own_copy(error: ModbusError) -> ModbusError:
+    """An error may have reached other requests or points too, so only a copy may be changed or get notes."""
+    twin = copy(error)
+    vars(twin).pop("__notes__", None)
+    twin.__cause__ = error.__cause__
+    return twin

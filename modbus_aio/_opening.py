@@ -1,15 +1,43 @@
-"""What `open_master` and `open_slave` return, and what it opens."""
+"""What `open_master` and `open_slave` return, what it opens, and what both say when they are misused."""
 
 import asyncio
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Coroutine, Generator
-from typing import Any, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
+
+_WITHOUT_AWAIT = "For a master in code without `await`, use modbus_aio.blocking.open_master()."
+_AWAIT_IT = f"Put `await` before the call that opens it, or use `async with`. {_WITHOUT_AWAIT}"
 
 
-class Closable(ABC):
+def other_loop_error(what: str, own: asyncio.AbstractEventLoop) -> RuntimeError:
+    if own.is_closed():
+        where = "that has ended, as each asyncio.run() ends its own. Open and use it in one asyncio.run()"
+    else:
+        where = "other than this one. Open and use it in one loop, or call asyncio.run_coroutine_threadsafe()"
+    return RuntimeError(f"the {what} was opened in an event loop {where}. {_WITHOUT_AWAIT}")
+
+
+class _OnlyAsyncWith:
+    # Type checkers must go on refusing a plain `with`.
+    if not TYPE_CHECKING:
+
+        def __enter__(self):
+            self._excuse()
+            raise TypeError(f"a plain `with` cannot open or close this: write `async with`. {_WITHOUT_AWAIT}")
+
+        def __exit__(self, *_):
+            """Python looks for this before it calls `__enter__`."""
+
+    def _excuse(self) -> None:
+        """The mistake has been reported."""
+
+
+class Closable(_OnlyAsyncWith, ABC):
     """Closes once, however many tasks ask, and all the way even if they are cancelled."""
 
     _closing: asyncio.Task[None] | None = None
+    _opened_in: asyncio.AbstractEventLoop | None = None
 
     @abstractmethod
     def _begin_closing(self) -> Coroutine[Any, Any, None]:
@@ -18,6 +46,8 @@ class Closable(ABC):
     async def close(self) -> None:
         """Closes, and returns when no task, timer, thread or descriptor is left. It may be called again."""
         if not self._closing:
+            if self._opened_in and self._opened_in is not asyncio.get_running_loop():
+                raise other_loop_error(type(self).__name__.lower(), self._opened_in)
             self._closing = asyncio.create_task(self._begin_closing())
         await asyncio.shield(self._closing)
 
@@ -31,15 +61,30 @@ class Closable(ABC):
 Opened = TypeVar("Opened", bound=Closable)
 
 
-class Opening(Coroutine[Any, Any, Opened], Generic[Opened]):
+class Opening(_OnlyAsyncWith, Coroutine[Any, Any, Opened], Generic[Opened]):
     """Await it, or use it with `async with`, which also closes."""
 
     def __init__(self, start: Callable[[], Awaitable[Opened]]) -> None:
         self._start = start
         self._steps: Generator[Any, Any, Opened] | None = None
+        self._is_forgotten = True
+
+    def __del__(self) -> None:
+        if self._is_forgotten:
+            message = f"nothing was opened, since the call was never awaited. {_AWAIT_IT}"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            # Tools probe coroutines for such names, and those are no mistake of the caller's.
+            if name.startswith(("_", "cr_", "gi_")):
+                raise AttributeError(name)
+            self._excuse()
+            raise AttributeError(f"there is no {name!r} yet, since nothing has been opened. {_AWAIT_IT}")
 
     def __await__(self) -> Generator[Any, Any, Opened]:
-        self._steps = self._steps or self._start().__await__()
+        self._steps = self._steps or self._open().__await__()
         return self._steps
 
     # Being a coroutine lets it be given to create_task as well.
@@ -47,15 +92,26 @@ class Opening(Coroutine[Any, Any, Opened], Generic[Opened]):
         return self.__await__().send(value)
 
     def throw(self, *error: Any) -> Any:
+        self._excuse()
         return self.__await__().throw(*error)
 
     def close(self) -> None:
+        self._excuse()
         if self._steps:
             self._steps.close()
 
     async def __aenter__(self) -> Opened:
-        self._opened = await self._start()
+        self._opened = await self._open()
         return self._opened
 
     async def __aexit__(self, *_: object) -> None:
         await self._opened.close()
+
+    async def _open(self) -> Opened:
+        self._excuse()
+        opened = await self._start()
+        opened._opened_in = asyncio.get_running_loop()
+        return opened
+
+    def _excuse(self) -> None:
+        self._is_forgotten = False

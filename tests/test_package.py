@@ -106,7 +106,7 @@ def test_each_library_that_users_get_has_a_floor():
 def test_the_exports_are_kept_for_good():
     assert set(mb.__all__) == {
         "CHECKSUM_BACKEND", "crc16", "lrc",
-        "open_master", "Master", "Unit", "Function", "Diagnostic", "Counters", "FrameEvent",
+        "open_master", "Master", "Unit", "Function", "Diagnostic", "Counters", "FrameEvent", "LinkEvent",
         "open_slave", "Slave", "Handler", "DataStore", "RequestInfo", "current_request", "read_only",
         "load_profile", "Profile", "Point", "ProfileError", "Instrument", "Reading", "poll", "Sample",
         "Simulator", "Codec", "wire_address", "discover_sunspec",

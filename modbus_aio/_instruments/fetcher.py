@@ -1,8 +1,7 @@
 """Sends a plan's requests, and splits those that the device refuses."""
 
-from collections.abc import Awaitable, Callable, Iterator, Sequence
-from copy import copy
-from datetime import UTC, datetime
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
 from itertools import count
 
 from .._errors import (
@@ -12,6 +11,7 @@ from .._errors import (
     LinkError,
     ModbusError,
     ResponseTimeout,
+    own_copy,
 )
 from .._master.unit import Unit
 from .._pdu.fields import pack_registers
@@ -27,24 +27,18 @@ _NUMBERED = range(30001, 50000)
 _READ_FUNCTIONS = {"coils": 1, "discrete_inputs": 2, "holding_registers": 3, "input_registers": 4}
 
 
-async def read_span(unit: Unit, span: Span) -> bytes:
-    read: Callable[[int, int], Awaitable[Sequence[int]]] = getattr(unit, f"read_{span.table}")
-    return pack_registers(await read(span.address, span.count), span.width)
-
-
-def own_copy(error: ModbusError) -> ModbusError:
-    """An error may have reached other requests or points too, so only a copy may be changed or get notes."""
-    twin = copy(error)
-    vars(twin).pop("__notes__", None)
-    twin.__cause__ = error.__cause__
-    return twin
+async def read_span(unit: Unit, span: Span) -> tuple[bytes, datetime]:
+    """The bytes, and when they came."""
+    values, age = await unit._read_with_age(span.table, span.address, span.count)
+    now = datetime.now(UTC)
+    return pack_registers(values, span.width), now - timedelta(seconds=age) if age else now
 
 
 class Fetcher:
     """It repeats no request that was answered, since reading an address may clear it."""
 
     def __init__(self, unit: Unit, planner: Planner) -> None:
-        self._unit, self._planner = unit, planner
+        self._unit, self._fresh_unit, self._planner = unit, unit._fresh(), planner
         # Some devices meet a missing address with silence. Such requests go last, and take turns there.
         self._silent: dict[Span, int] = {}
         self._turn = count(1)
@@ -58,8 +52,9 @@ class Fetcher:
                 replies.append(self._failure(request, hopeless))
                 continue
             parts: list[Reply] = []
+            unit = self._fresh_unit if request.span in plan.linked else self._unit
             try:
-                await self._ask(request, parts)
+                await self._ask(unit, request, parts)
             except ModbusError as error:
                 if not persist:
                     raise
@@ -87,11 +82,11 @@ class Fetcher:
         error.unit, error.function = self._unit.id, _READ_FUNCTIONS[request.span.table]
         return Reply(request, error, datetime.now(UTC))
 
-    async def _ask(self, request: Request, replies: list[Reply]) -> int:
+    async def _ask(self, unit: Unit, request: Request, replies: list[Reply]) -> int:
         """Splits the request for as long as it is refused. Returns how many of its values are missing."""
         planner = self._planner
         try:
-            data = await read_span(self._unit, request.span)
+            data, time = await read_span(unit, request.span)
         except REFUSALS as refusal:
             if request.is_one_value:
                 planner.refused_alone(request)
@@ -101,11 +96,12 @@ class Fetcher:
                 return 1
         else:
             planner.answered(request)
-            replies.append(Reply(request, data, datetime.now(UTC)))
+            replies.append(Reply(request, data, time))
             return 0
         first, second = request.halves()
         values = sum(len(piece.members) for piece in request.pieces)
-        missing = await self._ask(first, replies) + await self._ask(second, replies)
+        # The cut may part a number from its source.
+        missing = sum([await self._ask(self._fresh_unit, half, replies) for half in (first, second)])
         # A missing value explains the refusal by itself, unless there is a gap to suspect as well.
         if not missing or (first.span.stop < second.span.address and missing < values):
             planner.cut_before(second)

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from .._errors import ModbusError, NotAvailable
+from .._errors import ModbusError, NotAvailable, own_copy
 from .._master.unit import Unit
 from .._pdu.fields import STANDARD_WIDTH
 from .._profiles.profile import Profile, model_of
-from .fetcher import REFUSALS, Fetcher, own_copy
+from .fetcher import REFUSALS, Fetcher
 from .plan_decoding import Torn
 from .planner import Planner
 from .reading import Reading

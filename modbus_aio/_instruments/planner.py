@@ -21,9 +21,15 @@ class Plan:
     stage before or after the main one reads the source again, so that it is seen on both sides."""
 
     def __init__(
-        self, profile: ProfileModel, points: Sequence[PointModel], stages: list[list[Request]]
+        self,
+        profile: ProfileModel,
+        points: Sequence[PointModel],
+        stages: list[list[Request]],
+        apart: set[Span],
     ) -> None:
         self._profile, self._points, self.stages = profile, points, stages
+        # The requests that hold only a part of some value. Their order counts, so no older reply will do.
+        self.linked = {each.span for stage in stages for each in stage if apart and apart & each.members}
         self._decoding: Decoding | None = None
 
     def decode(self, replies: list[Reply]) -> tuple[dict[str, Reading], dict[str, ModbusError]]:
@@ -82,14 +88,17 @@ class Planner:
         pieces = (piece for point in points for piece in self._together(self._profile.spans_of(point)))
         main = self._merge(self._join_overlapping(pieces))
         turns, before, after = Turns(self._profile, main), set[Span](), set[Span]()
-        for point in points:
-            for source, turn in turns.sources_apart(point) if point.parts or point.sources else ():
+        apart = set[Span]()
+        for point in (each for each in points if each.parts or each.sources):
+            if len(set((chosen := turns.chosen_for(point)).values())) > 1:
+                apart.update(chosen)
+            for source, turn in turns.sources_apart(point):
                 if turn < turns.holding(source)[0]:
                     before.add(self._profile.storage_of(source).span)
                 elif turn > turns.holding(source)[-1]:
                     after.add(self._profile.storage_of(source).span)
         first, last = (self._merge(map(Piece.of, sorted(spans))) for spans in (before, after))
-        return Plan(self._profile, points, [stage for stage in (first, main, last) if stage])
+        return Plan(self._profile, points, [stage for stage in (first, main, last) if stage], apart)
 
     def _together(self, spans: list[Span]) -> list[Piece]:
         """As few pieces as requests can hold."""

@@ -3,18 +3,18 @@
 import asyncio
 from typing import Any
 
-from .._errors import InvalidResponse, ModbusError, NotAvailable
+from .._errors import InvalidResponse, ModbusError, NotAvailable, own_copy
 from .._master.unit import Unit
 from .._pdu.fields import STANDARD_WIDTH, unpack_registers
 from .._profiles.layout import Span
 from .._profiles.model import ProfileModel
-from .fetcher import own_copy, read_span
+from .fetcher import read_span
 from .point_decoder import Decoder
 
 
 class Writer:
     def __init__(self, unit: Unit, profile: ProfileModel) -> None:
-        self._unit, self._profile = unit, profile
+        self._unit, self._profile = unit._fresh(), profile
         # A write between another's read and write of the same register would be lost.
         self._writing = asyncio.Lock()
 
@@ -46,12 +46,13 @@ class Writer:
 
     async def _read_for_write(self, span: Span) -> bytes:
         try:
-            return await read_span(self._unit, span)
+            data, _ = await read_span(self._unit, span)
         except ModbusError as shared:
             # Whatever became of this read, it has written nothing.
             error = own_copy(shared)
             error.maybe_executed = False
             raise error from error.__cause__
+        return data
 
     async def _write_packed(self, name: str, packed: bytes) -> None:
         storage = self._profile.storage_of(name)

@@ -29,6 +29,7 @@ class Counters:
         exceptions: Exception replies.
         link_losses: How often the link was lost.
         replies: The replies that a master has accepted.
+        shared_reads: The requests that `max_age` has saved: reads that were answered by another's.
         latency_total, latency_max: The sum of their latencies, and the longest.
     """
 
@@ -45,6 +46,7 @@ class Counters:
     exceptions: int = 0
     link_losses: int = 0
     replies: int = 0
+    shared_reads: int = 0
     latency_total: float = 0.0
     latency_max: float = 0.0
 

@@ -19,16 +19,19 @@ from .._link.timer import clock_of
 from .._log import logger
 from .._media.connector import Connector
 from .._media.sockets import describe, reset_on_closing
+from .._opening import other_loop_error
 from .._pdu.catalogue import Catalogue
 from .._pdu.function import Result
 from .._pdu.request import Request
 from .._quirks import LOCK_STEP, LOOSE_LENGTH, ZERO_TRANSACTION_ID
 from . import messages
+from .events import Watchers
 from .expectations import ReplyExpectations
 from .ledger import Ledger
 from .queue import FairQueue
-from .renewal import Deafness, SingleUse
+from .renewal import Deafness, Reconnection, SingleUse
 from .scheduler import Scheduler
+from .sharing import Sharing, is_shareable
 from .target import Target
 from .transaction import Transaction
 
@@ -61,11 +64,14 @@ class Dispatcher(Role):
         self._loop = asyncio.get_running_loop()
         self._clock = clock_of(self._loop)
         self._queue = queue = FairQueue(max_queue)
-        self._ledger = ledger = Ledger(endpoint, observer, queue, self._clock, max_in_flight)
+        self.watchers, self._sharing = Watchers(), Sharing(queue, observer, self._clock)
+        self._ledger = ledger = Ledger(endpoint, observer, self.watchers, queue, self._clock, max_in_flight)
         self._waiting, self._in_flight = queue.waiting, ledger.in_flight
         self._scheduler = Scheduler(queue, ledger)
         self._expectations = ReplyExpectations(ledger, catalogue)
         self._deafness, self._single_use = Deafness(ledger), SingleUse(ledger)
+        # While the link is outgoing, nothing more is sent on it.
+        self._reconnection, self._is_outgoing = Reconnection(), False
         self._turnaround = turnaround
         self._first_look = endpoint.times.settle if endpoint.medium == "serial" else None
         # Beyond a request's own times, how long a line may be busy before it counts as jammed.
@@ -99,6 +105,7 @@ class Dispatcher(Role):
         if self.link and self._in_flight and self.endpoint.medium == "tcp":
             reset_on_closing(self.link.socket)
         self._closed, self.link = True, None
+        self.watchers.clear()
         for transaction in self._in_flight.values():
             transaction.maybe_executed = True
             transaction.fail(LinkError("the master was closed"))
@@ -107,13 +114,22 @@ class Dispatcher(Role):
     def submit(
         self, target: Target, request: Request[Result], client: Hashable = None
     ) -> asyncio.Future[Result]:
+        if asyncio.get_running_loop() is not self._loop:
+            raise other_loop_error("master", self._loop)
+        if target.max_age is not None and is_shareable(request) and not self._closed:
+            share = self._sharing.read(target, request, client, target.max_age)
+            self._send_waiting()
+            return share
         transaction = Transaction(target, request, asyncio.Future(loop=self._loop), client)
+        if request.modifies:
+            self._sharing.write(transaction)
         link, ledger = self.link, self._ledger
         if (
             link
             and self._sends_at_once
             and len(self._in_flight) < ledger.capacity
             and not (self._waiting or target.unit in ledger.troubled or self._single_use.is_learnt)
+            and not self._is_outgoing
             and link.take_turn(now := self._clock(), target.delay, request.modifies)
         ):
             self._send(link, transaction, now)
@@ -124,7 +140,21 @@ class Dispatcher(Role):
             self._send_waiting()
         return transaction.future
 
+    def reconnect(self) -> asyncio.Future[None]:
+        if asyncio.get_running_loop() is not self._loop:
+            raise other_loop_error("master", self._loop)
+        if self._closed:
+            raise LinkError("the master is closed")
+        reopened, self._is_outgoing = self._reconnection.ask(), self.link is not None
+        self._sharing.forget_replies()
+        self.connector.hurry()
+        self._send_waiting()
+        return reopened
+
     def _send_waiting(self) -> None:
+        if self._is_outgoing and self.link:
+            self._renew_when_idle(self.link)
+            return
         while self._waiting and len(self._in_flight) < self._ledger.capacity:
             link = self.link
             if not link:
@@ -152,6 +182,14 @@ class Dispatcher(Role):
                 self._jammed_at = min(self._jammed_at, max(now, link.held_until) + patience)
                 return
         self._jammed_at = inf
+
+    def _renew_when_idle(self, link: Link) -> None:
+        """Cutting a request off would leave a write in doubt, or a broadcast half sent."""
+        self._jammed_at = inf
+        if self._clock() < link.held_until:
+            link.wake_by(link.held_until)
+        elif not self._in_flight:
+            self._renew("the program asked to reconnect")
 
     def _await_fresh_connection(self, link: Link, now: float) -> None:
         if self._in_flight:
@@ -192,8 +230,10 @@ class Dispatcher(Role):
 
     def frame_received(self, frame: Frame) -> None:
         ledger = self._ledger
+        if self._sharing.shelves:
+            self._sharing.hear(frame)
         ledger.hear(frame)
-        if self._waiting or ledger.held or ledger.spoilt:
+        if self._waiting or ledger.held or ledger.spoilt or self._is_outgoing:
             self._go_on()
 
     def damage_received(self, frame: Frame) -> None:
@@ -248,6 +288,8 @@ class Dispatcher(Role):
         self._ledger.mismatch = self.link.mismatch if self.link else ""
         self._opened_for_waiters = bool(self._waiting)
         self._single_use.opened()
+        self.watchers.link_up()
+        self._reconnection.end()
         self._send_waiting()
 
     def link_lost(self, error: Exception | None) -> None:
@@ -265,7 +307,10 @@ class Dispatcher(Role):
         if self.endpoint.medium == "tls" and ledger.last_answer == -inf:
             message += " (does it accept our certificate?)"
         is_routine = (answered and self._single_use.is_learnt) or not (error or in_flight)
-        logger.log(logging.INFO if is_routine else logging.WARNING, "%s", message)
+        was_outgoing, self._is_outgoing = self._is_outgoing, False
+        logger.log(logging.INFO if is_routine or was_outgoing else logging.WARNING, "%s", message)
+        if was_outgoing or not (answered and self._single_use.is_learnt):
+            self.watchers.link_down(message)
         # A loss costs every waiter a retry, unless the link was idle or we closed it ourselves to mend it.
         lasted = now > link.held_until + _IDLE_AFTER
         was_idle = not in_flight and (answered or (lasted and not self._opened_for_waiters))
@@ -278,6 +323,8 @@ class Dispatcher(Role):
         self._send_waiting()
 
     def connect_failed(self, error: LinkError) -> None:
+        self.watchers.link_down(str(error))
+        self._reconnection.end(error)
         for waiting in list(self._waiting):
             self._queue.fail(waiting, LinkError(*error.args))
 

@@ -1,8 +1,9 @@
 """`open_master` and what it opens."""
 
 import ssl
-from collections.abc import Coroutine, Iterable
+from collections.abc import Callable, Coroutine, Iterable
 from dataclasses import replace
+from types import EllipsisType
 from typing import Any
 
 from .._arguments import integer, seconds
@@ -16,6 +17,7 @@ from .._pdu.catalogue import Catalogue
 from .._pdu.fields import STANDARD_WIDTH, RegisterWidth
 from .._pdu.function import Function
 from .dispatcher import Dispatcher
+from .events import LinkEvent
 from .target import Target
 from .unit import Broadcast, Unit
 
@@ -53,6 +55,23 @@ class Master(Closable):
         """Whether the link is open at this moment."""
         return self._dispatcher.link is not None
 
+    def watch(self, callback: Callable[[LinkEvent], object]) -> Callable[[], None]:
+        """Calls `callback` when the link goes down or up, and when a unit falls silent or answers again.
+
+        Returns a function that stops this. Closing the master stops it too.
+        """
+        return self._dispatcher.watchers.add(callback)
+
+    async def reconnect(self) -> None:
+        """Closes the link once the requests in flight are over, and opens it again.
+
+        Handles stay good, waiting requests keep their places, and a late reply is still known for one.
+
+        Raises:
+            LinkError: The link cannot be opened. The master keeps trying, as after any loss.
+        """
+        await self._dispatcher.reconnect()
+
     def unit(
         self,
         unit: int,
@@ -63,6 +82,7 @@ class Master(Closable):
         retry_busy: bool | None = None,
         guard: float | None = None,
         delay: float | None = None,
+        max_age: float | EllipsisType | None = ...,
         priority: int = 0,
         quirks: Iterable[str] = (),
         register_width: RegisterWidth = STANDARD_WIDTH,
@@ -73,6 +93,7 @@ class Master(Closable):
             unit: 1 to 247 with serial framing, 0 to 255 with MBAP.
             timeout, retries, retry_writes, retry_busy, guard, delay: As for `open_master`, which gives
                 the defaults.
+            max_age: Likewise. With None, this handle shares nothing, even if the master does.
             priority: Requests of a higher priority go first.
             quirks: Added to the master's.
             register_width: Bytes per address: a number, `{range: bytes}`, or a function of (table, address).
@@ -80,7 +101,7 @@ class Master(Closable):
         is_plain = (
             type(unit) is int
             and timeout is retries is retry_writes is retry_busy is guard is delay is None
-            and (priority, quirks, register_width) == (0, (), STANDARD_WIDTH)
+            and (max_age, priority, quirks, register_width) == (..., 0, (), STANDARD_WIDTH)
         )
         if is_plain and unit in self._plain_units:
             return self._plain_units[unit]
@@ -94,6 +115,7 @@ class Master(Closable):
             retry_busy=retry_busy,
             guard=guard,
             delay=delay,
+            max_age=max_age,
             quirks=quirks,
         )
         if dispatcher.endpoint.framing != "mbap":
@@ -118,6 +140,7 @@ def open_master(
     retry_busy: bool = False,
     guard: float | None = None,
     delay: float = 0.0,
+    max_age: float | None = None,
     turnaround: float = 0.1,
     max_in_flight: int = 1,
     max_queue: int = 1024,
@@ -139,6 +162,8 @@ def open_master(
         guard: How long after its timeout a late reply is still expected, at the least. The default is the
             timeout. With 0, any reply that fits the waiting request is taken.
         delay: The least silence before each request.
+        max_age: Lets identical reads share a request. With 0, a read joins one that has not been sent yet.
+            With more, it may take a reply whose request was sent that recently. None shares nothing.
         turnaround: The pause after a broadcast.
         max_in_flight: How many requests are pipelined. MBAP only.
         max_queue: How many requests may wait. More raise QueueFull.
@@ -159,6 +184,7 @@ def open_master(
         retry_busy=retry_busy,
         guard=guard,
         delay=delay,
+        max_age=max_age,
         quirks=quirks,
     )
     endpoint = parse_endpoint(url, socket_slack=max(1.0, defaults.timeout))

@@ -27,20 +27,26 @@ class FairQueue:
 
     def add(self, transaction: Transaction, *, first: bool = False) -> None:
         """To the back of its lane, or `first` in it. Over the limit, the least deserving request fails."""
-        target = transaction.target
-        if target.priority not in self._levels:
-            self._levels[target.priority] = {}
-            if len(self._levels) > 1:
-                self._levels = dict(sorted(self._levels.items(), reverse=True))
-        lanes = self._levels[target.priority].setdefault(transaction.client, {})
-        self.waiting[transaction] = lane = lanes.setdefault(target.unit, deque())
-        lane.insert(0 if first else len(lane), transaction)
+        self._place(transaction, first)
         self._by_future[transaction.future] = transaction
         transaction.future.add_done_callback(self._withdraw)
         if len(self.waiting) > self._limit:
             advice = "poll less often, or raise max_queue"
             error = QueueFull(f"{self._limit} requests are already waiting ({advice})")
             self.fail(self._least_deserving(transaction), error)
+
+    def lend_turn(self, transaction: Transaction, client: Hashable) -> None:
+        """Another client wants the same request. It moves to that client's lane, if it goes sooner there."""
+        lane = self.waiting.get(transaction)
+        if lane is None or client == transaction.client:
+            return
+        clients = self._levels[transaction.target.priority]
+        lanes = clients[transaction.client]
+        turns_before = lane.index(transaction) * len(lanes) + list(lanes).index(transaction.target.unit)
+        if turns_before > sum(map(len, clients.get(client, {}).values())):
+            self._remove(transaction)
+            transaction.client = client
+            self._place(transaction, first=False)
 
     def heads(self) -> Iterator[Transaction]:
         """The first request of each lane, in the order of their turns."""
@@ -57,6 +63,16 @@ class FairQueue:
     def fail(self, transaction: Transaction, error: ModbusError, received: bytes = b"") -> None:
         self._remove(transaction)
         transaction.fail(error, received)
+
+    def _place(self, transaction: Transaction, first: bool) -> None:
+        target = transaction.target
+        if target.priority not in self._levels:
+            self._levels[target.priority] = {}
+            if len(self._levels) > 1:
+                self._levels = dict(sorted(self._levels.items(), reverse=True))
+        lanes = self._levels[target.priority].setdefault(transaction.client, {})
+        self.waiting[transaction] = lane = lanes.setdefault(target.unit, deque())
+        lane.insert(0 if first else len(lane), transaction)
 
     def _withdraw(self, future: "Future[Any]") -> None:
         self._remove(self._by_future.pop(future))

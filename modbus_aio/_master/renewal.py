@@ -1,7 +1,9 @@
-"""When a connection that is still open must be replaced: it has gone deaf, or it serves one request only."""
+"""When a connection that is still open must be replaced: it is deaf, single-use, or the program asks."""
 
+import asyncio
 from math import inf
 
+from .._errors import LinkError
 from .ledger import Ledger
 from .transaction import Transaction
 
@@ -85,3 +87,24 @@ class SingleUse:
             self._between_trials = min(2 * self._between_trials, _RAREST_TRIAL)
             self._until_trial, self.on_trial = self._between_trials, True
         self._is_used, self._until_trial = True, self._until_trial - 1
+
+
+class Reconnection:
+    """The calls of `reconnect` that wait for the next attempt to open the link."""
+
+    def __init__(self) -> None:
+        self._callers: list[asyncio.Future[None]] = []
+
+    def ask(self) -> asyncio.Future[None]:
+        self._callers.append(asyncio.Future())
+        return self._callers[-1]
+
+    def end(self, error: LinkError | None = None) -> None:
+        callers, self._callers = self._callers, []
+        for caller in callers:
+            if caller.done():
+                continue
+            if error:
+                caller.set_exception(LinkError(*error.args))
+            else:
+                caller.set_result(None)

@@ -1,7 +1,8 @@
 """The settings with which one unit is asked."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from types import EllipsisType
 
 from .._arguments import integer, names, seconds
 from .._quirks import MASTER_QUIRKS
@@ -21,6 +22,8 @@ class Target:
     priority: int = 0
     quirks: frozenset[str] = frozenset()
     broadcast: bool = False
+    # Reads with equal targets may share a request, whatever age each accepts.
+    max_age: float | None = field(default=None, compare=False)
 
     def changed(
         self,
@@ -34,8 +37,11 @@ class Target:
         guard: float | None,
         delay: float | None,
         quirks: Iterable[str],
+        max_age: float | EllipsisType | None = ...,
     ) -> "Target":
-        """A copy with those of a caller's settings that are not None."""
+        """A copy with those of a caller's settings that are not None. But a `max_age` of None is one."""
+        if max_age is ...:
+            max_age = self.max_age
         return Target(
             unit=unit,
             priority=priority,
@@ -46,6 +52,7 @@ class Target:
             guard=self.guard if guard is None else seconds("guard", guard),
             delay=self.delay if delay is None else seconds("delay", delay),
             quirks=self.quirks | names("quirk", quirks, MASTER_QUIRKS),
+            max_age=None if max_age is None else seconds("max_age", max_age),
         )
 
     @property

@@ -9,7 +9,7 @@ from .._errors import ModbusError
 from .._framing.frame import Frame
 from .._pdu.function import EXCEPTION_FLAG
 from .._pdu.raw import RawRequest
-from .._pdu.request import Confirmed, Request
+from .._pdu.request import Confirmed, Request, parse_reply
 from .._pdu.sizes import exception_size
 from .._quirks import LOOSE_CONFIRMATION
 from .target import Target
@@ -88,6 +88,12 @@ class Transaction(Asked):
     def note(self, what: str, frame: Frame) -> None:
         if sum(earlier == what for earlier, _ in self.heard) < _MAX_EVIDENCE and len(self.heard) < 64:
             self.heard += ((what, frame),)
+
+    def take_reply(self, pdu: bytes) -> None:
+        """Raises if it is an exception, or no good reply."""
+        result = parse_reply(self.request, pdu)
+        if not self.future.done():
+            self.future.set_result(result)
 
     def succeed(self, result: Any) -> None:
         if not self.future.done():

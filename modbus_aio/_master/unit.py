@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from typing import Any, Literal, TypeVar, cast
 
 from .._arguments import integer, names
@@ -12,9 +13,10 @@ from .._pdu.catalogue import Catalogue
 from .._pdu.diagnostics import Diagnostic, Diagnostics
 from .._pdu.fields import RegisterWidth
 from .._pdu.files import ReadFileRecords, WriteFileRecords
-from .._pdu.function import Function, Result
+from .._pdu.function import Function, Result, Table
 from .._pdu.identification import LEVELS, ONE_OBJECT, Page, ReadDeviceIdentification
 from .._pdu.raw import RawRequest
+from .._pdu.reads import Read
 from .._pdu.registers import (
     MaskWriteRegister,
     ReadFifoQueue,
@@ -35,9 +37,16 @@ from .._pdu.status import (
 )
 from .._pdu.vendor import VendorRequest
 from .dispatcher import Dispatcher
+from .sharing import Share
 from .target import Target
 
 Kind = TypeVar("Kind", bound=type[Request[Any]])
+_READS: dict[Table, type[Read[Any]]] = {
+    "coils": ReadCoils,
+    "discrete_inputs": ReadDiscreteInputs,
+    "holding_registers": ReadHoldingRegisters,
+    "input_registers": ReadInputRegisters,
+}
 
 
 class _Writer(Route):
@@ -229,3 +238,14 @@ class Unit(_Writer):
 
     def _with_width(self, register_width: RegisterWidth) -> "Unit":
         return Unit(self._dispatcher, self._target, self._dispatcher.catalogue.with_width(register_width))
+
+    def _fresh(self) -> "Unit":
+        """A handle whose values are never older than the call."""
+        if not self._target.max_age:
+            return self
+        return Unit(self._dispatcher, replace(self._target, max_age=0.0), self._catalogue)
+
+    async def _read_with_age(self, table: Table, address: int, count: int) -> tuple[list[Any], float]:
+        """Also gives how long before the call the reply had come, which only a shared one has."""
+        reply = self._submit(self._sized(_READS[table]).of(address, count))
+        return await reply, reply.age if isinstance(reply, Share) else 0.0

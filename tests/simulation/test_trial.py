@@ -1,5 +1,7 @@
 import pytest
 
+from modbus_aio._master.sharing import Sharing
+
 from .trial import SINS, simulate
 from .world import PATHS
 
@@ -14,3 +16,17 @@ def test_a_short_run_has_no_wrong_outcome(path):
 @pytest.mark.parametrize("path", PATHS)
 def test_with_no_guard_the_same_run_finds_wrong_values(path):
     assert simulate(PATHS[path], seed=1, calls=2000, rate=0.03, guard=0)["wrong values"]
+
+
+@pytest.mark.parametrize("max_age", [0, 0.5])
+@pytest.mark.parametrize("path", PATHS)
+def test_shared_reads_are_never_too_old(path, max_age):
+    tally = simulate(PATHS[path], seed=1, calls=2500, rate=0.03, max_age=max_age)
+    assert not any(tally[each] for each in SINS)
+    assert tally["faults"] > 30 and tally["cancellations"] > 30 and tally["shared reads"] > 50
+
+
+def test_if_writes_did_not_end_the_sharing_the_same_run_would_show_it(monkeypatch):
+    monkeypatch.setattr(Sharing, "_shelves_of", lambda *_: ())
+    tally = simulate(PATHS["line"], seed=1, calls=1000, rate=0.03, max_age=0.5)
+    assert tally["values from before a confirmed write"]

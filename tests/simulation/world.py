@@ -7,6 +7,8 @@ from collections import Counter
 import modbus_aio as mb
 from modbus_aio.testing._ports import MemoryPort
 
+from ..support.clock import now
+
 TIMEOUT = 0.2
 LATEST = 8 * TIMEOUT
 FAULTS = ("lost", "damaged", "repeated", "late")
@@ -25,6 +27,8 @@ class Plant:
     def __init__(self):
         self.readings = 0
         self.executions = Counter()
+        # When each reading was taken, and how many had been when each write was carried out.
+        self.read_at, self.readings_before_write = [None], {}
 
     @staticmethod
     def steady(unit, address, count):
@@ -34,6 +38,7 @@ class Plant:
         code, address, count = struct.unpack_from(">BHH", pdu)
         if code == 3:
             self.readings += 1
+            self.read_at.append(now())
             live = [unit << 8 | address, *divmod(self.readings, 0x10000), 0][:count]
             values = self.steady(unit, address, count) if address < STEADY else live
             return struct.pack(f">BB{count}H", code, 2 * count, *values)
@@ -41,6 +46,7 @@ class Plant:
         if self.refuses(number):
             return bytes([code | 0x80, 3])
         self.executions[number] += 1
+        self.readings_before_write[number] = self.readings
         return pdu[:5]
 
     @staticmethod

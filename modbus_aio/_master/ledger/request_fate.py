@@ -8,6 +8,7 @@ from ..._errors import (
     Acknowledge,
     DeviceBusy,
     ExceptionResponse,
+    GatewayPathUnavailable,
     GatewayTargetSilent,
     InvalidResponse,
     ModbusError,
@@ -17,10 +18,12 @@ from ..._link.endpoint import Endpoint
 from ..._link.observer import Observer
 from ..._link.timer import Clock
 from ..._log import logger
-from ..._pdu.request import WrongConfirmation, parse_reply
+from ..._pdu.function import EXCEPTION_FLAG
+from ..._pdu.request import WrongConfirmation
 from ..._quirks import LOOSE_CONFIRMATION
 from .. import messages
 from ..backoff import Backoff
+from ..events import Watchers
 from ..queue import FairQueue
 from ..transaction import Debt, Transaction
 from .ids import TransactionIds
@@ -29,13 +32,26 @@ from .unit_account import Account, Path, Verdict
 _FIRST_BUSY_PAUSE = 0.1
 
 
+def _is_from_unit(pdu: bytes, waiting: Transaction) -> bool:
+    is_refusal = pdu[0] & EXCEPTION_FLAG
+    by_gateway = is_refusal and pdu[-1] in (GatewayPathUnavailable.code, GatewayTargetSilent.code)
+    return not by_gateway and waiting.fits(pdu, loosely=True)
+
+
 class Fates:
     """The requests in flight, and the units' accounts. Every attempt ends here, in one of the ways below."""
 
     def __init__(
-        self, endpoint: Endpoint, observer: Observer, queue: FairQueue, clock: Clock, capacity: int
+        self,
+        endpoint: Endpoint,
+        observer: Observer,
+        watchers: Watchers,
+        queue: FairQueue,
+        clock: Clock,
+        capacity: int,
     ) -> None:
         self._endpoint, self._counters, self._queue, self._clock = endpoint, observer.units, queue, clock
+        self._watchers = watchers
         self._mbap = endpoint.framing == "mbap"
         self.capacity = capacity
         self.backoff = Backoff()
@@ -113,10 +129,10 @@ class Fates:
             waiting.note(messages.NOISE, Frame(unfinished, self._clock(), fault=Fault.TRUNCATED))
         unit = waiting.target.unit
         self._counters[unit].timeouts += 1
-        self._miss(waiting)
-        self._write_off(waiting, heard=False)
         has_spoken = max(self.last_answer, self.last_heard) > -inf
         error = messages.timeout_error(waiting, self._endpoint, has_spoken, self.mismatch)
+        self._miss(waiting, error)
+        self._write_off(waiting, heard=False)
         if not self._give_up(waiting, error, messages.received_bytes(waiting)) and self.is_silent(unit):
             # A gateway's clients would give up long before each had its own turn at a silent unit.
             for other in list(self._queue.waiting):
@@ -185,8 +201,11 @@ class Fates:
             self._queue.add(waiting.anew(), first=True)
 
     def _answer(self, waiting: Transaction, frame: Frame) -> None:
+        if self._watchers.silent and _is_from_unit(frame.pdu, waiting):
+            # Before the caller is woken, so that it finds the event delivered.
+            self._watchers.unit_answering(waiting.target.unit)
         try:
-            waiting.succeed(parse_reply(waiting.request, frame.pdu))
+            waiting.take_reply(frame.pdu)
         except ExceptionResponse as error:
             self._refused(waiting, frame, error.with_traceback(None))
             return
@@ -210,7 +229,7 @@ class Fates:
             # The gateway has given up, but its unit may yet answer, and be taken for the next request.
             del self.in_flight[waiting.id & self._id_mask]
             self.last_heard = frame.time
-            self._miss(waiting)
+            self._miss(waiting, error)
             self._owe(waiting.as_debt(given_up_at=frame.time), heard=False)
         else:
             self._settle(waiting, frame)
@@ -281,12 +300,13 @@ class Fates:
             self._accounts[debt.target.unit].owe(debt, now, heard=heard, failed=failed)
             self.troubled.add(debt.target.unit)
 
-    def _miss(self, waiting: Transaction) -> None:
+    def _miss(self, waiting: Transaction, error: ModbusError) -> None:
         account = self._accounts[waiting.target.unit]
         account.misses += 1
         self.troubled.add(waiting.target.unit)
         if account.is_silent:
             self.backoff.missed(waiting.target, account.misses, self._clock())
+            self._watchers.unit_silent(waiting.target.unit, str(error))
 
     def _give_up(self, transaction: Transaction, error: ModbusError, received: bytes) -> bool:
         """After an attempt that may have been carried out. Returns whether there will be another."""

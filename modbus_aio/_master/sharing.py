@@ -1,0 +1,204 @@
+"""Shared reads: one request on the wire answers every caller that asks the same.
+
+A read's age counts from when its request was *first* sent, since the reply to a retry may be the first
+attempt's. A write ends the sharing for its unit when it is submitted, and again when it is over, because a
+read may have overtaken it in between.
+"""
+
+import asyncio
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from math import inf
+from typing import Any, NamedTuple, Self
+
+from .._errors import ModbusError, own_copy
+from .._framing.frame import Frame
+from .._link.observer import Observer
+from .._link.timer import Clock
+from .._link.unit_ids import DIRECT_UNITS
+from .._pdu.catalogue import READ_CODES
+from .._pdu.function import EXCEPTION_FLAG
+from .._pdu.raw import RawRequest
+from .._pdu.reads import Read
+from .._pdu.request import Request, parse_reply
+from .queue import FairQueue
+from .target import Target
+from .transaction import Transaction
+
+_MAX_KEPT = 256  # replies for each unit
+
+
+class Share(asyncio.Future[Any]):
+    """One caller's part in a read."""
+
+    # How long before the call the reply had come.
+    age = 0.0
+
+    def fill(self, request: Request[Any], reply: bytes) -> None:
+        """Each caller decodes for itself, so none can change another's list."""
+        if self.done():
+            return
+        try:
+            self.set_result(parse_reply(request, reply))
+        except Exception as error:
+            self.set_exception(error)
+
+
+class SharedRead(Transaction):
+    """Its future is no caller's. That is cancelled only when the last caller has left."""
+
+    __slots__ = ("_first_sent_at", "reply", "shares")
+
+    def __init__(self, target: Target, request: Request[Any], client: Hashable) -> None:
+        super().__init__(target, request, asyncio.Future(), client)
+        self.shares: dict[Share, Request[Any]] = {}
+        self._first_sent_at = self.sent_at = inf
+        self.reply = b""
+
+    @property
+    def first_sent_at(self) -> float:
+        """Infinite until it has been sent."""
+        return min(self._first_sent_at, self.sent_at)
+
+    @property
+    def has_failed(self) -> bool:
+        return self.future.done() and not self.reply
+
+    def anew(self) -> Self:
+        self._first_sent_at = self.first_sent_at
+        return super().anew()
+
+    def take_reply(self, pdu: bytes) -> None:
+        super().take_reply(pdu)
+        if not self.future.cancelled():
+            self.reply = pdu
+
+    def new_share(self, request: Request[Any]) -> Share:
+        share = Share()
+        self.shares[share] = request
+        share.add_done_callback(self._leave)
+        return share
+
+    def _leave(self, share: Share) -> None:
+        del self.shares[share]
+        if not self.shares:
+            self.future.cancel()
+
+
+class _Kept(NamedTuple):
+    reply: bytes
+    sent_at: float
+    heard_at: float
+
+
+@dataclass(slots=True)
+class _Shelf:
+    """What may be shared of one unit."""
+
+    # The newest read of each kind that is not over yet.
+    pending: dict[Hashable, SharedRead] = field(default_factory=dict)
+    # By their requests' PDUs, the oldest first.
+    kept: dict[bytes, _Kept] = field(default_factory=dict)
+
+
+def is_shareable(request: Request[Any]) -> bool:
+    return isinstance(request, Read | RawRequest) and request.code in READ_CODES and not request.modifies
+
+
+def _may_be_one_device(unit: int, other: int) -> bool:
+    """0 is the broadcast address, and over TCP both it and 255 may stand for any unit."""
+    return unit == other or unit in DIRECT_UNITS or other in DIRECT_UNITS
+
+
+def _is_fresh(sent_at: float, max_age: float, now: float) -> bool:
+    return now - sent_at < max_age
+
+
+class Sharing:
+    def __init__(self, queue: FairQueue, observer: Observer, clock: Clock) -> None:
+        self._queue, self._counters, self._clock = queue, observer.units, clock
+        self.shelves: defaultdict[int, _Shelf] = defaultdict(_Shelf)
+        # For each client, how many of its writes to each unit are not over yet.
+        self._writes: defaultdict[Hashable, Counter[int]] = defaultdict(Counter)
+
+    def read(self, target: Target, request: Request[Any], client: Hashable, max_age: float) -> Share:
+        """Takes a kept reply, or joins a read, or else adds a new one to the queue."""
+        shelf, pdu, now = self.shelves[target.unit], request.encode(), self._clock()
+        # Only a read in the client's own lane is sure to stay behind the client's write.
+        is_writing = any(_may_be_one_device(target.unit, each) for each in self._writes.get(client, ()))
+        kept = None if is_writing else shelf.kept.get(pdu)
+        if kept and _is_fresh(kept.sent_at, max_age, now) and request.accepts(kept.reply):
+            self._counters[target.unit].shared_reads += 1
+            share = Share()
+            share.age = now - kept.heard_at
+            # Not at once, or a task that reads in a loop would never let another run.
+            share.get_loop().call_soon(share.fill, request, kept.reply)
+            return share
+        # With other settings, a caller would wait longer or give up sooner than it has asked to.
+        kind = pdu, request.reply_start(), target, (client,) if is_writing else ()
+        read = shelf.pending.get(kind)
+        if read and not read.has_failed and _is_fresh(read.first_sent_at, max_age, now):
+            self._queue.lend_turn(read, client)
+            return read.new_share(request)
+        shelf.pending[kind] = read = SharedRead(target, request, client)
+        read.future.add_done_callback(partial(self._read_over, read, kind))
+        share = read.new_share(request)
+        self._queue.add(read)
+        return share
+
+    def write(self, write: Transaction) -> None:
+        """Any request that may change the unit has been submitted."""
+        unit = write.target.unit
+        self._writes[write.client][unit] += 1
+        write.future.add_done_callback(partial(self._write_over, unit, write.client))
+        for shelf in self._shelves_of(unit):
+            shelf.kept.clear()
+            shelf.pending.clear()
+
+    def hear(self, frame: Frame) -> None:
+        """A write that was cancelled or timed out may be carried out, and confirmed, long after."""
+        if frame.pdu[0] & ~EXCEPTION_FLAG not in READ_CODES:
+            self._forget_sent(frame.unit)
+
+    def forget_replies(self) -> None:
+        for shelf in self.shelves.values():
+            shelf.kept.clear()
+
+    def _write_over(self, unit: int, client: Hashable, _: object) -> None:
+        self._writes[client] -= Counter([unit])
+        if not self._writes[client]:
+            del self._writes[client]
+        self._forget_sent(unit)
+
+    def _forget_sent(self, unit: int) -> None:
+        for shelf in self._shelves_of(unit):
+            shelf.kept.clear()
+            shelf.pending = {kind: read for kind, read in shelf.pending.items() if read.first_sent_at == inf}
+
+    def _shelves_of(self, unit: int) -> Iterator[_Shelf]:
+        return (shelf for other, shelf in self.shelves.items() if _may_be_one_device(unit, other))
+
+    def _read_over(self, read: SharedRead, kind: Hashable, future: asyncio.Future[Any]) -> None:
+        shelf = self.shelves[read.target.unit]
+        if shelf.pending.get(kind) is read:
+            del shelf.pending[kind]
+            if read.reply and read.request.accepts(read.reply):
+                self._keep(shelf.kept, read)
+        if future.cancelled():
+            return
+        error = future.exception()
+        waiting = {share: request for share, request in read.shares.items() if not share.done()}
+        self._counters[read.target.unit].shared_reads += max(len(waiting) - 1, 0)
+        for share, request in waiting.items():
+            if error:
+                share.set_exception(own_copy(error) if isinstance(error, ModbusError) else error)
+            else:
+                share.fill(request, read.reply)
+
+    def _keep(self, kept: dict[bytes, _Kept], read: SharedRead) -> None:
+        kept.pop(read.pdu, None)
+        kept[read.pdu] = _Kept(read.reply, read.first_sent_at, self._clock())
+        if len(kept) > _MAX_KEPT:
+            del kept[next(iter(kept))]
