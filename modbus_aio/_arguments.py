@@ -18,6 +18,11 @@ def integer(name: str, value: Any, lowest: int, highest: float = math.inf) -> in
     return number
 
 
+def with_advice(error: TypeError | ValueError, advice: str) -> TypeError | ValueError:
+    """The error with a remedy after its message, if there is one."""
+    return type(error)(f"{error} ({advice})") if advice else error
+
+
 def seconds(name: str, value: Any, *, zero: bool = True) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise TypeError(f"{name} must be a number of seconds, not {type(value).__name__}")

@@ -6,9 +6,11 @@ from datetime import UTC, datetime
 from itertools import count
 
 from .._errors import (
+    ExceptionResponse,
     GatewayTargetSilent,
     IllegalDataAddress,
     IllegalDataValue,
+    IllegalFunction,
     LinkError,
     ModbusError,
     ResponseTimeout,
@@ -23,7 +25,6 @@ from .requests import Piece, Reply, Request
 _MAX_SILENCES = 3
 # Devices give either for a request that reaches too far.
 REFUSALS = (IllegalDataAddress, IllegalDataValue)
-_NUMBERED = range(30001, 50000)
 _READ_FUNCTIONS = {"coils": 1, "discrete_inputs": 2, "holding_registers": 3, "input_registers": 4}
 
 
@@ -95,10 +96,10 @@ class Fetcher:
         except REFUSALS as refusal:
             if request.is_one_value:
                 planner.refused_alone(request)
-                error = own_copy(refusal)
-                error.args = refusal.code, _describe_refusal(request.span)
-                replies.append(Reply(request, error, datetime.now(UTC)))
+                replies.append(Reply(request, _refusal_of(request.span, refusal), datetime.now(UTC)))
                 return 1
+        except IllegalFunction as refusal:
+            raise _refusal_of(request.span, refusal) from None
         else:
             planner.answered(request)
             replies.append(Reply(request, data, datetime.now(UTC)))
@@ -112,9 +113,18 @@ class Fetcher:
         return missing
 
 
-def _describe_refusal(span: Span) -> str:
-    advice = " (if that is a manual's number, set numbering to 40001)" if span.address in _NUMBERED else ""
-    return f"it refuses {span}{advice}"
+def advice_for_a_profile(refusal: ExceptionResponse) -> str:
+    """A unit's only note is its advice on a manual's number. With a profile, the remedy is a setting."""
+    return "if the profile has a manual's numbers, set numbering to 40001" if refusal.args[1] else ""
+
+
+def _refusal_of(span: Span, refusal: ExceptionResponse) -> ModbusError:
+    error = own_copy(refusal)
+    if advice := advice_for_a_profile(refusal):
+        error.args = refusal.code, f"it refuses {span} ({advice})"
+    elif isinstance(refusal, REFUSALS):
+        error.args = refusal.code, f"it refuses {span}"
+    return error
 
 
 def _rest_of(request: Request, parts: list[Reply]) -> Request:

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from .._errors import ModbusError, NotAvailable
+from .._errors import ExceptionResponse, ModbusError, NotAvailable
 from .._master.unit import Unit
 from .._pdu.fields import STANDARD_WIDTH
 from .._profiles.profile import Profile, model_of
-from .fetcher import REFUSALS, Fetcher, own_copy
+from .fetcher import REFUSALS, Fetcher, advice_for_a_profile, own_copy
 from .plan_decoding import Torn
 from .planner import Planner
 from .reading import Reading
@@ -66,7 +66,11 @@ class Instrument:
         To write a part of a register, the register is read first, unless the profile sets `mask_write`.
         With `exponent_from`, the exponent is read before the write, and again after it to see that it held.
         """
-        await self._writer.write(name, value)
+        try:
+            await self._writer.write(name, value)
+        except ExceptionResponse as refusal:
+            refusal.args = refusal.code, advice_for_a_profile(refusal)
+            raise
 
     async def _read_once(
         self, names: tuple[str, ...], partial: bool

@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import chain, pairwise
 from typing import Any
 
-from .._arguments import integer
+from .._arguments import integer, with_advice
+from .function import ADDRESSES as ADDRESSES
 from .function import AddressError, Table
+from .numbering import numbering_advice
+from .remedies import splitting_advice, value_advice
 
-ADDRESSES = 0x10000
 MAX_READ_BYTES = 250
 MAX_WRITE_BYTES = 246
 STANDARD_WIDTH = 2
@@ -27,10 +29,23 @@ def check_range(address: int, count: int, most: int) -> None:
     """Checks the quantity before the address, which is the standard's order."""
     if type(address) is type(count) is int and 0 < count <= most and 0 <= address <= ADDRESSES - count:
         return
-    count = integer("the quantity", count, 1, most)
-    address = integer("the address", address, 0, ADDRESSES - 1)
+    count, address = as_quantity("the quantity", address, count, most), as_address(address)
     if address + count > ADDRESSES:
         raise AddressError(f"{count} items from address {address} run past the last address, 65535")
+
+
+def as_quantity(name: str, address: Any, count: Any, most: int) -> int:
+    try:
+        return integer(name, count, 1, most)
+    except ValueError as error:
+        raise with_advice(error, splitting_advice(address, count, most)) from None
+
+
+def as_address(address: Any) -> int:
+    try:
+        return integer("the address", address, 0, ADDRESSES - 1)
+    except (TypeError, ValueError) as error:
+        raise with_advice(error, numbering_advice(address)) from None
 
 
 def listed(values: Iterable[Any]) -> list[Any]:
@@ -58,7 +73,10 @@ def unpack_bits(data: bytes, count: int) -> list[bool]:
 
 
 def as_register(value: Any, width: int = STANDARD_WIDTH) -> int:
-    return integer("a register's value", value, 0, (1 << 8 * width) - 1)
+    try:
+        return integer("a register's value", value, 0, (1 << 8 * width) - 1)
+    except (TypeError, ValueError) as error:
+        raise with_advice(error, value_advice(value, width)) from None
 
 
 def pack_registers(values: Sequence[int], width: int = STANDARD_WIDTH) -> bytes:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 
+ADDRESSES = 0x10000
 MAX_PDU = 253
 EXCEPTION_FLAG = 0x80
 

@@ -1,6 +1,7 @@
 """A request that is given as a PDU, by a program or by a gateway's client."""
 
 from .._arguments import integer, octets
+from .._errors import ExceptionResponse
 from .catalogue import READ_CODES, Catalogue, may_be_confirmed_by_copy
 from .diagnostics import Diagnostics
 from .function import EXCEPTION_FLAG, MAX_PDU, Table
@@ -45,6 +46,9 @@ class RawRequest(Request[bytes]):
 
     def reach(self) -> tuple[Table | None, range, range]:
         return self._known.reach() if self._known else super().reach()
+
+    def explain(self, refusal: ExceptionResponse) -> None:
+        """The bytes are the caller's, or those of a gateway's client, who sees only the code."""
 
     def accepts(self, pdu: bytes) -> bool:
         return self._known is None or self._known.accepts(pdu)

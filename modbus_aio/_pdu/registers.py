@@ -4,7 +4,6 @@ import struct
 from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar, Self
 
-from .._arguments import integer
 from .._errors import IllegalDataValue
 from .fields import (
     ADDRESSES,
@@ -14,6 +13,8 @@ from .fields import (
     STANDARD_WIDTH,
     WORDS,
     WidthOf,
+    as_address,
+    as_quantity,
     as_register,
     check_range,
     listed,
@@ -28,6 +29,7 @@ from .sizes import counted_at, counted_data
 MAX_FIFO = 31
 _MAX_READ = MAX_READ_BYTES // STANDARD_WIDTH
 _MAX_READ_WRITE_BYTES = 242
+_MAX_READ_WRITE = _MAX_READ_WRITE_BYTES // STANDARD_WIDTH
 _ADDRESSED = struct.Struct(">BH")
 _MASKS = struct.Struct(">BHHH")
 _READ_WRITE = struct.Struct(">BHHHH")
@@ -53,7 +55,7 @@ class RegisterFunction:
         if cls.width_of is None:
             check_range(address, count, most_bytes // STANDARD_WIDTH)
             return STANDARD_WIDTH
-        width = cls.width_at(integer("the address", address, 0, ADDRESSES - 1))
+        width = cls.width_at(as_address(address))
         check_range(address, count, most_bytes // width)
         if any(cls.width_at(other) != width for other in range(address + 1, address + count)):
             raise AddressError(f"the {count} registers from address {address} are not all of one width")
@@ -179,7 +181,7 @@ class ReadWriteRegisters(ReadRegisters):
     def __init__(self, address: int, count: int, write_address: int, values: Iterable[int]) -> None:
         self.write_address, self.values = write_address, listed(values)
         # Both quantities are judged before either address.
-        integer("the quantity to write", len(self.values), 1, _MAX_READ_WRITE_BYTES // STANDARD_WIDTH)
+        as_quantity("the quantity to write", write_address, len(self.values), _MAX_READ_WRITE)
         super().__init__(address, count)
         width = self.checked_width(write_address, len(self.values), _MAX_READ_WRITE_BYTES)
         self._data = pack_registers(self.values, width)

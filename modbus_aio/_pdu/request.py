@@ -6,8 +6,15 @@ Each standard function is a subclass. A vendor's is wrapped in one, so that thes
 import struct
 from typing import ClassVar
 
-from .._errors import ExceptionResponse, IllegalDataAddress, IllegalDataValue, InvalidResponse
+from .._errors import (
+    ExceptionResponse,
+    IllegalDataAddress,
+    IllegalDataValue,
+    IllegalFunction,
+    InvalidResponse,
+)
 from .function import EXCEPTION_FLAG, AddressError, Function, Result, Table
+from .numbering import numbering_advice, place_of
 from .sizes import exception_size, measure
 
 # What a decoder raises on bytes that are not what they should be.
@@ -49,6 +56,16 @@ class Request(Function[Result]):
     def reach(self) -> tuple[Table | None, range, range]:
         """The table, the addresses read and the addresses written."""
         return None, range(0), range(0)
+
+    def explain(self, refusal: ExceptionResponse) -> None:
+        """Gives the device's refusal a note, if a manual's number in place of an address may be the cause."""
+        table, *spans = self.reach()
+        for address in (span.start for span in spans if span):
+            if (advice := numbering_advice(address)) and (place := place_of(address)):
+                is_wrong_table = isinstance(refusal, IllegalFunction) and place[0] != table
+                if is_wrong_table or isinstance(refusal, IllegalDataAddress | IllegalDataValue):
+                    refusal.args = refusal.code, advice
+                    return
 
 
 class Confirmed(Request[None]):

@@ -5,6 +5,7 @@ import re
 from .._arguments import integer, names
 from .._pdu.fields import ADDRESSES
 from .._pdu.function import Table
+from .._pdu.numbering import place_of
 
 NUMBERINGS = ("wire", "1-based", "40001", "400001")
 BIT_TABLES = ("coils", "discrete_inputs")
@@ -17,12 +18,6 @@ _TABLE_NAMES: dict[Table, str] = {
     "discrete_inputs": "discrete discreteinput di 1x fc2 fc02",
 }
 _TABLES = {name: table for table, spellings in _TABLE_NAMES.items() for name in spellings.split()}
-_BY_FIRST_DIGIT: dict[int, Table] = {
-    0: "coils",
-    1: "discrete_inputs",
-    3: "input_registers",
-    4: "holding_registers",
-}
 
 
 def parse_table(name: str) -> Table:
@@ -51,9 +46,8 @@ def wire_address(number: int, numbering: str, table: str | None = None) -> tuple
             advice = ' (for numbers like 400001, choose the numbering "400001")' if number > ADDRESSES else ""
             raise ValueError(f"the address must be {first} to {ADDRESSES - 1 + first}, not {number}{advice}")
         return given or "holding_registers", number - first
-    digit, item = divmod(number, 100_000 if numbering == "400001" or number > 100_000 else 10_000)
-    if digit not in _BY_FIRST_DIGIT or not 1 <= item <= ADDRESSES:
+    if not (place := place_of(number, six_digits=numbering == "400001")):
         raise ValueError(f"{number} is no address in the numbering {numbering}")
-    if given not in (None, _BY_FIRST_DIGIT[digit]):
-        raise ValueError(f"{number} is in the {_BY_FIRST_DIGIT[digit]}, not the {given}")
-    return _BY_FIRST_DIGIT[digit], item - 1
+    if given not in (None, place[0]):
+        raise ValueError(f"{number} is in the {place[0]}, not the {given}")
+    return place

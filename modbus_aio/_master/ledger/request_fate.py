@@ -206,6 +206,7 @@ class Fates:
         target = waiting.target
         self._counters[target.unit].exceptions += 1
         waiting.maybe_executed |= error.code not in NOT_EXECUTED
+        waiting.request.explain(error)
         if isinstance(error, GatewayTargetSilent):
             # The gateway has given up, but its unit may yet answer, and be taken for the next request.
             del self.in_flight[waiting.id & self._id_mask]

@@ -1,0 +1,44 @@
+"""Manuals' numbers like 40011, whose first digit is the table, and advice for one given as an address."""
+
+import re
+from numbers import Integral
+from typing import Any
+
+from .function import ADDRESSES, Table
+
+_BY_FIRST_DIGIT: dict[int, Table] = {
+    0: "coils",
+    1: "discrete_inputs",
+    3: "input_registers",
+    4: "holding_registers",
+}
+_FUNCTIONS: dict[Table, str] = {
+    "coils": "read_coils (function 1) or write_coil (function 5)",
+    "discrete_inputs": "read_discrete_inputs (function 2) only",
+    "input_registers": "read_input_registers (function 4) only",
+    "holding_registers": "read_holding_registers (function 3) or write_register (function 6)",
+}
+
+
+def place_of(number: int, *, six_digits: bool = False) -> tuple[Table, int] | None:
+    """The table and the wire address, if the number has any."""
+    digit, item = divmod(number, 100_000 if six_digits or number > 100_000 else 10_000)
+    return (_BY_FIRST_DIGIT[digit], item - 1) if digit in _BY_FIRST_DIGIT and 0 < item <= ADDRESSES else None
+
+
+def numbering_advice(given: Any) -> str:
+    """Empty unless the address looks like a manual's number. A coil's does so only by its leading zeros."""
+    if isinstance(given, str) and re.fullmatch(r"(0|[134][xX:]?)[0-9]{4,5}", given.strip()):
+        digits = re.sub(r"\D", "", given)
+    elif isinstance(given, Integral | float) and not given % 1 and 10_000 < int(given) < 500_000:
+        digits = str(int(given))
+    else:
+        return ""
+    six_digits = len(digits) == 6
+    if not (place := place_of(int(digits), six_digits=six_digits)):
+        return ""
+    table, address = place
+    call = f'wire_address({int(digits)}, "{400001 if six_digits else 40001}")'
+    return (
+        f"if {digits} is a manual's number, {call} gives the wire address {address}, for {_FUNCTIONS[table]}"
+    )

@@ -1,0 +1,82 @@
+"""What to do with a value that no register holds, or with more items than a request holds.
+
+The numbers are worked out here, since `Codec` is built on this part. A test holds them to what it gives.
+"""
+
+import math
+import operator
+import struct
+from contextlib import suppress
+from typing import Any
+
+_MOST_DECIMALS = 4
+_STARTS_SHOWN = 3
+
+
+def splitting_advice(address: Any, count: Any, most: int) -> str:
+    try:
+        first, total = operator.index(address), operator.index(count)
+    except TypeError:
+        return ""
+    if total <= most:
+        return ""
+    starts = [str(start) for start in range(first, first + total, most)[: _STARTS_SHOWN + 1]]
+    if len(starts) > _STARTS_SHOWN:
+        starts[-1] = "and so on"
+    return f"the protocol allows no more in one request: send several, from the addresses {', '.join(starts)}"
+
+
+def value_advice(value: Any, width: int) -> str:
+    """For a register of `width` bytes."""
+    if isinstance(value, list | tuple):
+        return "a list of values goes to write_registers, or to a slice of a table"
+    if isinstance(value, str | bytes):
+        return "Codec turns text and bytes into registers; int() turns digits into a number"
+    with suppress(TypeError):
+        return _for_integer(operator.index(value), width)
+    with suppress(TypeError, ValueError, OverflowError):
+        return _for_float(float(value), width)
+    return ""
+
+
+def _for_integer(value: int, width: int) -> str:
+    if width > 2:
+        fits = -(1 << 8 * width - 1) <= value < 0
+        return f"registers are unsigned: its two's complement is {value % (1 << 8 * width)}" if fits else ""
+    for size in (2, 4, 8):
+        with suppress(OverflowError):
+            data = value.to_bytes(size, signed=value < 0)
+            if value < 0:
+                example = _example(f'"int{8 * size}"', value, data)
+                return f"registers are unsigned: {example}, its two's complement"
+            example = _example(f'"uint{8 * size}"', value, data)
+            return f"a larger number takes several registers: {example}"
+    return ""
+
+
+def _for_float(value: float, width: int) -> str:
+    if not math.isfinite(value):
+        return 'Codec("float32") turns a float into registers'
+    if width > 2:
+        if not (code := {4: ">f", 8: ">d"}.get(width)):
+            return ""
+        return f"as a float{8 * width}, its bits make the number {int.from_bytes(struct.pack(code, value))}"
+    ways = [*_as_scaled(value), _example('"float32"', value, struct.pack(">f", value))]
+    return f"the device's manual says how it is stored: {', and '.join(ways)}"
+
+
+def _as_scaled(value: float) -> list[str]:
+    """The example with the coarsest scale that keeps the value, if one register can hold that."""
+    for decimals in range(_MOST_DECIMALS + 1):
+        if round(value, decimals) == value:
+            kind = '"int16"' if value < 0 else '"uint16"'
+            scale = f", scale={10**-decimals:g}" if decimals else ""
+            with suppress(OverflowError):
+                data = round(value * 10**decimals).to_bytes(2, signed=value < 0)
+                return [_example(kind + scale, value, data)]
+    return []
+
+
+def _example(arguments: str, value: float, data: bytes) -> str:
+    registers = [register for (register,) in struct.iter_unpack(">H", data)]
+    return f"Codec({arguments}).encode({value}) gives {registers}"
