@@ -1,6 +1,6 @@
 """Where a link leads, and how it is set up."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from .._framing.ascii import COLON, LINE_FEED
@@ -46,6 +46,8 @@ class Endpoint:
     cert: str | None = None
     key: str | None = None
     server_name: str | None = None
+    # The options as they were written, for a message that offers another URL.
+    query: str = field(default="", compare=False)
 
     def __str__(self) -> str:
         if self.medium == "serial":

@@ -5,12 +5,14 @@ import math
 import re
 import string
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from .._framing.timing import Timing
 from .endpoint import DEFAULT_BAUD, Endpoint, Framing, Medium
+from .url_guesses import belongs_elsewhere, guess_url
 
 _CHARACTER_TIMEOUT = 1.0
 
@@ -106,7 +108,23 @@ _SCHEMES: dict[str, tuple[Framing, Medium, tuple[str, ...]]] = {
 
 
 def parse_endpoint(url: str, *, socket_slack: float = 1.0) -> Endpoint:
-    """Raises ValueError with what is wrong. `socket_slack` is the default slack on sockets."""
+    """Raises ValueError with what is wrong, and the remedy. `socket_slack` is the default on sockets."""
+    try:
+        return _parse(url, socket_slack)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{error}{_remedy(url)}") from None
+
+
+def _remedy(given: object) -> str:
+    url, steps = guess_url(given)
+    # Only a URL that works is offered.
+    with suppress(ValueError):
+        _parse(url, 1.0)
+        steps = [f"use {url!r}", *steps]
+    return f"; {', and '.join(steps)}" if steps else ""
+
+
+def _parse(url: str, socket_slack: float) -> Endpoint:
     if not isinstance(url, str):
         raise TypeError(f"the endpoint must be a URL in a string, not {type(url).__name__}")
     scheme, separator, rest = url.strip().partition("://")
@@ -129,7 +147,7 @@ def parse_endpoint(url: str, *, socket_slack: float = 1.0) -> Endpoint:
         host, port = _host_and_port(scheme, place, 802 if medium == "tls" else 502)
     times = _timing(framing, medium, options, socket_slack)
     settings = {name: value for name, value in options.items() if name in Endpoint.__dataclass_fields__}
-    return Endpoint(scheme, framing, medium, host, port, times, **settings)
+    return Endpoint(scheme, framing, medium, host, port, times, query=query, **settings)
 
 
 def with_options(url: str, **options: object) -> str:
@@ -145,7 +163,7 @@ def _parse_options(scheme: str, query: str, valid: tuple[str, ...]) -> dict[str,
     for pair in filter(None, query.split("&")):
         name, _, text = map(unquote, pair.partition("="))
         if name not in valid:
-            guesses = difflib.get_close_matches(name.lower(), valid, n=1)
+            guesses = [] if belongs_elsewhere(name) else difflib.get_close_matches(name.lower(), valid, n=1)
             raise ValueError(
                 f"{scheme}:// has no option {name!r}{f' (did you mean {guesses[0]}?)' if guesses else ''}; "
                 f"the valid ones are {', '.join(valid)}"
@@ -164,7 +182,7 @@ def _port_path(scheme: str, place: str) -> str:
     if not path:
         raise ValueError(f"the endpoint needs a port, as in {scheme}:///dev/ttyUSB0 or {scheme}://COM3")
     if "://" in path or re.fullmatch(r"[\w.-]+:\d+", path):
-        raise ValueError(f"{path!r} is no serial port; for a network converter use {scheme}+tcp://HOST:PORT")
+        raise ValueError(f"{path!r} is no serial port (a network converter is {scheme}+tcp://HOST:PORT)")
     return path
 
 

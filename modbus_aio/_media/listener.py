@@ -1,13 +1,17 @@
 """A slave's listening socket, for TCP, TLS and UDP."""
 
 import asyncio
+import errno
 import socket
 import ssl
 import sys
+import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from math import inf
 from typing import Any
+from weakref import WeakSet
 
 from .._errors import LinkError
 from .._link.endpoint import Endpoint
@@ -29,6 +33,14 @@ _PRIVILEGES = (
     if sys.platform == "win32"
     else " (ports under 1024 need privileges)"
 )
+_OURS = (
+    " by this very process (one slave serves any number of units and clients, so give them all to that "
+    "one, or choose another port)"
+)
+_ANY_HOST = {"0.0.0.0", "::"}
+# The sockets that this process has bound, in any thread.
+_ours: WeakSet[socket.socket] = WeakSet()
+_binding = threading.Lock()
 
 
 class Listener:
@@ -55,9 +67,12 @@ class Listener:
         endpoint = self._endpoint
         try:
             family, kind, address = (await resolve(endpoint))[0]
-            sock = _bound(family, kind, address)
+            with _binding:
+                _ours.add(sock := _bound(family, kind, address))
         except OSError as error:
             advice = _PRIVILEGES if isinstance(error, PermissionError) else ""
+            if error.errno == errno.EADDRINUSE and _is_ours(family, kind, address):
+                advice = _OURS
             raise LinkError(f"cannot listen on {endpoint}: {describe(error)}{advice}") from error
         if endpoint.medium == "udp":
             self._intake = DatagramHub(sock, self._accept_datagrams).intake
@@ -145,6 +160,20 @@ def most_connections() -> float:
 
     limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
     return inf if limit == resource.RLIM_INFINITY else limit - min(limit // 2, max(limit // 8, 128))
+
+
+def _is_ours(family: socket.AddressFamily, kind: socket.SocketKind, address: Any) -> bool:
+    with _binding:
+        return any(
+            _occupies(each, *address[:2]) for each in _ours if (each.family, each.type) == (family, kind)
+        )
+
+
+def _occupies(sock: socket.socket, host: str, port: int) -> bool:
+    with suppress(OSError):  # It has been closed.
+        own_host, own_port = sock.getsockname()[:2]
+        return own_port == port and (own_host == host or bool({own_host, host} & _ANY_HOST))
+    return False
 
 
 def _bound(family: socket.AddressFamily, kind: socket.SocketKind, address: Any) -> socket.socket:

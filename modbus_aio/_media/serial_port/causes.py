@@ -1,10 +1,12 @@
 """Says why a port could not be opened."""
 
 import errno
+import os
 import re
 
 from ..._errors import LinkError
 from ..._link.endpoint import Endpoint
+from ..._link.url_guesses import guess_url
 
 _BUSY = "the port is busy (stop the other program that uses it)"
 _CAUSES = {
@@ -13,6 +15,10 @@ _CAUSES = {
     errno.EBUSY: _BUSY,
     errno.EAGAIN: _BUSY,
 }
+_OURS = (
+    "the port is busy, since this very process has it open{} (open it once and share that: one master "
+    "serves any number of tasks and units, and one slave any number of units)"
+)
 _RENAMED = (
     "there is no such port (is the adapter plugged in? It can come back under another number, "
     "so use its path under /dev/serial/by-id/)"
@@ -21,10 +27,14 @@ _RENAMED = (
 _WINDOWS_CODES = {2: errno.ENOENT, 3: errno.ENOENT, 5: errno.EBUSY, 32: errno.EBUSY}
 
 
-def opening_error(endpoint: Endpoint, error: BaseException) -> LinkError:
+def opening_error(endpoint: Endpoint, error: BaseException, held_as: str = "") -> LinkError:
+    """`held_as` is the name by which this process has the port open, if it has."""
     number = _errno_of(error)
-    if endpoint.host.startswith("dev/"):
-        cause = f"a path needs three slashes, as in {endpoint.scheme}:///{endpoint.host}"
+    if held_as and _CAUSES.get(number) == _BUSY:
+        cause = _OURS.format("" if held_as == endpoint.host else f" as {held_as}")
+    elif number == errno.ENOENT and (url := _meant_url(endpoint)):
+        hint = "a path needs three slashes" if f":///{endpoint.host}" in url else "there is no such port"
+        cause = f"{hint}; use {url!r}"
     elif number == errno.ENOENT and re.fullmatch(r"/dev/tty(USB|ACM)\d+", endpoint.host):
         cause = _RENAMED
     else:
@@ -41,6 +51,17 @@ def direction_error(endpoint: Endpoint) -> LinkError:
             "direction by itself, or use rs485=software if RTS switches it)"
         )
     return LinkError(f"cannot open {endpoint.host}: {cause}")
+
+
+def _meant_url(endpoint: Endpoint) -> str:
+    """Another URL, if the name is a port's with its slashes wrong, or a network address."""
+    lacks_slash = "/" in endpoint.host and os.path.exists(f"/{endpoint.host}")
+    url = guess_url(f"{endpoint.scheme}://{'/' * lacks_slash}{endpoint.host}?{endpoint.query}").url
+    scheme, _, place = url.partition("?")[0].partition("://")
+    if scheme == endpoint.scheme:
+        return "" if place.upper() == endpoint.host.upper().removeprefix("\\\\.\\") else url
+    # A serial port's options do not suit a converter.
+    return f"{scheme}://{place}" if re.fullmatch(r"\d+(\.\d+){3}", place) else ""
 
 
 def _errno_of(error: BaseException) -> int:

@@ -12,6 +12,7 @@ import serial.rs485
 from ..._errors import LinkError
 from ..._link.endpoint import Endpoint
 from .causes import direction_error, opening_error
+from .claims import claim_on
 
 if sys.platform == "win32":
     PORT_ERRORS: tuple[type[Exception], ...] = (OSError, ValueError)
@@ -50,8 +51,12 @@ class Port(serial.Serial):
         bits = 1 + endpoint.bytesize + (endpoint.parity != "N") + math.ceil(endpoint.stopbits)
         self.character_time = bits / endpoint.baud
         self._undo = ExitStack()
+        self._claim, held_as = claim_on(endpoint.host), ""
         try:
-            self.open()
+            with self._claim.lock:
+                held_as = self._claim.held_as
+                self.open()
+                self._claim.held_as = endpoint.host
             self._undo.callback(self.close)
             self._set_up(endpoint, custom_rate)
             self.mismatch = self._compare(endpoint)
@@ -59,8 +64,14 @@ class Port(serial.Serial):
             with suppress(*PORT_ERRORS):
                 self._undo.close()
             if isinstance(error, (*PORT_ERRORS, NotImplementedError)) and not isinstance(error, LinkError):
-                raise opening_error(endpoint, error) from error
+                raise opening_error(endpoint, error, held_as) from error
             raise
+
+    def close(self) -> None:
+        if self.is_open:
+            with self._claim.lock:
+                self._claim.held_as = ""
+                super().close()
 
     def drain(self, poll: float = 0.002) -> bool:
         """Waits until all has been sent, or returns False. tcdrain would wait for ever on a stuck port."""
