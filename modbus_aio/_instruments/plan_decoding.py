@@ -12,7 +12,7 @@ from .._profiles.layout import Span
 from .._profiles.model import PointModel, ProfileModel
 from .batch import Batch, suits_a_batch
 from .point_decoder import Decoder
-from .reading import Reading
+from .reading import Reading, mark_as_flag
 from .requests import Reply, Request, Turns
 
 
@@ -27,6 +27,9 @@ class Decoding:
         self.requests = requests
         self._in_order: dict[str, Any] = dict.fromkeys(point.name for point in points)
         self._singles: dict[str, _Single] = {}
+        codecs = {point.name: point.storage.codec for point in points if point.storage}
+        self._flags = {name for name, codec in codecs.items() if codec.type.is_bool or codec.flags}
+        self._labelled_flags = [name for name in self._flags if codecs[name].labels]
         turns, batched = Turns(profile, requests), defaultdict[int, list[PointModel]](list)
         for point in points:
             used = set(turns.chosen_for(point).values())
@@ -45,6 +48,9 @@ class Decoding:
             readings[name] = reading = single.decode(replies)
             if reading.error:
                 errors[name] = reading.error
+        if errors or self._labelled_flags:
+            for name in (*self._labelled_flags, *self._flags.intersection(errors)):
+                mark_as_flag(readings[name])
         return readings, {
             name: error for name, error in errors.items() if not isinstance(error, NotAvailable)
         }

@@ -1,5 +1,6 @@
 """What reading a point gives."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
@@ -9,10 +10,26 @@ from .._errors import ModbusError
 from .._text import as_data
 from .._values.flags import flags_as_text
 
+# The texts never vary, so that Python shows each once for a place.
+_ALWAYS_TRUE = (
+    "a Reading is always true, even if its flag is off or could not be read: test its .value instead "
+    "(or write `is not None`, to see whether there is a reading)"
+)
+_NEVER_EQUAL = "a Reading never equals a flag's value: compare its .value instead"
+
+
+class _Markable:
+    """Room for a mark that is no field, and so has no part in equality, `repr` or a pickle."""
+
+    __slots__ = ("_marked_as_flag",)
+
 
 @dataclass(frozen=True, slots=True)
-class Reading:
+class Reading(_Markable):
     """A point's value at one time, or why there is none.
+
+    A reading itself is always true. That of a bool or of flags gives a RuntimeWarning if it is tested, or
+    compared with a value, in place of its `value`.
 
     Attributes:
         value: A number, bool, string, bytes, datetime, or tuple of flags. None if, and only if, there is an
@@ -33,6 +50,22 @@ class Reading:
         value = flags_as_text(self.value) if isinstance(self.value, tuple) else self.value
         return f"{value} {self.units}".rstrip()
 
+    def __bool__(self) -> bool:
+        if self._is_flag():
+            warnings.warn(_ALWAYS_TRUE, RuntimeWarning, stacklevel=2)
+        return True
+
+    def __eq__(self, other: Any) -> bool:
+        if other.__class__ is self.__class__:
+            own = self.value, self.units, self.time, self.error
+            return own == (other.value, other.units, other.time, other.error)
+        if isinstance(other, int | str | tuple | list | set) and self._is_flag():
+            warnings.warn(_NEVER_EQUAL, RuntimeWarning, stacklevel=2)
+        return NotImplemented
+
+    def _is_flag(self) -> bool:
+        return isinstance(self.value, bool | tuple) or hasattr(self, "_marked_as_flag")
+
     def to_dict(self) -> dict[str, Any]:
         """Its `value`, `units`, `time` and `error`, in types that `json.dumps` takes.
 
@@ -43,7 +76,12 @@ class Reading:
         return {"value": as_data(self.value), "units": self.units, "time": as_data(self.time), "error": error}
 
 
-class _Draft:
+def mark_as_flag(reading: Reading) -> None:
+    """For a flag whose value does not show that it is one: a label, or the None of an error."""
+    object.__setattr__(reading, "_marked_as_flag", True)
+
+
+class _Draft(_Markable):
     """A Reading that is not frozen yet."""
 
     __slots__ = Reading.__slots__
