@@ -10,6 +10,10 @@ from types import MappingProxyType
 from typing import Any, Self
 
 from .._pdu.function import Table
+from .._values.bounds import UNBOUNDED
+from .._values.model import Kind
+from .._values.scaling import plain
+from .._values.steps import stepped_limits
 from .layout import Layout
 from .model import PointModel, ProfileModel
 from .saving import profile_text
@@ -69,6 +73,33 @@ class Point:
         if not (storage := self._model.storage):
             return ()
         return storage.codec.flags.named if storage.codec.flags else tuple(storage.codec.labels.values())
+
+    @property
+    def kind(self) -> Kind:
+        """What its values are: "number", "bool", "label", "flags", "time", "text" or "bytes"."""
+        return storage.codec.kind if (storage := self._model.storage) else "number"
+
+    @property
+    def limits(self) -> tuple[float, float] | None:
+        """The lowest and the highest number that can be written, which may be infinite.
+
+        None unless it is a writable number. With `exponent_from`, the device's exponent may allow less.
+        """
+        if not (self.writable and self.kind == "number" and (storage := self._model.storage)):
+            return None
+        low, high = stepped_limits(storage.codec) if self.step else storage.codec.limits or UNBOUNDED
+        return low, high
+
+    @property
+    def step(self) -> float | None:
+        """The distance between the numbers that can be written.
+
+        None unless it is a writable number that is stored as an integer with a fixed scale.
+        """
+        if not (self.writable and self.kind == "number" and (storage := self._model.storage)):
+            return None
+        fixed = storage.codec.type.is_whole and not self._model.exponent_from
+        return plain(abs(storage.codec.scaling.scale)) if fixed else None
 
     @property
     def decoding(self) -> str:

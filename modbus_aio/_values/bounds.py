@@ -31,6 +31,9 @@ class Bounds(NamedTuple):
         return float(nearest) if isinstance(value, float) else nearest
 
 
+UNBOUNDED = Bounds(-math.inf, math.inf)
+
+
 def parse_limits(low: Any, high: Any) -> Bounds | None:
     if low is None and high is None:
         return None

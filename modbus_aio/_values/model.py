@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from copy import copy
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from .bounds import parse_limits
 from .byte_orders import BIG_ENDIAN, parse_order
@@ -15,6 +15,7 @@ from .scaling import parse_scaling, plain
 from .value_type import ValueType
 
 Step = Callable[[Any], Any]
+Kind = Literal["number", "bool", "label", "flags", "time", "text", "bytes"]
 
 
 class Recipe(NamedTuple):
@@ -69,6 +70,18 @@ class CodecModel:
     @property
     def gives_numbers(self) -> bool:
         return self.type.is_number and not (self.labels or self.flags or self.epoch)
+
+    @property
+    def kind(self) -> Kind:
+        traits: dict[Kind, object] = {
+            "flags": self.flags,
+            "time": self.epoch,
+            "label": self.labels,
+            "bool": self.type.is_bool,
+            "number": self.type.is_number,
+            "text": self.type.is_text,
+        }
+        return next((kind for kind, holds in traits.items() if holds), "bytes")
 
     def times_ten_to(self, exponent: int) -> "CodecModel":
         """The same codec with values that are 10**exponent times as large."""
