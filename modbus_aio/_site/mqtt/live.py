@@ -1,0 +1,135 @@
+"""The retained topics. Only the newest counts, so a message is made when it can be sent, and none queue."""
+
+import asyncio
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from ..outlet import Device, Record
+from ..settings import MqttSettings
+from .connection import Connection, Refusal
+from .discovery import discovery_message, discovery_topic
+from .notices import Notices
+from .state import State
+from .topics import as_json, topic_of
+
+# In seconds. A device with no sample by then gets a state of nulls, in place of an earlier run's values.
+_FIRST_SAMPLE = 5.0
+_RETRY = 30.0
+
+
+@dataclass(slots=True, eq=False)
+class _Entry:
+    """A device, and what the broker has been told of it. None stands for nothing."""
+
+    device: Device
+    state: State
+    topic: str
+    online: bool | None = None
+    announced_units: dict[str, str] | None = None
+    state_due: bool = False
+    heartbeat: asyncio.TimerHandle | None = None
+
+
+class LiveTopics:
+    def __init__(self, settings: MqttSettings, devices: Sequence[Device], notices: Notices) -> None:
+        self._settings, self._notices = settings, notices
+        self._loop = asyncio.get_running_loop()
+        self._entries = {
+            each.settings.name: _Entry(each, State(each), topic_of(settings.topic, each.settings.name))
+            for each in devices
+        }
+        # Ordered, so that devices take turns. None stands for the site's status.
+        self._due: dict[_Entry | None, None] = {}
+        self._work = asyncio.Event()
+        self._retry: asyncio.TimerHandle | None = None
+        for entry in self._entries.values():
+            self._beat_in(entry, min(_FIRST_SAMPLE, settings.heartbeat))
+
+    def update(self, device: Device, record: Record, payload: bytes) -> None:
+        entry = self._entries[device.settings.name]
+        entry.state.update(record, payload)
+        self._look_at(entry)
+
+    def announce_again(self) -> None:
+        for entry in self._entries.values():
+            entry.announced_units = None
+            self._look_at(entry)
+
+    async def run(self, connection: Connection) -> None:
+        self._start_over()
+        while True:
+            await self._work.wait()
+            await self._send_due(connection)
+            self._work.clear()
+
+    async def sign_off(self, connection: Connection) -> None:
+        """In place of `run`."""
+        for entry in self._entries.values():
+            if entry.state.changed:
+                await self._send(connection, f"{entry.topic}/state", entry.state.to_send())
+            await self._send(connection, f"{entry.topic}/availability", b"offline")
+        await self._send(connection, topic_of(self._settings.topic, "status"), b"offline")
+
+    def close(self) -> None:
+        for timer in [self._retry, *(entry.heartbeat for entry in self._entries.values())]:
+            if timer:
+                timer.cancel()
+
+    def _start_over(self) -> None:
+        """The status comes last, when no device has the `online` of a killed run any more."""
+        if self._retry:
+            self._retry.cancel()
+        self._retry, self._due = None, dict.fromkeys([*self._entries.values(), None])
+        for entry in self._entries.values():
+            entry.online = entry.announced_units = None
+            entry.state_due |= entry.state.sampled
+        self._work.set()
+
+    async def _send_due(self, connection: Connection) -> None:
+        while self._due:
+            del self._due[entry := next(iter(self._due))]
+            if entry:
+                await self._send_device(connection, entry)
+            else:
+                await self._send(connection, topic_of(self._settings.topic, "status"), b"online")
+
+    async def _send_device(self, connection: Connection, entry: _Entry) -> None:
+        device, state, site = entry.device, entry.state, self._settings.topic
+        if self._settings.discovery and device.profile and entry.announced_units != state.units:
+            entry.announced_units = dict(state.units)
+            if (message := discovery_message(site, device, state.units))["components"]:
+                await self._send(connection, discovery_topic(site, device), as_json(message))
+        online = device.online and state.sampled
+        if not online and entry.online is not False:
+            entry.online = False
+            await self._send(connection, f"{entry.topic}/availability", b"offline")
+        if entry.state_due or state.changed:
+            entry.state_due = False
+            self._beat_in(entry, self._settings.heartbeat)
+            await self._send(connection, f"{entry.topic}/state", state.to_send())
+        if online and not entry.online:
+            entry.online = True
+            await self._send(connection, f"{entry.topic}/availability", b"online")
+
+    async def _send(self, connection: Connection, topic: str, payload: bytes) -> None:
+        await connection.send(topic, payload, partial(self._answered, topic), retain=True)
+
+    def _answered(self, topic: str, refusal: Refusal | None) -> None:
+        if refusal:
+            self._notices.warn(topic, f"the broker refuses {topic}: {refusal.cause}")
+            if not (refusal.final or self._retry):
+                self._retry = self._loop.call_later(_RETRY, self._start_over)
+
+    def _look_at(self, entry: _Entry) -> None:
+        self._due[entry] = None
+        self._work.set()
+
+    def _beat_in(self, entry: _Entry, seconds: float) -> None:
+        if entry.heartbeat:
+            entry.heartbeat.cancel()
+        entry.heartbeat = self._loop.call_later(seconds, self._beat, entry)
+
+    def _beat(self, entry: _Entry) -> None:
+        entry.state_due = True
+        self._look_at(entry)

@@ -1,0 +1,184 @@
+"""The spool's SQLite file. Every call blocks, and all must come from one thread.
+
+Format 1 is the table below. A payload is a sample's JSON in zlib's format, which spares the disk and has the
+checksum that SQLite lacks.
+"""
+
+import itertools
+import sqlite3
+import zlib
+from collections.abc import Collection, Sequence
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+_APPLICATION_ID = b"MBsp"
+_FORMAT = 1
+# Each commit writes a few whole pages, so small ones wear an SD card less.
+_PAGE = 1024
+_SCHEMA = f"""
+    PRAGMA page_size = {_PAGE};
+    PRAGMA auto_vacuum = INCREMENTAL;
+    BEGIN;
+    PRAGMA application_id = {int.from_bytes(_APPLICATION_ID)};
+    PRAGMA user_version = {_FORMAT};
+    CREATE TABLE samples (id INTEGER PRIMARY KEY, device TEXT NOT NULL, payload BLOB NOT NULL);
+    COMMIT;
+"""
+_LONGEST_LOG = 1_000_000
+# In pages: how much free room the file keeps, and how much it gives back at a time.
+_SPARE = 1000
+_HEADER = 100
+
+
+class Row(NamedTuple):
+    id: int
+    device: str
+    # Empty if it was damaged on the disk.
+    payload: bytes
+
+
+def _code(error: sqlite3.Error) -> int:
+    return getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+
+
+def is_damage(error: Exception) -> bool:
+    damage = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT)
+    return isinstance(error, sqlite3.Error) and _code(error) in damage
+
+
+def is_lack_of_room(error: Exception) -> bool:
+    return isinstance(error, sqlite3.Error) and _code(error) in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
+
+
+class SpoolFile:
+    def __init__(self, path: Path, limit: int) -> None:
+        self._path = path
+        self._log_size = min(limit // 8, _LONGEST_LOG)
+        self._most_pages = max((limit - self._log_size) // _PAGE, 8)
+        self._db: sqlite3.Connection | None = None
+        self.count = 0
+
+    def open(self) -> int:
+        """Returns the highest id."""
+        self._check_owner()
+        db = sqlite3.connect(self._path, timeout=0, isolation_level=None)
+        try:
+            # The lock keeps a second site out, and the system lifts it however we end.
+            db.execute("PRAGMA locking_mode = EXCLUSIVE")
+            db.executescript("BEGIN EXCLUSIVE; ROLLBACK")
+            if version := _number(db, "PRAGMA user_version"):
+                self._check_format(version)
+            else:
+                db.close()
+                db = sqlite3.connect(self._path, timeout=0, isolation_level=None)
+                db.executescript(f"PRAGMA locking_mode = EXCLUSIVE; {_SCHEMA}")
+            # A commit then only appends to the log and waits for no disk, yet a power cut damages nothing.
+            db.executescript(f"""
+                PRAGMA journal_mode = WAL;
+                PRAGMA synchronous = NORMAL;
+                PRAGMA secure_delete = OFF;
+                PRAGMA wal_autocheckpoint = {max(self._log_size // _PAGE, 1)};
+                PRAGMA journal_size_limit = {2 * self._log_size};
+            """)
+            self.count = _number(db, "SELECT count(*) FROM samples")
+            highest = _number(db, "SELECT max(id) FROM samples")
+        except BaseException as error:
+            db.close()
+            if isinstance(error, sqlite3.Error) and _code(error) == sqlite3.SQLITE_BUSY:
+                raise OSError("another site is using it") from None
+            raise
+        self._db = db
+        return highest
+
+    def close(self) -> None:
+        if self._db:
+            self._db.close()
+            self._db = None
+
+    def set_aside(self) -> Path:
+        """Moves a damaged file out of the way, and returns where to."""
+        self.close()
+        names = (Path(f"{self._path}.damaged-{number}") for number in itertools.count(1))
+        aside = next(each for each in names if not each.exists())
+        for suffix in ("-wal", "-journal", ""):
+            with suppress(FileNotFoundError):
+                Path(f"{self._path}{suffix}").rename(f"{aside}{suffix}")
+        self.count = 0
+        return aside
+
+    def read(self, after: int, most: int) -> list[Row]:
+        query = "SELECT id, device, CAST(payload AS BLOB) FROM samples WHERE id > ? ORDER BY id LIMIT ?"
+        found = self._db.execute(query, (after, most)).fetchall() if self._db else []
+        return [Row(id, device, _unpacked(payload)) for id, device, payload in found]
+
+    def commit(self, added: Sequence[Row], removed: Collection[int]) -> list[int]:
+        """All or nothing. Returns the ids that had to go for the sake of the limit."""
+        if not self._db:
+            self.open()
+        db = self._db
+        assert db
+        try:
+            with db:
+                db.execute("BEGIN")
+                gone = db.executemany("DELETE FROM samples WHERE id = ?", zip(removed)).rowcount
+                rows = [(id, device, zlib.compress(payload)) for id, device, payload in added]
+                db.executemany("INSERT INTO samples VALUES (?, ?, ?)", rows)
+                dropped = self._keep_to_limit(db)
+        except sqlite3.Error:
+            # On a full disk, this lets the log's own room be used again.
+            with suppress(sqlite3.Error):
+                db.execute("PRAGMA wal_checkpoint")
+            raise
+        self.count += len(added) - gone - len(dropped)
+        return dropped
+
+    def _keep_to_limit(self, db: sqlite3.Connection) -> list[int]:
+        pages, dropped = _number(db, "PRAGMA page_count"), []
+        while pages - (free := _number(db, "PRAGMA freelist_count")) > self._most_pages:
+            if not (oldest := _number(db, "SELECT min(id) FROM samples")):
+                break
+            db.execute("DELETE FROM samples WHERE id = ?", (oldest,))
+            dropped.append(oldest)
+        # The file shrinks once a backlog has gone, or if the limit has been lowered.
+        if free > _SPARE and (free > 0.9 * pages or pages > self._most_pages + _SPARE):
+            for _ in range(_SPARE):
+                db.execute("PRAGMA incremental_vacuum(1)").fetchall()
+        return dropped
+
+    def _check_owner(self) -> None:
+        """Looks without touching, which opening the file as a database would not do."""
+        if not self._path.exists():
+            # Unlike SQLite's, this error names the cause.
+            self._path.touch()
+        if not self._path.stat().st_size:
+            return
+        try:
+            # Through SQLite, since closing the file in any other way lifts the locks of this whole process.
+            with closing(sqlite3.connect(f"{self._path.absolute().as_uri()}?immutable=1", uri=True)) as db:
+                ours = _number(db, "PRAGMA application_id") == int.from_bytes(_APPLICATION_ID)
+                version = _number(db, "PRAGMA user_version")
+        except sqlite3.Error:
+            with self._path.open("rb") as file:
+                header = file.read(_HEADER)
+            # A power cut may leave zeros.
+            ours = header[68:72] == _APPLICATION_ID or not any(header)
+            version = int.from_bytes(header[60:64])
+        if not ours:
+            raise ValueError("it is some other kind of file")
+        self._check_format(version)
+
+    def _check_format(self, version: int) -> None:
+        if version > _FORMAT:
+            raise ValueError(f"it has format {version}, which needs a later release of modbus_aio")
+
+
+def _number(db: sqlite3.Connection, query: str) -> int:
+    return db.execute(query).fetchone()[0] or 0
+
+
+def _unpacked(payload: bytes) -> bytes:
+    try:
+        return zlib.decompress(payload)
+    except (zlib.error, TypeError):
+        return b""

@@ -1,0 +1,3 @@
+from .rig import broker, profile
+
+__all__ = ["broker", "profile"]
