@@ -106,7 +106,10 @@ class PolledDevice:
         if not (intervals := intervals_of(settings, profile)):
             raise InvalidResponse("it has none of the points that are to be polled")
         self.profile, self.points, self._intervals = profile, tuple(intervals), intervals
-        self._instrument = Instrument(self._line.unit(settings), profile)
+        # Or a cycle could be answered with the last one's replies.
+        max_age = settings.unit_options.get("max_age")
+        max_age = max_age and min(max_age, min(intervals.values()) / 2)
+        self._instrument = Instrument(self._line.unit(settings, max_age=max_age), profile)
         self._prober.use(profile, self.points)
         if settings.deadband:
             self.settings = replace(settings, deadbands=dict.fromkeys(self.points, settings.deadband))

@@ -1,10 +1,12 @@
 """A line at run time: its master, its gateway, and what its devices share."""
 
+import asyncio
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NoReturn
 
 from .._errors import LinkError
 from .._instruments import Instrument
+from .._master.events import LinkEvent
 from .._master.master import Master, open_master
 from .._master.unit import Unit
 from .._opening import Opening
@@ -13,6 +15,9 @@ from .._slave.slave import Slave, open_slave
 from .gaps import Gaps
 from .health import Outage
 from .settings import DeviceSettings, LineSettings
+
+# Converters close idle connections, which is no outage.
+_TIME_TO_REOPEN = 1.0
 
 
 def open_line(settings: LineSettings) -> Opening[Master]:
@@ -25,6 +30,8 @@ class Line:
         self._settings, self._master, self._devices = settings, master, list(devices)
         self.gaps = Gaps()
         self._outage = Outage(f"line {settings.name}")
+        self._link_changed, self._why_down = asyncio.Event(), ""
+        master.watch(self._note)
 
     @property
     def is_in_use(self) -> bool:
@@ -46,6 +53,17 @@ class Line:
             url, units, authorize=None if self._settings.listen_writes else read_only, lazy=True
         )
 
+    async def watch_link(self) -> NoReturn:
+        """For a line that is only shared, and has no device whose polling would show an outage."""
+        while True:
+            await self._link_changed.wait()
+            await asyncio.sleep(_TIME_TO_REOPEN)
+            self._link_changed.clear()
+            if self._master.connected:
+                self._outage.end()
+            else:
+                self._outage.begin(self._why_down)
+
     def takes_the_blame(self, error: Exception | None) -> bool:
         """Is told how each attempt to reach a device ended. Returns whether the line's outage covers that.
 
@@ -56,3 +74,8 @@ class Line:
         elif len(self._devices) > 1 and not self._master.connected:
             self._outage.begin(f"{error.args[0]} (devices: {', '.join(each.name for each in self._devices)})")
         return bool(self._outage)
+
+    def _note(self, event: LinkEvent) -> None:
+        if event.unit is None:
+            self._why_down = event.cause or self._why_down
+            self._link_changed.set()

@@ -70,7 +70,7 @@ class Prober:
         self._lacks_link = False
 
     async def _ask(self, timeout: float) -> None:
-        unit = self._line.unit(self._settings, timeout=timeout, retries=0)
+        unit = self._line.unit(self._settings, timeout=timeout, retries=0, max_age=None)
         try:
             if self._profile:
                 name = random.Random(self._failures).choice(self._names) if self._failures else self._names[0]

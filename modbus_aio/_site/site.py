@@ -67,7 +67,7 @@ class Site(Closable):
         except BaseException:
             await self.close()
             raise
-        self._tasks = [
+        self._tasks += [
             asyncio.create_task(device.run(), name=f"modbus_aio device {device.settings.name}")
             for device in self._devices
         ]
@@ -80,6 +80,8 @@ class Site(Closable):
         for settings in self._settings.lines:
             master = await self._opened.enter_async_context(open_line(settings))
             lines[settings.name] = line = Line(settings, master, on_line[settings.name])
+            if not on_line[settings.name]:
+                self._tasks.append(asyncio.create_task(line.watch_link()))
             if settings.listen:
                 gateway = await self._opened.enter_async_context(line.open_gateway(settings.listen))
                 logger.info("line %s is shared at %s", settings.name, gateway.url)

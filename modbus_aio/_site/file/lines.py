@@ -24,6 +24,7 @@ UNIT_KEYS: Kinds = {
     "retry_busy": bool,
     "guard": NUMBER,
     "delay": NUMBER,
+    "max_age": NUMBER,
     "quirks": list,
 }
 _MASTER_KEYS: Kinds = UNIT_KEYS | {"turnaround": NUMBER, "max_in_flight": int, "max_queue": int}
