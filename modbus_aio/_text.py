@@ -7,13 +7,16 @@ import math
 import re
 import struct
 from collections.abc import Iterable
-from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
 # After a semicolon too, since many spreadsheets split cells there.
 _FORMULA = re.compile(r"""(^|;)(?=[\s"]*[=+\-@])""")
 _FLOAT32 = struct.Struct(">f")
+_SMALLEST_NORMAL = 2.0**-126
+_FORMS = [f"%.{digits}g" for digits in range(1, 10)]
+# A normal float32 keeps any six digits, so rounding to six finds the shorter forms too.
+_FORMS_FOR_NORMALS = _FORMS[5:]
 
 
 def printable(text: str) -> str:
@@ -24,21 +27,24 @@ def printable(text: str) -> str:
 
 def shortest(value: Any, type_name: str) -> Any:
     """A float32 as the fewest digits that give its bits: 0.1, not 0.10000000149011612."""
-    if type_name == "float32" and isinstance(value, float):
-        with suppress(OverflowError):
-            bits = _FLOAT32.pack(value)
-            # A scaled value is no float32 any more, and keeps its digits.
-            for digits in range(1, 10) if _FLOAT32.unpack(bits)[0] == value else ():
-                with suppress(OverflowError):
-                    if _FLOAT32.pack(rounded := float(f"{value:.{digits}g}")) == bits:
-                        return rounded
+    if type_name != "float32" or not isinstance(value, float):
+        return value
+    try:
+        # A scaled value is no float32 any more, and keeps its digits.
+        if _FLOAT32.unpack(bits := _FLOAT32.pack(value))[0] != value:
+            return value
+    except OverflowError:
+        return value
+    for form in _FORMS_FOR_NORMALS if abs(value) >= _SMALLEST_NORMAL else _FORMS:
+        if _FLOAT32.pack(rounded := float(form % value)) == bits:
+            return rounded
     return value
 
 
 def as_data(value: Any) -> Any:
     """The value in the types that JSON has."""
-    if isinstance(value, float) and not math.isfinite(value):
-        return json.dumps(value)
+    if isinstance(value, float):
+        return value if math.isfinite(value) else json.dumps(value)
     if isinstance(value, bytes):
         return value.hex(" ")
     if isinstance(value, datetime):

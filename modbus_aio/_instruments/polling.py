@@ -38,10 +38,14 @@ class Sample:
         `Reading.to_dict`, but a float32 has only the digits that its bits hold.
         """
         points, readings = self.instrument.profile.points, self.readings.items()
+        values = {name: each.value for name, each in readings}
+        for name, value in values.items():
+            if type(value) is not int:
+                values[name] = as_data(shortest(value, points[name].type))
         return {
             "time": as_data(self.time),
             "unit": self.instrument.unit.id,
-            "values": {name: as_data(shortest(each.value, points[name].type)) for name, each in readings},
+            "values": values,
             "units": {name: each.units for name, each in readings if each.units},
             "errors": {name: str(each.error) for name, each in readings if each.error},
             "skipped": self.skipped,
