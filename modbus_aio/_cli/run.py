@@ -1,6 +1,7 @@
 """`modbus-aio run`."""
 
 import asyncio
+import gc
 import logging
 import sys
 from contextlib import AsyncExitStack, suppress
@@ -17,6 +18,10 @@ from .demo_site import demo_site
 from .endings import USAGE, Failure, Shell
 from .health_view import show_health
 from .output import Output
+
+# All devices are read at the same moment. If that set the garbage collector off, it would go through their
+# samples again and again, and take a third of the time.
+_OBJECTS_PER_SAMPLE = 200
 
 
 def run(
@@ -63,7 +68,9 @@ async def _serve(file: Path, out: Output) -> None:
 
     async with mb.open_site(file, on_sample=print_sample) as site:
         prints_samples = not site.outputs
-        devices = f"{len(site.health)} device{'s' * (len(site.health) != 1)}"
+        count = len(site.health)
+        gc.set_threshold(gc.get_threshold()[0] + _OBJECTS_PER_SAMPLE * count)
+        devices = f"{count} device{'s' * (count != 1)}"
         title = f"polling {devices} to {' and '.join(site.outputs) or 'standard output'}"
         if out.data.is_terminal and not out.data.is_dumb_terminal:
             await show_health(out, site, title, until=broken)
