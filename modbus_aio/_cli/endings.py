@@ -132,7 +132,7 @@ def _report(out: Output, error: Exception, *, with_profile: bool) -> int:
         advice = "try another port, or an address that this machine has"
     if code == FAILURE and isinstance(error, OSError):
         message = f"{error.filename or 'cannot write'}: {error.strerror or error}"
-    first, *more = message.split("\n") if isinstance(error, mb.ProfileError) else [message]
+    first, *more = message.split("\n") if isinstance(error, mb.ProfileError | mb.SiteError) else [message]
     out.say(f"error: {first}", "red")
     for line in (*more, *getattr(error, "__notes__", ()), *filter(None, [advice])):
         out.say(f"  {line}")

@@ -4,9 +4,8 @@ import asyncio
 from collections import Counter
 from datetime import UTC, datetime
 
-from rich.console import Group
+from rich.console import Console, Group
 from rich.live import Live
-from rich.table import Table
 from rich.text import Text
 
 import modbus_aio as mb
@@ -20,7 +19,7 @@ _STATES = {"down": "red", "errors": "yellow", "starting": "dim", "up": "green"}
 _TIME_UNITS = (("d", 86400), ("h", 3600), ("min", 60))
 # The title, the table's header, the sum, and the cursor's line.
 _OTHER_ROWS = 4
-_LONGEST_NAME = 24
+_HEADINGS = ("device", "line", "unit", "state", "for", "samples", "skipped", "error")
 
 
 async def show_health(out: Output, site: mb.Site, title: str, *, until: asyncio.Future[None]) -> None:
@@ -28,43 +27,54 @@ async def show_health(out: Output, site: mb.Site, title: str, *, until: asyncio.
         out.live = out.data
         try:
             while not until.done():
-                live.update(_view(site, title, out.data.height - _OTHER_ROWS), refresh=True)
+                live.update(_view(site, title, out.data), refresh=True)
                 await out.drain()
                 await asyncio.wait([until], timeout=_SECONDS_BETWEEN_DRAWINGS)
         finally:
             out.live = None
 
 
-def _view(site: mb.Site, title: str, room: int) -> Group:
-    health, now = site.health, datetime.now(UTC)
+def _view(site: mb.Site, title: str, console: Console) -> Group:
+    health, now, room = site.health, datetime.now(UTC), max(1, console.height - _OTHER_ROWS)
     states = {name: _state(each.online, each.since, each.error) for name, each in health.items()}
     shown = list(health)
     if len(shown) > room:
-        shown = sorted(shown, key=lambda name: list(_STATES).index(states[name]))[: max(room, 1)]
-    table = Table(box=None, pad_edge=False, expand=True)
-    for heading in ("device", "line", "unit", "state", "for", "samples", "skipped"):
-        is_text = heading in ("device", "line", "state")
-        table.add_column(
-            heading, justify="left" if is_text else "right", no_wrap=True, max_width=_LONGEST_NAME
-        )
-    table.add_column("error", no_wrap=True, ratio=1)
+        shown = sorted(shown, key=lambda name: list(_STATES).index(states[name]))[:room]
+    rows = [[Text(heading, "bold") for heading in _HEADINGS]]
     for name in shown:
         each = health[name]
-        table.add_row(
-            Text(printable(name)),
-            Text(printable(each.line)),
-            str(each.unit),
-            Text(states[name], _STATES[states[name]]),
-            _duration((now - each.since).total_seconds()) if each.since else "",
-            str(each.samples),
-            Text(str(each.skipped), "yellow" if each.skipped else ""),
-            Text(printable(each.error or "")),
+        rows.append(
+            [
+                _cut(name, console.width // 5),
+                _cut(each.line, console.width // 8),
+                Text(str(each.unit)),
+                Text(states[name], _STATES[states[name]]),
+                Text(_duration((now - each.since).total_seconds()) if each.since else ""),
+                Text(str(each.samples)),
+                Text(str(each.skipped), "yellow" if each.skipped else ""),
+                Text(printable(each.error or "")),
+            ]
         )
     counts = Counter(states.values())
     total = ", ".join(f"{state} {counts[state]}" for state in reversed(_STATES) if counts[state])
     hidden = f"; {len(health) - len(shown)} more do not fit the window" if len(shown) < len(health) else ""
-    heading = f"{now.astimezone():%H:%M:%S}  {printable(title)}"
-    return Group(_one_row(heading, "bold"), table, _one_row(total + hidden, "dim"))
+    heading = Text(f"{now.astimezone():%H:%M:%S}  {printable(title)}", "bold")
+    return Group(*map(_one_row, (heading, *_aligned(rows), Text(total + hidden, "dim"))))
+
+
+def _aligned(rows: list[list[Text]]) -> list[Text]:
+    """A narrow window cuts the errors short, and no number."""
+    for heading, column in zip(_HEADINGS[:-1], zip(*rows, strict=True), strict=False):
+        width = max(cell.cell_len for cell in column)
+        for cell in column:
+            cell.align("left" if heading in ("device", "line", "state") else "right", width)
+    return [Text("  ").join(row) for row in rows]
+
+
+def _cut(name: str, width: int) -> Text:
+    text = Text(printable(name))
+    text.truncate(width, overflow="ellipsis")
+    return text
 
 
 def _state(online: bool, since: datetime | None, error: str | None) -> str:
@@ -78,5 +88,7 @@ def _duration(seconds: float) -> str:
     return f"{max(0, int(seconds // length))} {name}"
 
 
-def _one_row(text: str, style: str) -> Text:
-    return Text(text, style, no_wrap=True, overflow="ellipsis")
+def _one_row(text: Text) -> Text:
+    text.rstrip()
+    text.no_wrap, text.overflow = True, "ellipsis"
+    return text

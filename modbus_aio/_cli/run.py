@@ -13,7 +13,7 @@ import typer
 import modbus_aio as mb
 
 from .._text import json_line, printable
-from . import endings
+from . import endings, options
 from .demo_site import demo_site
 from .endings import USAGE, Failure, Shell
 from .health_view import show_health
@@ -31,12 +31,15 @@ def run(
     ] = None,
     check: Annotated[bool, typer.Option("--check", help="Only check the file, and open nothing.")] = False,
     demo: Annotated[bool, typer.Option("--demo", help="Run a small site on simulated meters.")] = False,
+    trace: options.Trace = False,
 ) -> None:
     """Poll a whole site, unattended, to MQTT and files."""
 
     async def command(shell: Shell) -> None:
         if bool(file) == demo:
             raise Failure("give either a site file or --demo", USAGE)
+        if shell.tracer():
+            logging.getLogger("modbus_aio.frames").setLevel(logging.DEBUG)
         async with AsyncExitStack() as stack:
             path = file or await stack.enter_async_context(demo_site(shell.out))
             await (_check(path, shell.out) if check else _serve(path, shell.out))

@@ -95,11 +95,12 @@ class DeviceReader:
         with table.blaming("profile"):
             try:
                 return self._load(source, options)
-            except ProfileError:
+            except ProfileError as error:
                 # The file may hold several units, of which this device is one.
                 with suppress(ProfileError):
                     return self._load(source, {"unit": unit} | options)
-                raise
+                hint = "\nIn a site file, the setting unit is called profile_unit." * ("unit=" in str(error))
+                raise table.error("profile", f"{error}{hint}") from None
 
     def _load(self, source: str, options: dict[str, Any]) -> Profile:
         key = repr((source, sorted(options.items())))
