@@ -1,6 +1,7 @@
 /* The far side of the TCP suites, in C so that it is not what gets measured. Loopback only.
  *
  *   far_side serve                                  prints its port, and answers function 3
+ *   far_side count                                  the same, but a connection's values rise with each reply
  *   far_side load PORT CLIENTS REGISTERS SECONDS    checks each reply, and prints replies per second
  */
 #define _GNU_SOURCE
@@ -20,9 +21,10 @@ enum { BATCH = 64, MAX_FD = 8192, PATIENCE_MS = 60000 };
 static struct link {
     unsigned char request[REQUEST], held[BATCH * REQUEST];
     size_t size;
+    unsigned rise;
 } links[MAX_FD];
 static struct epoll_event events[BATCH];
-static int poller;
+static int poller, counting;
 
 static void need(int condition, const char *problem) {
     if (!condition) {
@@ -45,7 +47,7 @@ static void watch(int fd) {
     need(fd >= 0 && fd < MAX_FD, "out of descriptors");
     setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
     epoll_ctl(poller, EPOLL_CTL_ADD, fd, &(struct epoll_event){EPOLLIN, {.fd = fd}});
-    links[fd].size = 0;
+    links[fd].size = links[fd].rise = 0;
 }
 
 static int wait_for_events(void) {
@@ -62,14 +64,14 @@ static int receive(int fd) {
     return got > 0;
 }
 
-static size_t reply_to(const unsigned char *request, unsigned char *reply) {
+static size_t reply_to(const unsigned char *request, unsigned char *reply, unsigned rise) {
     unsigned address = get16(request + 8), count = get16(request + 10);
     need(request[7] == 3 && count <= 125, "a request is not a read of registers");
     memcpy(reply, request, 8);
     put16(reply + 4, 3 + 2 * count);
     reply[8] = 2 * count;
     for (unsigned n = 0; n < count; n++)
-        put16(reply + 9 + 2 * n, FIRST_VALUE + address + n);
+        put16(reply + 9 + 2 * n, FIRST_VALUE + address + n + rise);
     return 9 + 2 * count;
 }
 
@@ -78,7 +80,7 @@ static void answer(int fd) {
     struct link *link = &links[fd];
     size_t taken = 0, size = 0;
     for (; taken + REQUEST <= link->size; taken += REQUEST)
-        size += reply_to(link->held + taken, replies + size);
+        size += reply_to(link->held + taken, replies + size, link->rise += counting);
     link->size -= taken;
     memmove(link->held, link->held + taken, link->size);
     send(fd, replies, size, MSG_NOSIGNAL);
@@ -119,7 +121,7 @@ static void ask(int fd, unsigned count) {
 static int has_reply(int fd) {
     unsigned char expected[LONGEST_REPLY];
     struct link *link = &links[fd];
-    size_t size = reply_to(link->request, expected);
+    size_t size = reply_to(link->request, expected, 0);
     need(receive(fd), "the slave closed a connection");
     need(link->size <= size && !memcmp(link->held, expected, link->size), "a reply is wrong");
     return link->size == size;
@@ -151,7 +153,8 @@ static void load(struct sockaddr_in place, int clients, unsigned count, double s
 int main(int argc, char **argv) {
     struct sockaddr_in place = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
     poller = epoll_create1(0);
-    if (argc == 2 && !strcmp(argv[1], "serve"))
+    counting = argc == 2 && !strcmp(argv[1], "count");
+    if (counting || (argc == 2 && !strcmp(argv[1], "serve")))
         serve(place);
     need(argc == 6 && !strcmp(argv[1], "load"), "see the top of far_side.c for the usage");
     place.sin_port = htons(atoi(argv[2]));

@@ -23,9 +23,9 @@ def _program() -> Path:
 
 
 @contextmanager
-def server() -> Iterator[int]:
-    """Gives the port."""
-    with subprocess.Popen([_program(), "serve"], stdout=subprocess.PIPE) as process:
+def server(*, counting: bool = False) -> Iterator[int]:
+    """Gives the port. With `counting`, all the values on a connection rise by 1 with each reply."""
+    with subprocess.Popen([_program(), "count" if counting else "serve"], stdout=subprocess.PIPE) as process:
         try:
             yield int(process.stdout.readline() if process.stdout else "")
         finally:

@@ -41,6 +41,8 @@ class Suite:
     stacks: Sequence[str] = (OURS, UVLOOP)
     # The stack that ratios are to.
     baseline: str | None = None
+    # Whether it runs for so long that one round will do.
+    is_long: bool = False
 
 
 def check(condition: object, problem: str) -> None:
@@ -51,7 +53,8 @@ def check(condition: object, problem: str) -> None:
 def measure(suite: Suite, effort: Effort) -> dict[str, Any]:
     not_run = {stack: reason for stack in suite.stacks if (reason := _why_missing(stack))}
     rounds: dict[str, list[Figures]] = {stack: [] for stack in suite.stacks if stack not in not_run}
-    for _ in range(effort.rounds):
+    count = 1 if suite.is_long else effort.rounds
+    for _ in range(count):
         for stack in (stack for stack in rounds if stack not in not_run):
             try:
                 rounds[stack].append(suite.run(stack, effort.seconds))
@@ -68,7 +71,7 @@ def measure(suite: Suite, effort: Effort) -> dict[str, Any]:
         "suite": suite.name,
         "title": suite.title,
         "baseline": suite.baseline,
-        "rounds": effort.rounds,
+        "rounds": count,
         "figures": [each for each in figures if each],
         "not_run": not_run,
     }
@@ -148,3 +151,8 @@ def status_of(pid: int | str, field: str) -> int:
     """A number from /proc/PID/status, such as VmRSS in KiB."""
     with open(f"/proc/{pid}/status") as status:
         return next(int(line.split()[1]) for line in status if line.startswith(f"{field}:"))
+
+
+def cpu_ticks(pid: int) -> int:
+    with open(f"/proc/{pid}/stat") as stat:
+        return sum(map(int, stat.read().rpartition(")")[2].split()[11:13]))

@@ -38,14 +38,19 @@ class Kind(NamedTuple):
 _KINDS = (Kind("uint16", "H"), Kind("int16", "h", 0.1), Kind("uint32", "I"), Kind("float32", "f"))
 
 
-def _map_of(points: int) -> dict[int, Kind]:
+def map_of(points: int) -> dict[int, Kind]:
     """By address. The kinds take turns, with no gaps."""
     kinds = list(islice(cycle(_KINDS), points))
     return dict(zip(accumulate((kind.registers for kind in kinds), initial=0), kinds, strict=False))
 
 
-def _right_value(address: int, kind: Kind) -> float:
-    registers = (REGISTERS[0] + at for at in range(address, address + kind.registers))
+def as_csv(kinds: dict[int, Kind]) -> str:
+    rows = (f"p{at},{at},{kind.type},{kind.scale}" for at, kind in kinds.items())
+    return "\n".join(["name,address,type,scale", *rows])
+
+
+def right_value(address: int, kind: Kind, rise: int = 0) -> float:
+    registers = (REGISTERS[0] + rise + at for at in range(address, address + kind.registers))
     data = b"".join(each.to_bytes(2) for each in registers)
     return float(struct.unpack(f">{kind.struct_code}", data)[0] * kind.scale)
 
@@ -55,9 +60,8 @@ async def _ours(port: int, kinds: dict[int, Kind]) -> AsyncIterator[ReadAll]:
     async def read_all() -> list[float]:
         return [reading.value for reading in (await instrument.read()).values()]
 
-    rows = (f"p{at},{at},{kind.type},{kind.scale}" for at, kind in kinds.items())
     with tempfile.TemporaryDirectory() as folder:
-        (file := Path(folder, "map.csv")).write_text("\n".join(["name,address,type,scale", *rows]))
+        (file := Path(folder, "map.csv")).write_text(as_csv(kinds))
         profile = mb.load_profile(file)
     async with mb.open_master(f"tcp://{HOST}:{port}", timeout=stacks.TIMEOUT) as master:
         instrument = mb.Instrument(master.unit(UNIT), profile)
@@ -95,7 +99,7 @@ async def _peers(stack: str, port: int, kinds: dict[int, Kind]) -> AsyncIterator
 async def _cpu_per_read(read_all: ReadAll, kinds: dict[int, Kind], seconds: float) -> float:
     """In microseconds. The first read, which works the plan out, is not timed."""
     first = await read_all()
-    right = [_right_value(*each) for each in kinds.items()]
+    right = [right_value(*each) for each in kinds.items()]
     check(len(first) == len(right) and all(map(isclose, first, right)), "a point's value is wrong")
     reads, end, cpu = 0, time.monotonic() + seconds, time.process_time()
     while not reads or time.monotonic() < end:
@@ -109,7 +113,7 @@ def against_peer(stack: str, seconds: float) -> Figures:
         async with _ours(port, kinds) if stack == OURS else _peers(stack, port, kinds) as read_all:
             return await _cpu_per_read(read_all, kinds, seconds)
 
-    kinds = _map_of(_POINTS)
+    kinds = map_of(_POINTS)
     with far_side.server() as port:
         cpu = asyncio.run(run(port))
     return {"CPU us per read of all": cpu, "reads of all per CPU second": 1e6 / cpu}
@@ -126,7 +130,7 @@ def growth(stack: str, seconds: float) -> Figures:
 
     with far_side.server() as port:
         # Once beforehand, so that what is imported on first use does not count.
-        sizes = {points: asyncio.run(run(port, _map_of(points))) for points in (1, 1000, 10_000)}
+        sizes = {points: asyncio.run(run(port, map_of(points))) for points in (1, 1000, 10_000)}
     return {
         f"{points:,} points, {figure} per point": sizes[points][figure] / points
         for figure in ("CPU us", "bytes")

@@ -16,7 +16,7 @@ import modbus_aio as mb
 
 from . import stacks
 from .device import paced_devices
-from .harness import OURS, Figures, Suite, check, child, status_of
+from .harness import OURS, Figures, Suite, check, child, cpu_ticks, status_of
 from .wire import HOST, PACKED, UNIT, check_values
 
 _CONNECTIONS = 2000
@@ -65,16 +65,12 @@ def idle(stack: str, seconds: float) -> Figures:
         process.receive()
         # The last request's timers run out.
         time.sleep(1.2)
-        before = status_of(process.pid, "voluntary_ctxt_switches"), _cpu_ticks(process.pid)
+        before = status_of(process.pid, "voluntary_ctxt_switches"), cpu_ticks(process.pid)
         time.sleep(2 * seconds)
         return {
             "wake-ups": status_of(process.pid, "voluntary_ctxt_switches") - before[0],
-            "CPU ticks": _cpu_ticks(process.pid) - before[1],
+            "CPU ticks": cpu_ticks(process.pid) - before[1],
         }
-
-
-def _cpu_ticks(pid: int) -> int:
-    return sum(map(int, Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]))
 
 
 def import_time(stack: str, seconds: float) -> Figures:
