@@ -3,8 +3,10 @@
 import ast
 import asyncio
 import inspect
+import json
 import re
 import shlex
+import shutil
 import signal
 import socket
 import subprocess
@@ -19,12 +21,13 @@ from modbus_aio.testing import VirtualLine
 
 from .cli.command import COMMAND, ENVIRONMENT, finished, next_line, run, started
 from .support.certificates import Authority, utf8_string
-from .support.peers import running
+from .support.peers import need, running
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted((ROOT / "docs").glob("*.md"))
 TUTORIAL = ROOT / "docs/tutorial.md"
-ENDLESS = ("poll", "sniff", "simulate", "gateway")
+SITES = ROOT / "docs/sites.md"
+ENDLESS = ("poll", "sniff", "simulate", "gateway", "run")
 
 
 def blocks(page, language):
@@ -36,9 +39,9 @@ def commands(page, prefix=""):
     return re.findall(rf"^\$ {prefix}(.*)\n((?:[^$].*\n)*)", "".join(blocks(page, "console")), re.M)
 
 
-def write_files(page):
+def write_files(page, localise=str):
     for text in blocks(page, "(?:toml|csv|yaml)"):
-        Path(text.split()[1]).write_text(text, "utf-8")
+        Path(text.split()[1]).write_text(localise(text), "utf-8")
 
 
 def promised_output(code):
@@ -50,6 +53,7 @@ async def localised(clean_loop, tmp_path, monkeypatch):
     """Sets the devices up, and gives a function that points an example at them."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(mb.Slave, "serve_forever", lambda _: asyncio.sleep(0))
+    monkeypatch.setattr(mb.Site, "serve_forever", lambda _: asyncio.sleep(0))
     store = mb.DataStore(holding_registers={0: [0, 0], 107: [555, 0, 100]})
     ldg = mb.Simulator(mb.load_profile("ldg"), {"flow_units": "m³/h", "flow_rate": -625.5})
     units = {1: ldg, 2: mb.Simulator(mb.load_profile("optisonic-v6")), 17: store}
@@ -79,7 +83,7 @@ def test_the_readme_opens_with_code_that_runs():
     ids=lambda page: page.stem,
 )
 async def test_python_examples(page, localised, tmp_path, capsys):
-    write_files(page)
+    write_files(page, localised)
     authority = Authority(tmp_path, "ca")
     authority.issue("slave"), authority.issue("operator", role=utf8_string("Operator"))
     names = {"__name__": __name__}
@@ -147,6 +151,33 @@ async def test_register_maps_are_reported_as_shown(tmp_path, monkeypatch):
         command, _, shown = block.removeprefix("$ modbus-aio ").partition("\n")
         said = " ".join((await run(command)).err.split())
         assert all(" ".join(part.split()) in said for part in shown.split("\n...\n"))
+
+
+async def test_the_shortest_site_file_runs(localised):
+    (text,) = blocks(ROOT / "README.md", "toml")
+    assert text == blocks(SITES, "toml")[0]
+    write_files(ROOT / "README.md", localised)
+    async with started("run site.toml") as process:
+        sample = json.loads(await next_line(process.stdout))
+        assert (await finished(process, signal.SIGTERM)).code == 0
+    assert (sample["device"], sample["values"]["flow_rate"]) == ("water", -625.5)
+
+
+async def test_site_files_are_checked_as_shown(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(ENVIRONMENT, "MQTT_PASSWORD", "an example")
+    write_files(SITES)
+    for command, shown in (checks := commands(SITES, "modbus-aio run --check ")):
+        result = await run(f"run --check {command}")
+        assert result.err + result.out == shown
+    assert len(checks) == 2
+
+
+def test_the_systemd_unit_is_valid(tmp_path):
+    need(shutil.which("systemd-analyze"), "systemd-analyze")
+    (unit := tmp_path / "modbus-aio.service").write_text(*blocks(SITES, "ini"))
+    result = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
+    assert result.returncode == 0 and unit.name not in result.stderr, result.stderr
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.stem)
