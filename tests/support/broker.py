@@ -74,7 +74,7 @@ class Broker:
             f"user {getpass.getuser()}",
             "persistence true",
             f"persistence_location {self.folder}/",
-            "max_queued_messages 0",
+            "max_queued_messages 1000000",
             "set_tcp_nodelay true",
             f"listener {self._watchers_port} 127.0.0.1",
             "allow_anonymous true",

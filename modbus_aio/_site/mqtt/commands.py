@@ -12,9 +12,10 @@ from ..._errors import ModbusError
 from ..._log import logger
 from ..._text import as_data, shortest
 from ..outlet import Device
-from .connection import Connection, Refusal
+from .connection import Connection
 from .notices import Notices
 from .payloads import value_of
+from .refusals import Refusal
 from .topics import as_json, level
 
 # For each device: how many commands may wait, and for how many seconds.

@@ -10,7 +10,7 @@ import hashlib
 import ssl
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import aiomqtt
 from paho.mqtt.subscribeoptions import SubscribeOptions
@@ -19,6 +19,7 @@ from ..._framing.timing import Timing
 from ..._link.endpoint import Endpoint
 from ..._media.sockets import describe, open_socket
 from ..settings import MqttSettings
+from .refusals import HangUps, Outline, Refusal, refusal_of
 from .stream import Stream
 from .topics import topic_of
 
@@ -28,7 +29,7 @@ _PATIENCE = 10.0
 # How many messages may await their answers. An MQTT 5 broker may ask for fewer, and an older one cannot ask.
 _WINDOW, _OLD_WINDOW = 100, 20
 _PUBLISH_HEADER = 10
-_UNSUPPORTED_VERSION, _PACKET_TOO_LARGE, _BAD_PAYLOAD = 0x84, 0x95, 0x99
+_UNSUPPORTED_VERSION = 0x84
 
 
 class Lost(Exception):
@@ -43,12 +44,6 @@ class MaybeOlder(Lost):
     """The broker behaved as one does that lacks this version of MQTT."""
 
 
-class Refusal(NamedTuple):
-    cause: str
-    # The fault is the message's own, so there is no use in sending it again.
-    final: bool = False
-
-
 Answered = Callable[[Refusal | None], None]
 # Takes the topic, the payload and the retain flag.
 Heard = Callable[[str, bytes, bool], None]
@@ -57,7 +52,7 @@ Heard = Callable[[str, bytes, bool], None]
 class Connection(aiomqtt.Client):
     """Used once: `open`, then `close` whatever came of that. `lost` gets the cause of its end."""
 
-    def __init__(self, settings: MqttSettings, heard: Heard, *, version_5: bool) -> None:
+    def __init__(self, settings: MqttSettings, heard: Heard, hang_ups: HangUps, *, version_5: bool) -> None:
         super().__init__(
             settings.host,
             settings.port,
@@ -74,18 +69,19 @@ class Connection(aiomqtt.Client):
         )
         self.version_5 = version_5
         self.lost: asyncio.Future[Lost] = self._loop.create_future()
-        self._settings, self._heard = settings, heard
+        self._settings, self._heard, self._hang_ups = settings, heard, hang_ups
         self._stream = Stream(self._read, self._on_stream_lost)
         self._accepted = False
         self._greeted = asyncio.Event()
-        self._window = asyncio.Semaphore(0)
+        self._turn, self._window = asyncio.Lock(), asyncio.Semaphore(0)
         self._largest_packet = float("inf")
-        self._unanswered: dict[int, tuple[str, Answered]] = {}
+        self._unanswered: dict[int, tuple[Outline, Answered]] = {}
+        self._just_refused: Outline | None = None
         self._all_answered = asyncio.Event()
         self._client.disable_logger()
         self._client.on_socket_open = self._client.on_socket_close = None
-        self._client.on_socket_unregister_write = None
-        vars(self._client)["_create_socket"] = lambda: self._stream
+        self._client.on_socket_unregister_write = self._client.on_publish = None
+        vars(self._client).update(_create_socket=lambda: self._stream, _handle_pubackcomp=self._on_answer)
 
     async def open(self) -> None:
         settings = self._settings
@@ -127,12 +123,21 @@ class Connection(aiomqtt.Client):
 
     async def send(self, topic: str, payload: bytes, answered: Answered, *, retain: bool = False) -> None:
         """Publishes at QoS 1, and waits only for room in the window. Senders take turns."""
-        if len(topic.encode()) + len(payload) + _PUBLISH_HEADER > self._largest_packet:
-            answered(Refusal(f"it takes at most {self._largest_packet} bytes", final=True))
+        message = Outline(topic, len(topic.encode()) + len(payload) + _PUBLISH_HEADER)
+        refusal = self._hang_ups.refusal(message)
+        if message.size > self._largest_packet:
+            refusal = Refusal(f"it takes at most {self._largest_packet} bytes", final=True)
+        if refusal:
+            answered(refusal)
             return
-        await self._window.acquire()
-        self._unanswered[self._client.publish(topic, payload, 1, retain).mid] = topic, answered
-        self._all_answered.clear()
+        async with self._turn:
+            if alone := self._hang_ups.suspects(message):
+                await self.settle()
+            await self._window.acquire()
+            self._unanswered[self._client.publish(topic, payload, 1, retain).mid] = message, answered
+            self._all_answered.clear()
+            if alone:
+                await self.settle()
 
     async def settle(self) -> None:
         """Waits until the broker has answered all that was sent."""
@@ -159,7 +164,15 @@ class Connection(aiomqtt.Client):
 
     def _on_stream_lost(self, error: Exception | None) -> None:
         cause = _loss(error) if error else Lost("it closed the connection")
+        if not isinstance(error, TimeoutError):
+            self._note_hang_up()
         self._end(cause if self._accepted or isinstance(cause, Rejected) else MaybeOlder(*cause.args))
+
+    def _note_hang_up(self) -> None:
+        if not self.lost.done():
+            # A broker may refuse a message and then hang up, which is no fault of the next.
+            unanswered = [message for message, _ in self._unanswered.values()]
+            self._hang_ups.hung_up([self._just_refused] if self._just_refused else unanswered)
 
     # paho's callbacks.
 
@@ -178,20 +191,32 @@ class Connection(aiomqtt.Client):
         self._greeted.set()
 
     def _on_disconnect(self, client: Any, data: Any, flags: Any, code: Any, properties: Any = None) -> None:
-        said = "it closed the connection: " if flags.is_disconnect_packet_from_server else ""
-        self._end(Lost(said + str(code).lower()))
+        cause = str(code).lower()
+        if flags.is_disconnect_packet_from_server:
+            self._note_hang_up()
+            cause = f"it closed the connection: {cause}"
+        self._end(Lost(cause))
 
     def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
         with suppress(UnicodeDecodeError):
             self._heard(message.topic, message.payload, bool(message.retain))
 
-    def _on_publish(self, client: Any, userdata: Any, mid: int, code: Any, properties: Any) -> None:
-        _, answered = self._unanswered.pop(mid)
-        self._window.release()
-        if not self._unanswered:
-            self._all_answered.set()
-        final = code.value in (_PACKET_TOO_LARGE, _BAD_PAYLOAD)
-        answered(Refusal(str(code).lower(), final) if code.is_failure else None)
+    def _on_answer(self, kind: str) -> int:
+        """Reads a PUBACK in paho's place, which takes mosquitto's "too large" for a broken packet."""
+        client: Any = self._client
+        packet = client._in_packet["packet"]
+        if sent := self._unanswered.pop(mid := int.from_bytes(packet[:2]), None):
+            client._do_on_publish(mid, None, None)
+            self._window.release()
+            if not self._unanswered:
+                self._all_answered.set()
+            message, answered = sent
+            refusal = refusal_of(packet[2] if len(packet) > 2 else 0)
+            self._just_refused = message if refusal else None
+            if not refusal:
+                self._hang_ups.taken(message)
+            answered(refusal)
+        return 0
 
 
 def _loss(error: Exception) -> Lost:

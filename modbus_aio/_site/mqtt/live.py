@@ -7,9 +7,10 @@ from functools import partial
 
 from ..outlet import Device, Record
 from ..settings import MqttSettings
-from .connection import Connection, Refusal
+from .connection import Connection
 from .discovery import discovery_message, discovery_topic
 from .notices import Notices
+from .refusals import Refusal
 from .state import State
 from .topics import as_json, topic_of
 

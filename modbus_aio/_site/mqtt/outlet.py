@@ -17,6 +17,7 @@ from .discovery import HOME_ASSISTANT_STATUS
 from .live import LiveTopics
 from .notices import Notices
 from .outages import Outages
+from .refusals import HangUps
 from .samples import SampleSender
 from .spool import Spool
 from .topics import as_json
@@ -31,7 +32,7 @@ class MqttOutlet:
     def __init__(self, settings: MqttSettings, devices: Sequence[Device], spool: Spool) -> None:
         self._settings, self._spool = settings, spool
         self._notices = Notices()
-        self._outages = Outages(settings)
+        self._outages, self._hang_ups = Outages(settings), HangUps()
         self._live = LiveTopics(settings, devices, self._notices)
         self._commands = Commands(settings.topic, devices)
         self._connected = False
@@ -93,7 +94,7 @@ class MqttOutlet:
             await asyncio.wait([self._closing], timeout=pause * random.uniform(0.75, 1))
 
     async def _connect_and_serve(self, *, version_5: bool) -> None:
-        connection = Connection(self._settings, self._hear, version_5=version_5)
+        connection = Connection(self._settings, self._hear, self._hang_ups, version_5=version_5)
         try:
             await connection.open()
             self._connected = True

@@ -73,6 +73,8 @@ def _from_text(text: str, point: Point) -> Any:
             return _BOOLS[word.lower()]
         case "bool":
             raise ValueError(f"{word!r:.60} is none of {', '.join(_BOOLS)}")
+        case "time" if _DECIMAL.fullmatch(word):
+            raise ValueError(f"{word!r:.60} is not a time such as 2030-01-01T12:00:00Z")
         case "bytes":
             return bytes.fromhex(word)
     return word

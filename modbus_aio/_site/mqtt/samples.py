@@ -8,8 +8,9 @@ import asyncio
 from contextlib import suppress
 from functools import partial
 
-from .connection import Connection, Refusal
+from .connection import Connection
 from .notices import Notices
+from .refusals import Refusal
 from .spool import Spool
 from .spool_file import Row
 from .topics import topic_of
@@ -20,8 +21,8 @@ _RETRY = 5.0
 class SampleSender:
     def __init__(self, site: str, spool: Spool, connection: Connection, notices: Notices) -> None:
         self._site, self._spool, self._connection, self._notices = site, spool, connection, notices
-        # By device: its oldest refused sample.
-        self._refused: dict[str, Row] = {}
+        # By device: the id of its oldest refused sample.
+        self._refused: dict[str, int] = {}
         self._retry_at = 0.0
         self._cursor = 0
         self.caught_up = asyncio.Event()
@@ -35,9 +36,7 @@ class SampleSender:
             elif rows := await self._spool.read(self._cursor):
                 self._cursor = rows[-1].id
                 for row in rows:
-                    if not row.payload:
-                        self._spool.discard(row.id, "they were damaged in the spool")
-                    elif row.device not in self._refused:
+                    if row.device not in self._refused:
                         await self._send(row)
             else:
                 self.caught_up.set()
@@ -50,13 +49,19 @@ class SampleSender:
         # Answers that are still to come must not be taken for those to this offer.
         await self._connection.settle()
         refused, self._refused = self._refused, {}
-        for row in refused.values():
-            await self._send(row)
+        for device, id in refused.items():
+            # The spool's limit may have taken the sample itself meanwhile.
+            rows = await self._spool.read(id - 1)
+            if oldest := next((row for row in rows if row.device == device), None):
+                await self._send(oldest)
         await self._connection.settle()
         for device in refused.keys() - self._refused.keys():
-            self._cursor = min(self._cursor, refused[device].id)
+            self._cursor = min(self._cursor, refused[device] - 1)
 
     async def _send(self, row: Row) -> None:
+        if not row.payload:
+            self._spool.discard(row.id, "they were damaged in the spool")
+            return
         topic = topic_of(self._site, row.device, "samples")
         await self._connection.send(topic, row.payload, partial(self._answered, topic, row))
 
@@ -69,5 +74,5 @@ class SampleSender:
         elif refusal.final:
             self._spool.discard(row.id, f"the broker refuses those on {topic}: {refusal.cause}")
         else:
-            self._refused[row.device] = row
+            self._refused[row.device] = row.id
             self._notices.warn(topic, f"the broker refuses {topic}: {refusal.cause}; the spool keeps them")

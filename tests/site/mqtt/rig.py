@@ -1,7 +1,7 @@
 """An outlet with devices whose samples the test makes up."""
 
 import asyncio
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from datetime import UTC, datetime
 
 import pytest
@@ -11,13 +11,15 @@ from modbus_aio._site.mqtt import MqttOutlet
 from modbus_aio._site.settings import DeviceSettings, MqttSettings
 
 from ...support.broker import mosquitto
+from ...support.sockets import hang_up, scripted_server
 
 PROFILE = """
 format = 1
-table = "holding_registers"
+[settings]
+table = "holding"
 [points]
-level = { address = 0, type = "uint16", units = "mm" }
-flow = { address = 1, type = "float32", units = "m³/h" }
+level = { address = 0, type = "uint16", units = "mm", access = "r" }
+flow = { address = 1, type = "float32", units = "m³/h", access = "r" }
 setpoint = { address = 3, type = "int16", scale = 0.1, min = -5, max = 80, units = "°C", access = "rw" }
 mode = { address = 4, type = "uint16", enum = { 0 = "off", 1 = "auto", 2 = "[hand]" }, access = "rw" }
 baud = { address = 5, type = "uint16", enum = { 0 = "9600", 1 = "1.10", 2 = 1 }, access = "rw" }
@@ -84,3 +86,35 @@ def levels(watcher, topic="plant/tank/samples"):
 
 def warnings_in(caplog):
     return [each.getMessage() for each in caplog.records if each.name == "modbus_aio" and each.levelno >= 30]
+
+
+@asynccontextmanager
+async def server(serve):
+    """Yields its port."""
+    async with scripted_server(*[serve] * 100) as port:
+        yield port
+
+
+@asynccontextmanager
+async def older_broker(broker, refusal=b"\x20\x02\x00\x01"):
+    """A port that lets only MQTT 3.1.1 through to the broker."""
+
+    async def relay(reader, writer):
+        with suppress(ConnectionError):
+            while data := await reader.read(65536):
+                writer.write(data)
+        writer.close()
+
+    async def serve(reader, writer):
+        if b"MQTT\x04" not in (greeting := await reader.read(65536)):
+            writer.write(refusal)
+            return
+        far_reader, far_writer = await asyncio.open_connection("127.0.0.1", broker.port)
+        try:
+            far_writer.write(greeting)
+            await asyncio.gather(relay(reader, far_writer), relay(far_reader, writer))
+        finally:
+            await hang_up(far_writer)
+
+    async with server(serve) as port:
+        yield port

@@ -1,0 +1,77 @@
+"""The two ways in which a broker refuses a message: with a code, and by hanging up."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+_STRIKES = 3
+_BAN = 120.0
+_MOST_TOPICS = 20_000
+
+
+class Refusal(NamedTuple):
+    cause: str
+    # The fault is the message's own, so there is no use in sending it again.
+    final: bool = False
+
+
+_BY_CODE = {
+    0x87: Refusal("not authorized"),
+    0x90: Refusal("topic name invalid"),
+    0x95: Refusal("packet too large", final=True),
+    0x97: Refusal("quota exceeded"),
+    0x99: Refusal("payload format invalid", final=True),
+}
+
+
+def refusal_of(code: int) -> Refusal | None:
+    return _BY_CODE.get(code) or Refusal(f"reason code 0x{code:02X}") if code >= 0x80 else None
+
+
+class Outline(NamedTuple):
+    topic: str
+    size: int
+
+
+class HangUps:
+    """Finds a message that ends every connection, which would otherwise stop all others for good.
+
+    What was unanswered when the broker hung up is next sent alone. If the broker hangs up on it alone
+    several times, it counts as refused for a while, and so does any as large on the same topic.
+    """
+
+    def __init__(self) -> None:
+        self._suspects: Counter[str] = Counter()
+        self._strikes: Counter[str] = Counter()
+        # By topic: the size, and when the ban ends.
+        self._bans: dict[str, tuple[int, float]] = {}
+        # By topic: the size of the largest message that the broker has taken.
+        self._taken: dict[str, int] = {}
+
+    def suspects(self, message: Outline) -> bool:
+        return message.topic in self._suspects
+
+    def refusal(self, message: Outline) -> Refusal | None:
+        if not (ban := self._bans.get(message.topic)):
+            return None
+        if message.size < ban[0] or asyncio.get_running_loop().time() > ban[1]:
+            return None
+        too_large = 0 < self._taken.get(message.topic, 0) < ban[0]
+        return Refusal("it hangs up on such a message", final=too_large)
+
+    def taken(self, message: Outline) -> None:
+        topic, size = message
+        if size > self._taken.get(topic, 0) and len(self._taken) < _MOST_TOPICS:
+            self._taken[topic] = size
+        if topic in self._suspects:
+            self._suspects -= Counter([topic])
+            del self._strikes[topic]
+
+    def hung_up(self, unanswered: Sequence[Outline]) -> None:
+        if len(unanswered) == 1 and self.suspects(message := unanswered[0]):
+            self._strikes[message.topic] += 1
+            if self._strikes[message.topic] >= _STRIKES:
+                self._bans[message.topic] = message.size, asyncio.get_running_loop().time() + _BAN
+        elif len(self._suspects) < _MOST_TOPICS:
+            self._suspects |= Counter(each.topic for each in unanswered)
