@@ -7,7 +7,16 @@ from collections.abc import Hashable
 from ._pdu.catalogue import Catalogue
 
 
-class Route(ABC):
+class Servable:
+    """What a slave can serve under a unit id: a Handler, a DataStore, a Simulator or a master's unit.
+
+    It is for annotations, as in `units: dict[int, Servable] = {}`. For logic of your own, subclass Handler.
+    """
+
+    __slots__ = ()
+
+
+class Route(Servable, ABC):
     """A way to pass whole PDUs on: what makes a master's unit a slave's handler."""
 
     __slots__ = ()

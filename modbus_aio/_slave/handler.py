@@ -4,6 +4,7 @@ from collections.abc import Awaitable, Callable, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 from .._errors import IllegalFunction
+from .._forwarding import Servable
 from .._pdu.catalogue import Catalogue
 from .._pdu.fields import STANDARD_WIDTH, RegisterWidth
 from .._pdu.request import Request
@@ -12,7 +13,7 @@ Result = TypeVar("Result")
 Answer: TypeAlias = Result | Awaitable[Result]
 
 
-class Handler:
+class Handler(Servable):
     """Override the methods that the device has, plain or `async`. The others answer exception 01.
 
     A method is called only with a well-formed request. It refuses by raising an ExceptionResponse, such as

@@ -8,7 +8,7 @@ from math import inf
 from typing import Any
 
 from .._arguments import check_plain_callable, integer, names, seconds
-from .._forwarding import Route
+from .._forwarding import Route, Servable
 from .._framing.ascii import COLON
 from .._link.endpoint import Endpoint
 from .._link.observer import Counters, FrameHook, Observer
@@ -23,7 +23,6 @@ from .._pdu.catalogue import Catalogue
 from .._pdu.function import Function
 from .._quirks import SLAVE_QUIRKS
 from .access import Authorize
-from .handler import Handler
 from .mbap_session import MbapSession
 from .serial_session import SerialSession
 from .session import Session
@@ -152,7 +151,7 @@ class Slave(Closable):
 
 def open_slave(
     url: str,
-    units: Mapping[int, Handler | Route],
+    units: Mapping[int, Servable],
     *,
     authorize: Authorize | None = None,
     broadcast_to: Iterable[Route] = (),

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from .._arguments import integer
-from .._forwarding import Route
+from .._forwarding import Route, Servable
 from .._link.observer import Observer
 from .._link.unit_ids import BROADCAST, DIRECT_UNITS, check_serial_unit
 from .._pdu.catalogue import Catalogue
@@ -27,7 +27,7 @@ class Limits:
 class Units:
     def __init__(
         self,
-        units: Mapping[int, Handler | Route],
+        units: Mapping[int, Servable],
         broadcast_to: Iterable[Route],
         *,
         serial: bool,
