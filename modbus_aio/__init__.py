@@ -23,6 +23,7 @@ from ._errors import (
     QueueFull,
     ResponseTimeout,
 )
+from ._forwarding import Servable
 from ._link.observer import Counters, FrameEvent
 from ._master.master import Master, open_master
 from ._master.unit import Unit
@@ -94,6 +95,7 @@ __all__ = [
     "RequestInfo",
     "ResponseTimeout",
     "Sample",
+    "Servable",
     "Simulator",
     "Slave",
     "Sniffer",

@@ -108,6 +108,7 @@ def test_the_exports_are_kept_for_good():
         "CHECKSUM_BACKEND", "crc16", "lrc",
         "open_master", "Master", "Unit", "Function", "Diagnostic", "Counters", "FrameEvent",
         "open_slave", "Slave", "Handler", "DataStore", "RequestInfo", "current_request", "read_only",
+        "Servable",
         "load_profile", "Profile", "Point", "ProfileError", "Instrument", "Reading", "poll", "Sample",
         "Simulator", "Codec", "wire_address", "discover_sunspec",
         "scan", "Found", "open_sniffer", "Sniffer", "Overheard",
