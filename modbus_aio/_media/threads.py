@@ -29,7 +29,13 @@ async def in_thread(call: Callable[[], Result], undo: Callable[[Result], object]
             loop.call_soon_threadsafe(finished.set)
 
     thread = threading.Thread(target=run, name="modbus_aio", daemon=True)
-    thread.start()
+    try:
+        thread.start()
+    except RuntimeError:
+        if threading.main_thread().is_alive():
+            raise
+        # Python 3.12 starts no thread once the program is ending, and a port must still be released.
+        return call()
     try:
         await finished.wait()
     except asyncio.CancelledError:
