@@ -25,6 +25,7 @@ from ._errors import (
 )
 from ._forwarding import Servable
 from ._link.observer import Counters, FrameEvent
+from ._master.events import LinkEvent
 from ._master.master import Master, open_master
 from ._master.unit import Unit
 from ._pdu.diagnostics import Diagnostic
@@ -81,6 +82,7 @@ __all__ = [
     "Instrument",
     "InvalidResponse",
     "LinkError",
+    "LinkEvent",
     "Master",
     "MemoryParityError",
     "ModbusError",
