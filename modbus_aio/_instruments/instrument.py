@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .._blocking_handle import refuse_blocking
 from .._errors import ExceptionResponse, ModbusError, NotAvailable, own_copy
 from .._master.unit import Unit
 from .._pdu.fields import STANDARD_WIDTH
@@ -20,6 +21,7 @@ class Instrument:
     """Reads and writes a unit's points by name, as its profile describes them."""
 
     def __init__(self, unit: Unit, profile: Profile) -> None:
+        refuse_blocking(unit, "use blocking.Instrument(unit, profile)")
         if not isinstance(unit, Unit):
             raise TypeError(f"an instrument needs a master's unit, as in master.unit(1), not {unit!r}")
         self._profile = profile

@@ -8,11 +8,14 @@ from datetime import datetime
 from typing import Any
 
 from .._arguments import integer, seconds
+from .._blocking_handle import refuse_blocking
 from .._profiles.profile import model_of
 from .._text import as_data, shortest
 from .instrument import Instrument
 from .reading import Reading
 from .schedule import Schedule
+
+_WITHOUT_POLL = "call its read() in a loop, or open the master with modbus_aio.open_master"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -69,7 +72,9 @@ def poll(
     interval = seconds("interval", interval, zero=False)
     limit = math.inf if count is None else integer("count", count, 1)
     wanted = {}
+    refuse_blocking(instruments, _WITHOUT_POLL)
     for instrument in [instruments] if isinstance(instruments, Instrument) else instruments:
+        refuse_blocking(instrument, _WITHOUT_POLL)
         if not isinstance(instrument, Instrument):
             raise TypeError(f"poll takes instruments, not {instrument!r}")
         given = instruments[instrument] if isinstance(instruments, Mapping) else ()

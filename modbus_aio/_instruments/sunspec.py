@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+from .._blocking_handle import refuse_blocking
 from .._errors import (
     DeviceFailure,
     GatewayTargetSilent,
@@ -39,6 +40,7 @@ async def discover_sunspec(unit: Unit, /, **settings: Any) -> Profile:
         InvalidResponse: The device has no SunSpec marker, no model with a definition, or an endless chain.
         ModbusError: A request failed.
     """
+    refuse_blocking(unit, "use blocking.discover_sunspec(unit)")
     if not isinstance(unit, Unit):
         raise TypeError(f"discover_sunspec needs a master's unit, as in master.unit(1), not {unit!r}")
     await in_thread(definitions_folder)
