@@ -19,16 +19,12 @@ from modbus_aio.testing import VirtualLine
 
 from .cli.command import COMMAND, ENVIRONMENT, finished, next_line, run, started
 from .support.certificates import Authority, utf8_string
+from .support.manual import PAGES, ROOT, blocks, file_name
 from .support.peers import running
 
-ROOT = Path(__file__).parents[1]
-PAGES = sorted((ROOT / "docs").glob("*.md"))
 TUTORIAL = ROOT / "docs/tutorial.md"
+WITH_THEIR_OWN_TESTS = (TUTORIAL, ROOT / "docs/web-applications.md")
 ENDLESS = ("poll", "sniff", "simulate", "gateway")
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
 def commands(page, prefix=""):
@@ -62,7 +58,8 @@ async def localised(clean_loop, tmp_path, monkeypatch):
         def localise(text):
             for port in ("/dev/ttyUSB0", "/dev/ttyUSB1"):
                 text = text.replace(port, line.node().path) if port in text else text
-            return text.replace("tcp://192.0.2.1:502", plc.url).replace("5020", "0")
+            text = text.replace("5020", "0").replace("tcp://192.0.2.1:502", plc.url)
+            return text.replace('"192.0.2.1", port=502', '"{}", port={}'.format(*plc.address))
 
         yield localise
 
@@ -75,7 +72,7 @@ def test_the_readme_opens_with_code_that_runs():
 
 @pytest.mark.parametrize(
     "page",
-    [each for each in PAGES if blocks(each, "python") and each != TUTORIAL],
+    [each for each in PAGES if blocks(each, "python") and each not in WITH_THEIR_OWN_TESTS],
     ids=lambda page: page.stem,
 )
 async def test_python_examples(page, localised, tmp_path, capsys):
@@ -84,7 +81,10 @@ async def test_python_examples(page, localised, tmp_path, capsys):
     authority.issue("slave"), authority.issue("operator", role=utf8_string("Operator"))
     names = {"__name__": __name__}
     for code in blocks(page, "python"):
-        result = eval(compile(localised(code), page.name, "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT), names)
+        compiled = compile(localised(code), page.name, "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT)
+        # The devices are on this loop, which a blocking master must not hold up.
+        blocks_the_loop = "blocking.open_master" in code
+        result = await asyncio.to_thread(eval, compiled, names) if blocks_the_loop else eval(compiled, names)
         if inspect.iscoroutine(result):
             await result
         assert capsys.readouterr().out.splitlines() == promised_output(code)
@@ -120,7 +120,7 @@ async def test_the_tutorial_from_start_to_end(tmp_path):
     page = tmp_path / TUTORIAL.name
     page.write_text(with_free_ports(TUTORIAL.read_text("utf-8")), "utf-8")
     for code in blocks(page, "python"):
-        name = code.split()[1]
+        name = file_name(code)
         (tmp_path / name).write_text(code, "utf-8")
         assert f"python {name}" in dict(commands(page))
     async with AsyncExitStack() as terminals:
