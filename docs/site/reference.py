@@ -13,12 +13,15 @@ from sphinx.util import logging
 from sphinx.util.typing import stringify_annotation
 
 import modbus_aio
+import modbus_aio.blocking
 import modbus_aio.testing
 
 PAGE = "api"
+# The blocking names are those of the async classes, so they keep their module's as a prefix.
+BLOCKING = "blocking."
 EXPORTS = {
-    name: (module.__name__, getattr(module, name))
-    for module in (modbus_aio, modbus_aio.testing)
+    BLOCKING * (module is modbus_aio.blocking) + name: (module.__name__, getattr(module, name))
+    for module in (modbus_aio, modbus_aio.blocking, modbus_aio.testing)
     for name in module.__all__
 }
 ERRORS, OTHER = "Errors", "Other names"
@@ -30,9 +33,10 @@ SECTIONS = {
     "Scanning and sniffing": {"_survey"},
     ERRORS: set(),
     OTHER: set(),
+    "`modbus_aio.blocking`": {"blocking"},
     "`modbus_aio.testing`": {"testing"},
 }
-PRIVATE_PATH = re.compile(r"modbus_aio(?:\.testing)?\._[\w.]*\.(\w+)")
+PRIVATE_PATH = re.compile(r"modbus_aio\.(?:(blocking\.)|testing\.)?_[\w.]*\.(\w+)")
 
 logger = logging.getLogger(__name__)
 
@@ -44,6 +48,10 @@ def setup(app):
     app.connect("autodoc-process-signature", hide_inner_constructor)
     app.connect("doctree-read", use_public_names)
     app.connect("build-finished", check_page)
+
+
+def full_name(name):
+    return f"{EXPORTS[name][0]}.{name.removeprefix(BLOCKING)}"
 
 
 def append_entries(app, page, source):
@@ -78,7 +86,7 @@ def rank(name):
     if is_error(thing):
         lineage = [each for each in reversed(thing.__mro__) if each.__name__ in EXPORTS]
         return [(getattr(each, "code", 0), each.__name__) for each in lineage]
-    return [not name.startswith("open_"), not inspect.isfunction(thing), name]
+    return ["open_" not in name, not inspect.isfunction(thing), name]
 
 
 def is_error(thing):
@@ -87,7 +95,7 @@ def is_error(thing):
 
 def entry(name):
     module, thing = EXPORTS[name]
-    head = f".. currentmodule:: {module}\n\n"
+    head, name = f".. currentmodule:: {module}\n\n", name.removeprefix(BLOCKING)
     if inspect.isfunction(thing):
         return f"{head}.. autofunction:: {name}"
     if not inspect.isclass(thing):
@@ -123,7 +131,8 @@ def keep_first_sentence(app, kind, path, thing, options, lines):
 
 def link_exports(app, kind, path, thing, options, lines):
     def link(match):
-        export = EXPORTS.get(match[1].partition(".")[0])
+        first = match[1].partition(".")[0]
+        export = (BLOCKING in path and EXPORTS.get(BLOCKING + first)) or EXPORTS.get(first)
         return f":py:obj:`{match[1]} <{export[0]}.{match[1]}>`" if export else match[0]
 
     lines[:] = [re.sub(r"(?<![:`])`([\w.]+)`", link, line) for line in lines]
@@ -140,7 +149,8 @@ def hide_inner_constructor(app, kind, path, thing, options, signature, returns):
 
 def use_public_names(app, doctree):
     def public(match):
-        return f"{EXPORTS[match[1]][0]}.{match[1]}" if match[1] in EXPORTS else match[1]
+        name = (match[1] or "") + match[2]
+        return full_name(name) if name in EXPORTS else match[2]
 
     for reference in doctree.findall(addnodes.pending_xref):
         reference["reftarget"] = PRIVATE_PATH.sub(public, reference["reftarget"])
@@ -153,8 +163,8 @@ def check_page(app, error):
     if error:
         return
     html = Path(app.outdir, f"{PAGE}.html").read_text("utf-8")
-    for name, (module, _) in EXPORTS.items():
-        if f'id="{module}.{name}"' not in html:
-            logger.warning("the reference has no entry for %s.%s", module, name)
+    for name in map(full_name, EXPORTS):
+        if f'id="{name}"' not in html:
+            logger.warning("the reference has no entry for %s", name)
     for path in {match[0] for match in PRIVATE_PATH.finditer(html)}:
         logger.warning("the reference shows the private path %s", path)

@@ -18,16 +18,27 @@ from pathlib import Path
 from unittest import mock
 
 import typer
-from specimens import ASSIGNED, CONSTANTS, MADE_FOR_THE_USER, QUIRKS, SCHEMES, URL_OPTIONS, specimens
+from specimens import (
+    ASSIGNED,
+    CONSTANTS,
+    MADE_FOR_THE_USER,
+    QUIRKS,
+    SCHEMES,
+    URL_OPTIONS,
+    blocking,
+    specimens,
+)
 
 import modbus_aio as mb
 import modbus_aio.testing
 
 PROTOCOLS = (
     "__aenter__", "__aexit__", "__await__", "__aiter__", "__anext__", "__iter__", "__len__", "__contains__",
-    "__getitem__", "__setitem__", "__hash__",
+    "__getitem__", "__setitem__", "__hash__", "__enter__", "__exit__",
 )  # fmt: skip
 EXPORTS = {name: getattr(home, name) for home in (mb, modbus_aio.testing) for name in home.__all__}
+if blocking:
+    EXPORTS |= {f"blocking.{name}": getattr(blocking, name) for name in blocking.__all__}
 
 
 def shown(default):
@@ -63,7 +74,7 @@ def describe_parameter(parameter):
 
 
 def describe_exports():
-    for home in (mb, modbus_aio.testing):
+    for home in filter(None, (mb, modbus_aio.testing, blocking)):
         yield from ((f"from {home.__name__} import {name}", None) for name in home.__all__)
     for name, value in EXPORTS.items():
         if isinstance(value, enum.EnumType):

@@ -1,13 +1,19 @@
 """One of each object that the release hands to a program, and the words that it takes in strings."""
 
+import importlib
 import inspect
 from contextlib import aclosing, asynccontextmanager
+from pathlib import Path
 
 import modbus_aio as mb
 from modbus_aio.testing import VirtualLine
 
+# Version 0.1.0 has none. The folder is asked, since an editable install would supply today's to any tree.
+blocking = Path(mb.__file__).with_name("blocking").exists() and importlib.import_module("modbus_aio.blocking")
+
 # A program gets these from a function, so their constructors are private.
 MADE_FOR_THE_USER = {"Master", "Unit", "Slave", "Sniffer", "Profile", "Point", "Node"}
+MADE_FOR_THE_USER |= {"blocking.Master", "blocking.Unit"}
 ASSIGNED = {
     "Node.echo", "Handler.diagnostic_register", "Handler.register_width", "DataStore.diagnostic_register",
     "DataStore.exception_status",
@@ -64,7 +70,8 @@ async def specimens():
         instrument = mb.Instrument(unit, profile)
         async with aclosing(mb.poll({instrument: ["flow_rate"]})) as samples:
             sample = await anext(samples)
-        yield _errors() | {
+        others = _errors() | _blocking(server.url, profile)
+        yield others | {
             "open_master()": master_opening,
             "open_slave()": slave_opening,
             "open_sniffer()": sniffer_opening,
@@ -98,6 +105,18 @@ async def specimens():
             "Overheard": await anext(sniffer),
             "VirtualLine": line,
             "Node": line.node(),
+        }
+
+
+def _blocking(url, profile):
+    if not blocking:
+        return {}
+    with blocking.open_master(url) as master:
+        return {
+            "blocking.Master": master,
+            "blocking.Master.broadcast": master.broadcast,
+            "blocking.Unit": master.unit(1),
+            "blocking.Instrument": blocking.Instrument(master.unit(1), profile),
         }
 
 
