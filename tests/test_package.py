@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import modbus_aio as mb
+import modbus_aio.blocking
 import modbus_aio.testing
 
 from .support.requirements import lowest_versions
@@ -18,7 +19,7 @@ PACKAGE = Path(mb.__file__).parent
 LAYERS = [
     {"__main__"},
     {"_cli"},
-    {"__init__", "testing"},
+    {"__init__", "blocking", "testing"},
     {"_survey"},
     {"_instruments"},
     {"_formats"},
@@ -31,7 +32,7 @@ LAYERS = [
     {"_pdu"},
     {"_checksum"},
     {"_arguments", "_errors", "_c_extension", "_log", "_quirks", "_text", "_version"},
-    {"_native"},
+    {"_blocking_handle", "_native"},
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 
@@ -119,3 +120,4 @@ def test_the_exports_are_kept_for_good():
     }  # fmt: skip
     assert {name for name in dir(mb) if name[0] != "_"} - {"testing"} == set(mb.__all__)
     assert modbus_aio.testing.__all__ == ["Node", "VirtualLine"]
+    assert modbus_aio.blocking.__all__ == ["Instrument", "Master", "Unit", "discover_sunspec", "open_master"]
