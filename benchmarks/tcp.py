@@ -11,7 +11,7 @@ from .wire import ADDRESSES, check_values
 _EVERYONE = (OURS, UVLOOP, "pymodbus", "tmodbus", FLOOR)
 
 
-async def _rate(stack: str, port: int, connections: int, tasks: int, seconds: float) -> tuple[float, float]:
+async def rate(stack: str, port: int, connections: int, tasks: int, seconds: float) -> tuple[float, float]:
     """Returns the reads per second, and the CPU microseconds for each."""
 
     async def keep_reading(read: stacks.Read, first: int) -> int:
@@ -36,7 +36,7 @@ async def _rate(stack: str, port: int, connections: int, tasks: int, seconds: fl
 
 def master(stack: str, seconds: float) -> Figures:
     with far_side.server() as port:
-        alone, together = (stacks.run(stack, _rate(stack, port, 1, tasks, seconds)) for tasks in (1, 16))
+        alone, together = (stacks.run(stack, rate(stack, port, 1, tasks, seconds)) for tasks in (1, 16))
     return {
         "1 task, reads/s": alone[0],
         "1 task, CPU us per read": alone[1],
@@ -47,7 +47,7 @@ def master(stack: str, seconds: float) -> Figures:
 def many_devices(stack: str, seconds: float) -> Figures:
     with far_side.server() as port:
         return {
-            f"{devices} devices, reads/s": stacks.run(stack, _rate(stack, port, devices, 1, seconds))[0]
+            f"{devices} devices, reads/s": stacks.run(stack, rate(stack, port, devices, 1, seconds))[0]
             for devices in (100, 1000)
         }
 
