@@ -14,7 +14,7 @@ Result = TypeVar("Result")
 
 # Windows cannot interrupt a wait for a lock, so Ctrl-C gets its chance between waits of this length.
 _SLICE = 0.05
-_PATIENCE_AT_EXIT = 2.0
+_PATIENCE = 2.0
 
 
 class Bridge:
@@ -41,7 +41,10 @@ class Bridge:
         self._check_caller()
         thread = self._thread
         thread.stop()
-        if thread.ident is not None:
+        if not thread.is_alive() and thread in threading.enumerate():
+            # Its start was interrupted, so it may be about to run, or never will.
+            thread.ended.wait(_PATIENCE)
+        if thread.is_alive():
             self._wait(thread.ended)
             thread.join()
 
@@ -103,7 +106,7 @@ def _close_forgotten() -> None:
     threads = [each for each in threading.enumerate() if isinstance(each, LoopThread)]
     for thread in threads:
         thread.stop()
-    deadline = time.monotonic() + _PATIENCE_AT_EXIT
+    deadline = time.monotonic() + _PATIENCE
     for thread in threads:
         if thread.is_alive():
             thread.join(max(deadline - time.monotonic(), 0))

@@ -72,6 +72,6 @@ def described_as(
         for name, each in signature.parameters.items()
     ]
     vars(function)["__signature__"] = signature.replace(
-        parameters=parameters, return_annotation=annotations["return"]
+        parameters=parameters, return_annotation=annotations.get("return", signature.empty)
     )
     return function

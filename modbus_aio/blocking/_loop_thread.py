@@ -38,7 +38,7 @@ class Outcome:
 
     def take(self) -> Any:
         # The error's traceback holds the frames that hold us, which would make a cycle.
-        error, self.error, self.task = self.error, None, None
+        error, self.error = self.error, None
         if error is None:
             return self.value
         try:
@@ -96,6 +96,8 @@ class LoopThread(threading.Thread):
 
     def begin(self, outcome: Outcome, function: Callable[[], Coroutine[Any, Any, Any]]) -> None:
         def finish(task: asyncio.Task[Any]) -> None:
+            # It is freed on this thread. That runs a weak reference's callback, which would swallow Ctrl-C.
+            outcome.task = None
             self._calls.remove(task)
             if task.cancelled():
                 outcome.settle(error=closed_error(maybe_executed=True))

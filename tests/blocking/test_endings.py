@@ -95,6 +95,20 @@ def test_an_interrupt_at_any_step_of_a_call_leaves_the_master_usable(master):
     assert step > 8
 
 
+def test_a_call_runs_no_finaliser_that_could_swallow_an_interrupt(master):
+    unit, files = master.unit(1), set()
+    gc.collect()
+    gc.disable()
+    sys.setprofile(lambda frame, event, argument: files.add(os.path.basename(frame.f_code.co_filename)))
+    try:
+        for _ in range(50):
+            unit.read_coils(0, 1)
+    finally:
+        sys.setprofile(None)
+        gc.enable()
+    assert "_bridge.py" in files and not [each for each in files if "weakref" in each]
+
+
 @pytest.mark.parametrize("how", INTERRUPTS)
 def test_an_interrupted_open_leaves_nothing(how):
     connecting = threading.Event()
