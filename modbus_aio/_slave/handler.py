@@ -22,7 +22,7 @@ class Handler(Servable):
 
     Attributes:
         register_width: Bytes per address: a number, `{range: bytes}`, or a function of (table, address).
-            It is read when the slave opens.
+            It is read when a slave gets the handler.
         diagnostic_register: What function 8, sub-function 2 reports. Sub-function 10 zeroes it.
     """
 

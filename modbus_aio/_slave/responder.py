@@ -85,8 +85,7 @@ def _refusal(error: BaseException, unit: int, pdu: bytes) -> bytes:
 
 class LocalResponder(Responder):
     def __init__(self, handler: Handler, catalogue: Catalogue, bus: Bus, authorize: Authorize | None) -> None:
-        self.handler, self._authorize = handler, authorize
-        self.catalogue = catalogue.with_width(handler.register_width)
+        self.handler, self.catalogue, self._authorize = handler, catalogue, authorize
         self.status = Status(bus, handler)
         self._stored_reply = handler._shortcut(self.catalogue)
 

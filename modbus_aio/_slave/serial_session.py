@@ -32,6 +32,10 @@ class SerialSession(Session):
         super().link_opened()
         self._adopt_delimiters()
 
+    def units_changed(self) -> None:
+        super().units_changed()
+        self._adopt_delimiters()
+
     def sizes(self, unit: int, head: bytes) -> Sequence[int]:
         units = self._units
         if responder := units.responders.get(unit):
@@ -129,7 +133,7 @@ class SerialSession(Session):
             end = self.link.send(request.unit, pdu, 0, now, repeatable, skip=self._trial.sent_ahead(now))
             if repeatable:
                 self._trial.confirmed(request, end)
-            if pdu[0] == Diagnostics.code:
+            if pdu[0] == Diagnostics.code or self.link.delimiters:
                 self._adopt_delimiters()
         self._check_drained()
 
@@ -145,7 +149,10 @@ class SerialSession(Session):
             self._check_drained()
 
     def _adopt_delimiters(self) -> None:
-        """A new delimiter holds from the end of the exchange that set it."""
+        """An exchange keeps its delimiter to the end, even if its unit has set another or has gone."""
+        delimiters, asked = self.link.delimiters, self._asked.unit if self._asked else None
+        for unit in delimiters.keys() - {asked}:
+            del delimiters[unit]
         for unit, responder in self._units.locals.items():
-            if responder.status.delimiter is not None:
-                self.link.delimiters[unit] = self.link.delimiters[BROADCAST] = responder.status.delimiter
+            if responder.status.delimiter is not None and unit != asked:
+                delimiters[unit] = delimiters[BROADCAST] = responder.status.delimiter

@@ -66,6 +66,10 @@ class Session(Role, Expectations):
     def _wants_reply_to(self, request: Frame) -> bool:
         return self.link.is_open
 
+    def units_changed(self) -> None:
+        if self._client.muted:
+            self._client.muted.intersection_update(self._units.responders.values())
+
     def link_opened(self) -> None:
         link = self.link
         self._sessions[self] = None

@@ -2,7 +2,7 @@
 
 import asyncio
 import ssl
-from collections.abc import Coroutine, Iterable, Mapping
+from collections.abc import Coroutine, Iterable, Mapping, MutableMapping
 from dataclasses import replace
 from math import inf
 from typing import Any
@@ -23,9 +23,11 @@ from .._pdu.catalogue import Catalogue
 from .._pdu.function import Function
 from .._quirks import SLAVE_QUIRKS
 from .access import Authorize
+from .handler import Handler
 from .mbap_session import MbapSession
 from .serial_session import SerialSession
 from .session import Session
+from .unit_mapping import UnitMapping
 from .units import Limits, Units
 
 # At the limit, a connection that has been unused this long gives way to a new one.
@@ -63,6 +65,15 @@ class Slave(Closable):
         return self._address
 
     @property
+    def units(self) -> MutableMapping[int, Servable]:
+        """What serves each unit id. Set or delete items to add, replace or remove units while serving.
+
+        A change is checked as at opening, and one that is refused changes nothing. A request that is under
+        way is finished and answered by the unit that took it.
+        """
+        return UnitMapping(self._served, self._tell_of_units)
+
+    @property
     def connections(self) -> int:
         """How many clients are connected. A serial port that is open counts as one."""
         return len(self._sessions)
@@ -79,6 +90,10 @@ class Slave(Closable):
     async def serve_forever(self) -> None:
         """Waits until the slave has been closed."""
         await self._closed.wait()
+
+    def _tell_of_units(self) -> None:
+        for session in self._sessions:
+            session.units_changed()
 
     def _new_session(self, idle_timeout: float = inf, read_role: RoleReader | None = None) -> Session:
         kind = MbapSession if self._endpoint.framing == "mbap" else SerialSession
@@ -151,7 +166,7 @@ class Slave(Closable):
 
 def open_slave(
     url: str,
-    units: Mapping[int, Servable],
+    units: Mapping[int, Servable] | Handler,
     *,
     authorize: Authorize | None = None,
     broadcast_to: Iterable[Route] = (),
@@ -171,7 +186,8 @@ def open_slave(
 
     Args:
         url: The endpoint. No host means loopback, and port 0 means any free port.
-        units: A Handler, a DataStore or a master's unit for each unit id.
+        units: A Handler, a DataStore or a master's unit for each unit id. Or one handler for all ids,
+            which learns the id from `current_request()`.
         authorize: Gets a RequestInfo for each request. If it returns false, the answer is exception 01.
         broadcast_to: Masters' `broadcast` handles, to which requests for unit 0 are passed on.
         reply_delay: The least silence before each reply. Serial framing only.

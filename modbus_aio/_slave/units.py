@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from .._arguments import integer
 from .._forwarding import Route, Servable
 from .._link.observer import Observer
-from .._link.unit_ids import BROADCAST, DIRECT_UNITS, check_serial_unit
+from .._link.unit_ids import BROADCAST, DIRECT_UNITS, RESERVED_UNITS, check_serial_unit
 from .._pdu.catalogue import Catalogue
 from .._pdu.diagnostics import Diagnostics
+from .._quirks import RESERVED_UNIT_ID
 from .access import Authorize, Client
 from .diagnostics import Bus
 from .handler import Handler
@@ -25,9 +26,11 @@ class Limits:
 
 
 class Units:
+    """Its mappings are replaced, never altered: a handler may change the units during a broadcast."""
+
     def __init__(
         self,
-        units: Mapping[int, Servable],
+        units: Mapping[int, Servable] | Handler,
         broadcast_to: Iterable[Route],
         *,
         serial: bool,
@@ -38,25 +41,10 @@ class Units:
         limits: Limits,
     ) -> None:
         self.catalogue, self.observer, self.limits = catalogue, observer, limits
+        self._serial, self._quirks, self._authorize = serial, quirks, authorize
         self.bus = Bus()
+        self.by_id: dict[int, Servable] = {}
         self.responders: dict[int, Responder] = {}
-        self.locals: dict[int, LocalResponder] = {}
-        if not isinstance(units, Mapping):
-            raise TypeError("units must map unit ids to handlers, as in {1: DataStore(...)}")
-        for unit, handler in units.items():
-            integer("a unit id", unit, 0, 255)
-            if serial:
-                check_serial_unit(unit, quirks)
-            if isinstance(handler, Handler):
-                self.responders[unit] = self.locals[unit] = LocalResponder(
-                    handler, catalogue, self.bus, authorize
-                )
-            elif isinstance(handler, Route) and not handler._is_broadcast:
-                self.responders[unit] = ForwardingResponder(handler, catalogue, authorize)
-            else:
-                raise TypeError(
-                    f"unit {unit} needs a Handler, a DataStore or a master's unit, not {handler!r}"
-                )
         self._broadcast_to = []
         for route in broadcast_to:
             if not (isinstance(route, Route) and route._is_broadcast):
@@ -64,15 +52,30 @@ class Units:
                     f"broadcast_to takes masters' broadcast handles, as in [master.broadcast], not {route!r}"
                 )
             self._broadcast_to.append(ForwardingResponder(route, catalogue, authorize))
-        if self._broadcast_to and BROADCAST in self.responders:
-            raise ValueError("unit 0 cannot be both a unit and, through broadcast_to, the broadcast address")
-        # Each way of framing a broadcast, since units may differ in their register width.
-        own = [catalogue, *(responder.catalogue for responder in self.locals.values())]
-        self.catalogues = list({id(each): each for each in own[1:] or own}.values())
         # With MBAP, 0 is an ordinary unit id unless this is a gateway that was told otherwise.
-        self.hears_broadcasts = BROADCAST not in self.responders and (serial or bool(self._broadcast_to))
+        self._has_broadcasts = serial or bool(self._broadcast_to)
+        # A simulator is a mapping too.
+        if isinstance(units, Handler):
+            units = dict.fromkeys(self._all_ids(), units)
+        elif not isinstance(units, Mapping):
+            raise TypeError(
+                "units must map unit ids to handlers, as in {1: DataStore(...)}, or be one Handler"
+            )
+        self.serve(units)
+
+    def serve(self, units: Mapping[int, Servable]) -> None:
+        """Serves these from now on, or raises and changes nothing. A unit that stays keeps its state."""
+        by_id = {self._checked_id(unit): handler for unit, handler in units.items()}
+        self.responders, self.by_id = self._responders_for(by_id), by_id
+        self.locals = {
+            unit: each for unit, each in self.responders.items() if isinstance(each, LocalResponder)
+        }
+        # Each way of framing a broadcast, since units may differ in their register width.
+        own = {id(each.catalogue): each.catalogue for each in self.locals.values()}
+        self.catalogues = list(own.values()) or [self.catalogue]
+        self.hears_broadcasts = self._has_broadcasts and BROADCAST not in by_id
         # Among several ids, even of one handler, there is no telling which a client means.
-        is_lone = len(self.responders) == len(self.locals) == 1 and not serial
+        is_lone = len(by_id) == len(self.locals) == 1 and not self._serial
         self.aliases = dict.fromkeys(DIRECT_UNITS, *self.locals) if is_lone else {}
 
     def broadcast(self, client: Client, pdu: bytes, busy: bool) -> list[Outcome]:
@@ -89,3 +92,34 @@ class Units:
         return outcomes + [
             line.answer(client, BROADCAST, pdu, broadcast=True, busy=busy) for line in self._broadcast_to
         ]
+
+    def _all_ids(self) -> range:
+        lacks_reserved = self._serial and RESERVED_UNIT_ID not in self._quirks
+        return range(1 if self._has_broadcasts else 0, RESERVED_UNITS.start if lacks_reserved else 256)
+
+    def _checked_id(self, given: int) -> int:
+        unit = integer("a unit id", given, 0, 255)
+        if self._serial:
+            check_serial_unit(unit, self._quirks)
+        if unit == BROADCAST and self._broadcast_to:
+            raise ValueError("unit 0 cannot be both a unit and, through broadcast_to, the broadcast address")
+        return unit
+
+    def _responders_for(self, units: dict[int, Servable]) -> dict[int, Responder]:
+        responders: dict[int, Responder] = {}
+        # One for each handler, however many ids it has.
+        catalogues: dict[int, Catalogue] = {}
+        for unit, handler in units.items():
+            if unit in self.by_id and self.by_id[unit] is handler:
+                responders[unit] = self.responders[unit]
+            elif isinstance(handler, Handler):
+                if id(handler) not in catalogues:
+                    catalogues[id(handler)] = self.catalogue.with_width(handler.register_width)
+                responders[unit] = LocalResponder(handler, catalogues[id(handler)], self.bus, self._authorize)
+            elif isinstance(handler, Route) and not handler._is_broadcast:
+                responders[unit] = ForwardingResponder(handler, self.catalogue, self._authorize)
+            else:
+                raise TypeError(
+                    f"unit {unit} needs a Handler, a DataStore or a master's unit, not {handler!r}"
+                )
+        return responders

@@ -264,7 +264,7 @@ def test_a_bad_assignment_changes_nothing():
 
 
 @pytest.mark.parametrize(
-    ("units", "error"), [({0: mb.Handler()}, ValueError), ({1: {}}, TypeError), (mb.Handler(), TypeError)]
+    ("units", "error"), [({0: mb.Handler()}, ValueError), ({1: {}}, TypeError), (mb.Handler, TypeError)]
 )
 def test_bad_units_are_refused(units, error):
     with pytest.raises(error):
