@@ -26,11 +26,12 @@ class SimulatedValues:
         self._profile, self._load, self._store = profile, load, store
         self._decoder = Decoder(profile, load)
         self._undo: list[tuple[Span, bytes]] = []
+        self._depth = 0
         # The points that take a power of ten from each source, and the sources that go with each unit.
         self._sharing: defaultdict[str, list[PointModel]] = defaultdict(list)
         self._beside_units: defaultdict[str, set[str]] = defaultdict(set)
         # An exponent that has been set by name is not changed to make a value fit.
-        self._set_by_name: set[str] = set()
+        self._set_by_name: frozenset[str] = frozenset()
         for point in profile.points.values():
             if point.exponent_from:
                 self._sharing[point.exponent_from].append(point)
@@ -46,22 +47,27 @@ class SimulatedValues:
             return None
 
     def set(self, point: PointModel, value: Any) -> None:
-        try:
-            with naming(point.name), self._all_or_nothing():
-                self._set(point, value)
-        finally:
-            self._undo.clear()
-        self._set_by_name.add(point.name)
+        with naming(point.name), self.all_or_nothing():
+            self._set(point, value)
+        if point.name in self._sharing:
+            self._set_by_name |= {point.name}
 
     @contextmanager
-    def _all_or_nothing(self) -> Iterator[None]:
-        mark = len(self._undo)
+    def all_or_nothing(self) -> Iterator[None]:
+        """Takes back what was set inside it, if that ends with an error."""
+        mark, set_by_name = len(self._undo), self._set_by_name
+        self._depth += 1
         try:
             yield
         except BaseException:
             while len(self._undo) > mark:
                 self._store(*self._undo.pop())
+            self._set_by_name = set_by_name
             raise
+        finally:
+            self._depth -= 1
+            if not self._depth:
+                self._undo.clear()
 
     def _set(self, point: PointModel, value: Any) -> None:
         if point.sign_from and value is not None and as_number("the value", value):
@@ -102,7 +108,7 @@ class SimulatedValues:
                 raise
         values = self._magnitudes(source) | {point: value}
         for rounding, exponent in _EXPONENT_CHOICES:
-            with suppress(ValueError, InvalidResponse, NotAvailable), self._all_or_nothing():
+            with suppress(ValueError, InvalidResponse, NotAvailable), self.all_or_nothing():
                 self._put(source, exponent)
                 for each, kept in values.items():
                     self._put_as_read(each, kept, rounding=rounding)
@@ -143,7 +149,7 @@ class SimulatedValues:
         units = self._units_of(values)
         wanted = {point: exact("the value", value) for point, value in values.items()}
         for choice in sorted(labels, key=lambda code: -int(labels[code])) or _USUAL_DECIMALS:
-            with suppress(ValueError, InvalidResponse), self._all_or_nothing():
+            with suppress(ValueError, InvalidResponse), self.all_or_nothing():
                 (self._put_code if labels else self._put)(source, choice)
                 if units != self._units_of(values):
                     raise ValueError

@@ -1,130 +1,169 @@
 """A profile served as a slave."""
 
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from types import MethodType
 from typing import Any
 
-from .._errors import IllegalDataAddress, IllegalDataValue, InvalidResponse, NotAvailable
-from .._pdu.fields import pack_registers, unpack_registers
-from .._pdu.function import Table
-from .._profiles.layout import Span
-from .._profiles.model import PointModel
+from .._arguments import check_plain_callable
+from .._pdu.bits import WriteCoil, WriteCoils
+from .._pdu.registers import (
+    MaskWriteRegister,
+    ReadFifoQueue,
+    ReadWriteRegisters,
+    WriteRegister,
+    WriteRegisters,
+)
+from .._pdu.request import Request
 from .._profiles.profile import Profile, model_of
+from .._slave.access import refuse_awaitable, serving
 from .._slave.store.data_store import DataStore
+from .._slave.store.overrides import RELATED, masked
 from .._version import VERSION
-from .point_decoder import Decoder
+from .point_mapping import PointMapping
+from .simulated_memory import SimulatedMemory
 from .simulated_values import SimulatedValues
+from .simulated_writes import ALL_BITS, PointMap, PointWrite
+
+PointHook = Callable[[dict[str, Any]], object]
 
 
-class Simulator(DataStore):
-    """A handler that behaves as its profile describes. `simulator[name]` gets and sets a point's value.
+class Simulator(PointMapping, DataStore):
+    """A handler that behaves as its profile describes, and a mapping from its points' names to their values.
 
     Everything is 0 until it is set, and None stands for not available. Masters get exception 02 for an
     address that the profile lacks, a fixed block not asked for exactly, or a write to a read-only point.
     They get 03 for a read of more than the profile's limit, and for a write beyond a point's `min` or `max`.
+    No override lifts these rules for the addresses that the profile has.
+
+    Args:
+        values: The first values, as for `update`.
+        whole_writes: A write that covers only a part of a value gets exception 02.
+        read_gaps: A read may cover addresses that have no readable point, and gets 0 for them. One that lies
+            wholly before a table's first point or after its last still gets exception 02.
     """
 
-    def __init__(self, profile: Profile, values: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self,
+        profile: Profile,
+        values: Mapping[str, Any] | None = None,
+        *,
+        whole_writes: bool = False,
+        read_gaps: bool = False,
+    ) -> None:
         self._profile = model = model_of(profile)
-        layout = model.layout
         super().__init__(
-            register_width=layout.width_of if model.settings.one_address_per_value else None,
+            register_width=model.layout.width_of if model.settings.one_address_per_value else None,
             identification={0: "modbus_aio", 1: model.name.encode()[:200], 2: VERSION},
         )
-        self._blocks = {span: bytes(span.size) for span in layout.blocks}
-        writable = {
-            each: each.storage.span for each in model.points.values() if each.storage and each.writable
-        }
-        self._writable: defaultdict[tuple[str, int], list[PointModel]] = defaultdict(list)
-        for point, span in writable.items():
-            for address in range(span.address, span.stop):
-                self._writable[span.table, address].append(point)
-        for span in sorted(
-            [*writable.values(), *(area.span for area in (*layout.islands.items, *layout.ranges.items))]
-        ):
-            self._store(span, bytes(span.size))
-        self._point_values = SimulatedValues(model, self._load, self._store)
+        check_plain_callable("check_points", self.check_points)
+        self._wants_whole_writes = whole_writes
+        self._point_memory = memory = SimulatedMemory(model, self._table, read_gaps)
+        self._point_map = PointMap(model, memory.load)
+        self._point_values = SimulatedValues(model, memory.load, memory.store)
         self._set_all(values or {})
 
-    def __getitem__(self, name: str) -> Any:
-        return self._point_values.get(self._profile.point(name))
+    def watch_points(self, watcher: PointHook) -> Callable[[], None]:
+        """Calls `watcher({name: value, ...})` after each write by a master. Returns how to stop.
 
-    def __setitem__(self, name: str, value: Any) -> None:
-        """Rounds as a meter would. A value that does not fit raises ValueError, and changes nothing."""
-        self._point_values.set(self._profile.point(name), value)
+        It gets every writable point that the write reached, changed or not. An error in the watcher is
+        logged, and the write stands.
+        """
+        check_plain_callable("a watcher", watcher)
+        return DataStore.watch(self, _PointWatcher(watcher, self._point_write))
+
+    def check_points(self, values: dict[str, Any]) -> None:
+        """Override this to refuse a write, by raising. It gets what a watcher would, before any is stored.
+
+        It is asked only about writes that the profile and `check_write` allow. It cannot be `async`.
+        """
 
     def check_write(self, table: str, address: int, values: Sequence[Any]) -> None:
-        if any((table, at) not in self._writable for at in range(address, address + len(values))):
-            raise IllegalDataAddress(f"{table} {address} is not writable")
-        written = dict(enumerate(values, address))
-
-        def as_written(span: Span) -> bytes:
-            if span.table != table or span.fixed:
-                return self._load(span)
-            old = enumerate(self._table(span.table)[span.address : span.stop], span.address)
-            return pack_registers([written.get(at, value) for at, value in old], span.width)
-
-        for point in dict.fromkeys(point for at in written for point in self._writable[table, at]):
-            self._check_limits(point, as_written)
+        """As for DataStore. The profile's rules hold whether or not an override calls this."""
+        write = self._point_write(table, address, values)
+        write.check_mapped()
+        write.check_allowed()
 
     def read_coils(self, address: int, count: int) -> list[bool]:
-        return self._serve("coils", address, count)
+        return self._point_memory.read("coils", address, count)
 
     def read_discrete_inputs(self, address: int, count: int) -> list[bool]:
-        return self._serve("discrete_inputs", address, count)
+        return self._point_memory.read("discrete_inputs", address, count)
 
     def read_holding_registers(self, address: int, count: int) -> list[int]:
-        return self._serve("holding_registers", address, count)
+        return self._point_memory.read("holding_registers", address, count)
 
     def read_input_registers(self, address: int, count: int) -> list[int]:
-        return self._serve("input_registers", address, count)
+        return self._point_memory.read("input_registers", address, count)
 
-    def _set_all(self, values: Mapping[str, Any]) -> None:
-        points = self._profile.points
-        exponents = {point.exponent_from for point in points.values()}
-        for name in sorted(values, key=lambda name: name not in exponents):
-            self[name] = values[name]
-        for name, value in values.items():
-            if (sign := points[name].sign_from) and (self[name] or 0) * float(value or 0) < 0:
-                raise ValueError(f"{name} and another of the values differ in sign, but share {sign}")
+    def _read_unaided(self, address: int, count: int) -> list[int]:
+        return Simulator.read_holding_registers(self, address, count)
 
-    def _check_limits(self, point: PointModel, as_written: Callable[[Span], bytes]) -> None:
-        """Bits that stay as they are pass, since a write to their neighbour has to repeat them."""
-        storage, decoder = self._profile.storage_of(point.name), Decoder(self._profile, as_written)
-        if not (codec := storage.codec).limits:
-            return
-        try:
-            raw = decoder.raw(point.name)
-            with suppress(NotAvailable, ValueError):
-                if not storage.fills_span and raw == storage.raw_in(self._load(storage.span)):
-                    return
-            if point.exponent_from:
-                codec = codec.times_ten_to(decoder.power_of_ten(point.exponent_from))
-            codec.check_stored_limits(raw)
-        except (NotAvailable, InvalidResponse, ValueError) as error:
-            raise IllegalDataValue(f"{point.name}: {error}") from None
+    def _overrides(self, names: Iterable[str]) -> dict[str, Callable[..., Any]]:
+        methods = {name: getattr(self, name) for name in names}
+        return {
+            name: each for name, each in methods.items() if each != MethodType(getattr(Simulator, name), self)
+        }
 
-    def _serve(self, table: Table, address: int, count: int) -> list[Any]:
-        layout = self._profile.layout
-        span = Span(table, address, address + count, layout.width_of(table, address))
-        if block := self._blocks.get(span._replace(fixed=True)):
-            return unpack_registers(block, span.width)
-        if count > layout.most_at(span):
-            raise IllegalDataValue(f"{count} is more than the profile's limit")
-        if not all(layout.is_readable(table, at) for at in range(address, address + count)):
-            raise IllegalDataAddress(f"the profile does not let {span} be read")
-        return self._table(table)._read(address, count)
+    def _carry_out(self, request: Request[Any]) -> Any:
+        table, reads, writes = request.reach()
+        # How far function 24 reads is not known beforehand.
+        if table and request.method and not isinstance(request, ReadFifoQueue):
+            # An override need not come by the store's own reads and writes, where the rules are applied.
+            is_overridden = self._overrides([request.method, *RELATED.get(request.method, ())])
+            if is_overridden and reads and all(self._point_map.has(table, at) for at in reads):
+                self._point_memory.read(table, reads.start, len(reads))
+            if writes and (is_overridden or self._wants_whole_writes):
+                values = self._values_in(request)
+                write = PointWrite(self._point_map, table, writes.start, values, _bits_set_by(request))
+                if self._wants_whole_writes:
+                    write.check_whole()
+                if is_overridden:
+                    write.check_allowed()
+        return super()._carry_out(request)
 
-    def _load(self, span: Span) -> bytes:
-        if span.fixed:
-            return self._blocks[span]
-        return pack_registers(self._table(span.table)[span.address : span.stop], span.width)
+    def _values_in(self, request: Request[Any]) -> Sequence[int]:
+        if isinstance(request, WriteCoil | WriteRegister):
+            return [request.value]
+        if isinstance(request, WriteCoils | WriteRegisters | ReadWriteRegisters):
+            return request.values
+        if isinstance(request, MaskWriteRegister) and request.address in self.holding_registers:
+            return [masked(self.holding_registers[request.address], *request.masks)]
+        return []
 
-    def _store(self, span: Span, data: bytes) -> None:
-        if span.fixed:
-            self._blocks[span] = data
-        else:
-            size = span.width
-            values = [int.from_bytes(data[at : at + size]) for at in range(0, len(data), size)]
-            self._table(span.table)[span.address : span.stop] = values
+    def _vet_write(self, table: str, address: int, values: list[Any]) -> None:
+        super()._vet_write(table, address, values)
+        if self._overrides(["check_write"]):
+            write = self._point_write(table, address, values)
+            write.check_mapped(allow_foreign=True)
+            write.check_allowed()
+        # Bytes that are no value are refused only if they would keep a hook from hearing of the write.
+        if self._overrides(["check_points"]) or any(
+            isinstance(each, _PointWatcher) for each in self._watchers
+        ):
+            check_points: PointHook = self.check_points
+            if points := self._point_write(table, address, values).values():
+                refuse_awaitable("check_points", check_points(points))
+
+    def _point_write(self, table: str, address: int, values: Sequence[Any]) -> PointWrite:
+        served, bits = serving.get(None), ALL_BITS
+        if served and served[2].reach() == (table, range(0), range(address, address + len(values))):
+            bits = _bits_set_by(served[2])
+        return PointWrite(self._point_map, table, address, values, bits)
+
+
+def _bits_set_by(request: Request[Any]) -> int:
+    """Function 22 writes only to the bits that its AND mask does not keep."""
+    return ~request.masks[0] if isinstance(request, MaskWriteRegister) else ALL_BITS
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _PointWatcher:
+    """A store's watcher that tells another of the points."""
+
+    watcher: PointHook
+    write_of: Callable[[str, int, Sequence[Any]], PointWrite]
+
+    def __call__(self, table: str, address: int, values: Sequence[Any]) -> None:
+        if points := self.write_of(table, address, values).values():
+            self.watcher(points)

@@ -80,7 +80,7 @@ class DataStore(Handler):
             identification or {0: "modbus_aio", 1: "DataStore", 2: VERSION}
         )
         self._watchers: list[Watcher] = []
-        self._parts = StoreParts(self._table, self._check, self._write, self._announce)
+        self._parts = StoreParts(self._table, self._read_unaided, self._check, self._write, self._announce)
         check_plain_callable("check_write", self.check_write)
 
     def watch(self, watcher: Watcher) -> Callable[[], None]:
@@ -140,17 +140,17 @@ class DataStore(Handler):
     ) -> list[int]:
         if detour := self._detour_without_await("read_write_registers"):
             return detour.run_now(detour.read_write_registers(read_address, count, write_address, values))
-        self.holding_registers._run(read_address, count)
+        self._read_unaided(read_address, count)
         self._write((self.holding_registers, write_address, values))
-        return self.holding_registers._read(read_address, count)
+        return self._read_unaided(read_address, count)
 
     def read_fifo_queue(self, address: int) -> list[int]:
         """The holding register at `address` counts the values in those after it."""
         if detour := self._detour_without_await("read_fifo_queue"):
             return detour.run_now(detour.read_fifo_queue(address))
-        (length,) = self.holding_registers._read(address, 1)
+        (length,) = self._read_unaided(address, 1)
         check_fifo_length(length)
-        return self.holding_registers._read(address + 1, length)
+        return self._read_unaided(address + 1, length) if length else []
 
     def read_file_records(self, groups: Sequence[tuple[int, int, int]]) -> list[list[int]]:
         return [self._file(number)._read(record, count) for number, record, count in groups]
@@ -225,6 +225,10 @@ class DataStore(Handler):
         table: SparseTable[Any] = getattr(self, name)
         return table
 
+    def _read_unaided(self, address: int, count: int) -> list[int]:
+        """Holding registers as a master gets them if nothing is overridden. It changes nothing."""
+        return self.holding_registers._read(address, count)
+
     def _file(self, number: int) -> SparseTable[int]:
         if number not in self.files:
             raise IllegalDataAddress(f"there is no file {number}")
@@ -247,11 +251,14 @@ class DataStore(Handler):
         for table, address, values in writes:
             table._run(address, len(values))
             checked.append((table, address, table._checked(address, values)))
-        check_write: Watcher = self.check_write
         for table, address, values in checked:
             if not (change and change.has_approved(table, address, values)):
-                refuse_awaitable("check_write", check_write(table._name, address, values))
+                self._vet_write(table._name, address, values)
         return checked
+
+    def _vet_write(self, table: str, address: int, values: list[Any]) -> None:
+        check_write: Watcher = self.check_write
+        refuse_awaitable("check_write", check_write(table, address, values))
 
     def _announce(self, table: SparseTable[Any], address: int, values: Sequence[Any]) -> None:
         for watcher in list(self._watchers):

@@ -14,7 +14,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
 
-from ..._errors import IllegalDataAddress
+from ..._errors import ExceptionResponse, IllegalDataAddress
 from ..._pdu.fields import ADDRESSES
 from ..._pdu.registers import check_fifo_length
 from ..access import refuse_awaitable
@@ -45,6 +45,7 @@ class StoreParts:
     """What a detour needs of its store."""
 
     table: Callable[[str], SparseTable[Any]]
+    read: Callable[[int, int], list[int]]
     check: Callable[[list[Write]], object]
     write: Callable[[Write], None]
     announce: Announce
@@ -87,7 +88,9 @@ class Detour:
         return self._write(self._registers, address, values, "write_register", "write_registers")
 
     def mask_write_register(self, address: int, and_mask: int, or_mask: int) -> Steps[None]:
-        (old,) = yield from self._read(address, 1)
+        # The old value does not leave the store, so the register need not be one that masters may read.
+        is_own = _READ not in self._overrides
+        (old,) = self._registers._read(address, 1) if is_own else (yield from self._read(address, 1))
         yield from self.write_register(address, masked(old, and_mask, or_mask))
 
     def read_write_registers(
@@ -157,7 +160,7 @@ class Detour:
         return result
 
     def _read(self, address: int, count: int) -> Steps[list[int]]:
-        read: Callable[[int, int], Any] = self._overrides.get(_READ) or self._registers._read
+        read: Callable[[int, int], Any] = self._overrides.get(_READ) or self.store.read
         values = yield read(address, count)
         if len(values) != count:
             raise ValueError(f"{_READ} returned {len(values)} values, not {count}")
@@ -169,15 +172,11 @@ class Detour:
         A user's read is never tried out, since it may clear what it returns. It may also serve addresses that
         the table lacks. But an override's write to the table cannot be taken back whole, and is not risked.
         """
-        read = self._overrides.get(_READ)
-        if read and _is_ours(read):
-            read(address, count)
-            return True
         try:
-            self._registers._read(address, count)
-        except IllegalDataAddress:
+            self.store.read(address, count)
+        except ExceptionResponse:
             write_is_overridden = self._overrides.keys() - {_READ}
-            if not read or (write_is_overridden and write_address in self._registers):
+            if _READ not in self._overrides or (write_is_overridden and write_address in self._registers):
                 raise
             return False
         return True
@@ -203,8 +202,3 @@ class Detour:
 
 def masked(old: int, and_mask: int, or_mask: int) -> int:
     return old & and_mask | or_mask & ~and_mask
-
-
-def _is_ours(method: Callable[..., Any]) -> bool:
-    """Whether it is this package's, such as a simulator's read, which changes nothing."""
-    return str(getattr(method, "__module__", "")).partition(".")[0] == __name__.partition(".")[0]
