@@ -7,11 +7,11 @@ import resource
 import sys
 from pathlib import Path
 
-from . import checksums, line, points, report, scale, tcp
+from . import checksums, line, points, report, scale, sharing, tcp
 from .harness import Effort, Suite, Unavailable, WrongResult, measure
 
 SUITES: dict[str, Suite] = {
-    suite.name: suite for each in (checksums, line, tcp, points, scale) for suite in each.SUITES
+    suite.name: suite for each in (checksums, line, tcp, points, scale, sharing) for suite in each.SUITES
 }
 
 

@@ -19,7 +19,15 @@ def machine() -> dict[str, Any]:
         "python": platform.python_version(),
         "checksums": mb.CHECKSUM_BACKEND,
     }
-    for package in ("modbus-aio", "pymodbus", "tmodbus", "modbus-connection", "uvloop", "fastcrc"):
+    for package in (
+        "modbus-aio",
+        "pymodbus",
+        "tmodbus",
+        "modbus-connection",
+        "modbus-proxy",
+        "uvloop",
+        "fastcrc",
+    ):
         with suppress(metadata.PackageNotFoundError):
             facts[package] = metadata.version(package)
     return facts
