@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from .._arguments import integer
+from .._blocking_handle import refuse_blocking
 from .._forwarding import Route, Servable
 from .._link.observer import Observer
 from .._link.unit_ids import BROADCAST, DIRECT_UNITS, RESERVED_UNITS, check_serial_unit
@@ -14,6 +15,8 @@ from .access import Authorize, Client
 from .diagnostics import Bus
 from .handler import Handler
 from .responder import ForwardingResponder, LocalResponder, Outcome, Responder
+
+_NEEDS_ASYNC = "a slave forwards only through an async master, so open that with modbus_aio.open_master"
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +50,7 @@ class Units:
         self.responders: dict[int, Responder] = {}
         self._broadcast_to = []
         for route in broadcast_to:
+            refuse_blocking(route, _NEEDS_ASYNC)
             if not (isinstance(route, Route) and route._is_broadcast):
                 raise TypeError(
                     f"broadcast_to takes masters' broadcast handles, as in [master.broadcast], not {route!r}"
@@ -110,6 +114,7 @@ class Units:
         # One for each handler, however many ids it has.
         catalogues: dict[int, Catalogue] = {}
         for unit, handler in units.items():
+            refuse_blocking(handler, _NEEDS_ASYNC)
             if unit in self.by_id and self.by_id[unit] is handler:
                 responders[unit] = self.responders[unit]
             elif isinstance(handler, Handler):
