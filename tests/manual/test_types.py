@@ -41,5 +41,5 @@ def test_the_examples_are_well_typed(tmp_path):
     ]
     result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     errors = [line for line in result.stdout.splitlines() if ": error: " in line]
-    found = [line.removeprefix(f"{tmp_path}/") for line in errors if not OUTSIDE_A_FUNCTION.search(line)]
-    assert [line.partition(": ")[0] for line in found] == ["canary.py:3"], "\n".join([*found, result.stderr])
+    found = [line for line in errors if not OUTSIDE_A_FUNCTION.search(line)]
+    assert len(found) == 1 and "canary.py:3: " in found[0], "\n".join([*found, result.stderr])
