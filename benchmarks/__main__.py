@@ -7,11 +7,13 @@ import resource
 import sys
 from pathlib import Path
 
-from . import checksums, line, points, report, scale, site, tcp
+from . import blocking, checksums, line, points, report, scale, sharing, site, tcp
 from .harness import Effort, Suite, Unavailable, WrongResult, measure
 
 SUITES: dict[str, Suite] = {
-    suite.name: suite for each in (checksums, line, tcp, points, scale, site) for suite in each.SUITES
+    suite.name: suite
+    for each in (checksums, line, tcp, blocking, points, scale, sharing, site)
+    for suite in each.SUITES
 }
 
 
