@@ -28,7 +28,7 @@ from .wire import HOST, REGISTERS, UNIT
 _KINDS = map_of(50)
 _MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ.get('PATH', '')}{os.pathsep}/usr/sbin")
 # In seconds.
-_LONG_RUN, _SHORT_RUN, _PATIENCE = 60, 2, 120
+_WARM_UP, _LONG_RUN, _SHORT_RUN, _PATIENCE = 20, 60, 2, 120
 _CHECK_ALL_VALUES_EVERY = 5
 
 
@@ -121,7 +121,7 @@ async def _measure(site: subprocess.Popen, broker: int | None, devices: int, sec
     ):
         while len(tally.last) < devices:
             tally.add(*await anext(samples))
-        start = int(time.time()) + (5 if seconds == _LONG_RUN else 1)
+        start = int(time.time()) + (_WARM_UP if seconds == _LONG_RUN else 1)
         with ThreadPoolExecutor(1) as pool:
             marks = pool.map(partial(_mark_at, site.pid), (start, start + seconds // 2, start + seconds))
             while max(tally.samples) <= start + seconds:

@@ -21,6 +21,7 @@ class Gaps:
         self._due: dict[Hashable, float] = {}
         self._begun = asyncio.Event()
         self._turn = asyncio.Lock()
+        self._found_at = -inf
 
     @property
     def has_live_devices(self) -> bool:
@@ -36,14 +37,21 @@ class Gaps:
 
     @asynccontextmanager
     async def turn(self, timeout: float) -> AsyncIterator[float]:
-        """Gives as much of the timeout as fits into the gap."""
+        """Gives as much of the timeout as fits into the gap. The block raises if it finds nobody."""
         async with self._turn:
-            if self._usable() < timeout:
-                self._begun.clear()
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(_PATIENCE):
-                        await self._begun.wait()
-            yield min(timeout, max(self._usable(), _SHORTEST_TIMEOUT))
+            yield await self._wait_for_gap(timeout)
+            self._found_at = self._now()
+
+    async def _wait_for_gap(self, timeout: float) -> float:
+        # Devices often return together, so one that has been found lets the next go at once.
+        is_hopeful, self._found_at = self._now() < self._found_at + _PATIENCE, -inf
+        if is_hopeful or self._usable() >= timeout:
+            return timeout
+        self._begun.clear()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_PATIENCE):
+                await self._begun.wait()
+        return min(timeout, max(self._usable(), _SHORTEST_TIMEOUT))
 
     def _usable(self) -> float:
         return _USABLE_SHARE * (min(self._due.values(), default=inf) - self._now())

@@ -3,6 +3,7 @@
 import asyncio
 import random
 from collections.abc import Sequence
+from contextlib import AsyncExitStack
 
 from .._errors import ExceptionResponse, InvalidResponse, LinkError
 from .._instruments import Instrument
@@ -16,6 +17,7 @@ _PAUSE_SHARE = 0.25
 _SHORTEST_PAUSE, _LONGEST_PAUSE, _LONGEST_PAUSE_AMONG_OTHERS = 0.5, 5.0, 30.0
 # A device may need longer than any gap lasts, so now and then it gets its whole timeout.
 _WHOLE_TIMEOUT_EVERY = 300.0
+_LOOKS_PER_TIMEOUT = 10
 # Where a SunSpec device's marker may be.
 _SUNSPEC_BASES = (40000, 0, 50000)
 
@@ -26,6 +28,7 @@ class Prober:
     def __init__(self, settings: DeviceSettings, line: Line) -> None:
         self._settings, self._line = settings, line
         self._timeout: float = settings.unit_options["timeout"]
+        self._unit = line.unit(settings)
         self._now = asyncio.get_running_loop().time
         self._profile: Profile | None = None
         self._names: Sequence[str] = ()
@@ -39,6 +42,7 @@ class Prober:
         self._profile, self._names, self._failures = profile, names, 0
 
     def went_down(self) -> None:
+        self._late_replies = self._unit.counters.late_replies
         self._down_since = self._had_whole_timeout = self._now()
 
     async def probe_now(self) -> None:
@@ -50,15 +54,29 @@ class Prober:
         await asyncio.sleep(
             min(max(_PAUSE_SHARE * (self._now() - self._down_since), _SHORTEST_PAUSE), longest)
         )
-        async with self._line.gaps.turn(self._timeout) as timeout:
-            late_replies = self._line.unit(self._settings).counters.late_replies
-            if (
-                late_replies > self._late_replies
-                or self._now() > self._had_whole_timeout + _WHOLE_TIMEOUT_EVERY
-            ):
-                timeout, self._had_whole_timeout = self._timeout, self._now()
-            self._late_replies = late_replies
-            await self._probe(timeout)
+        async with AsyncExitStack() as until_the_end:
+            async with self._line.gaps.turn(self._timeout) as timeout:
+                if self._may_need_more_than(timeout):
+                    timeout, self._had_whole_timeout = self._timeout, self._now()
+                probe = asyncio.create_task(self._probe(timeout))
+                until_the_end.push_async_callback(_end, probe)
+                await self._until_heard(probe, timeout)
+            await probe
+
+    async def _until_heard(self, probe: asyncio.Task[None], timeout: float) -> None:
+        """After a first sign of life, the master takes a while to be sure, and leaves the line free."""
+        heard = self._unit.counters.frames_received
+        while not probe.done() and self._unit.counters.frames_received == heard:
+            await asyncio.wait([probe], timeout=timeout / _LOOKS_PER_TIMEOUT)
+        if probe.done():
+            probe.result()
+
+    def _may_need_more_than(self, timeout: float) -> bool:
+        counters = self._unit.counters
+        has_been_late, self._late_replies = counters.late_replies > self._late_replies, counters.late_replies
+        is_known_to_be_quick = counters.replies and 2 * counters.latency_max < timeout
+        is_due = self._now() > self._had_whole_timeout + _WHOLE_TIMEOUT_EVERY
+        return has_been_late or (is_due and not is_known_to_be_quick)
 
     async def _probe(self, timeout: float) -> None:
         try:
@@ -81,3 +99,8 @@ class Prober:
             raise
         except (ExceptionResponse, InvalidResponse):
             pass  # Somebody is there.
+
+
+async def _end(task: asyncio.Task[None]) -> None:
+    task.cancel()
+    await asyncio.gather(task, return_exceptions=True)

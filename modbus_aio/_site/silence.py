@@ -2,9 +2,11 @@
 
 import asyncio
 from collections.abc import Sequence
+from contextlib import closing
 
 from .._errors import GatewayPathUnavailable, GatewayTargetSilent, LinkError, ResponseTimeout
 from .._instruments import Instrument, Reading
+from .._master.unit import Unit
 
 SILENCES = (ResponseTimeout, GatewayTargetSilent)
 ABSENCES = (*SILENCES, LinkError, GatewayPathUnavailable)
@@ -16,25 +18,30 @@ async def read_unless_silent(
     instrument: Instrument, names: Sequence[str], timeout: float, retries: int
 ) -> dict[str, Reading]:
     """Raises once a first request has used up its retries. The further ones would only hold the line up."""
-    loop, unit = asyncio.get_running_loop(), instrument.unit
-    before = unit.counters
-    timer: asyncio.TimerHandle
-
-    def look() -> None:
-        nonlocal timer
-        now = unit.counters
-        if now.replies == before.replies:
-            if now.timeouts - before.timeouts > retries:
-                limit.reschedule(loop.time())
-            else:
-                timer = loop.call_later(timeout / _LOOKS_PER_TIMEOUT, look)
-
-    timer = loop.call_later((retries + 1) * timeout, look)
+    unit = instrument.unit
     try:
         async with asyncio.timeout(None) as limit:
-            return await instrument.read(*names, partial=True)
+            with closing(_Watchdog(unit, limit, timeout, retries)):
+                return await instrument.read(*names, partial=True)
     except TimeoutError:
         attempts = f"any of {retries + 1} attempts" if retries else "a request"
         raise ResponseTimeout(f"unit {unit.id}: no reply within {timeout:g} s to {attempts}") from None
-    finally:
-        timer.cancel()
+
+
+class _Watchdog:
+    def __init__(self, unit: Unit, limit: asyncio.Timeout, timeout: float, retries: int) -> None:
+        self._unit, self._limit, self._timeout, self._retries = unit, limit, timeout, retries
+        self._loop, self._before = asyncio.get_running_loop(), unit.counters
+        self._timer = self._loop.call_later((retries + 1) * timeout, self._look)
+
+    def close(self) -> None:
+        self._timer.cancel()
+
+    def _look(self) -> None:
+        now = self._unit.counters
+        if now.replies > self._before.replies:
+            return
+        if now.timeouts - self._before.timeouts > self._retries:
+            self._limit.reschedule(self._loop.time())
+        else:
+            self._timer = self._loop.call_later(self._timeout / _LOOKS_PER_TIMEOUT, self._look)

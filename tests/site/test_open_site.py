@@ -82,3 +82,14 @@ async def test_a_sunspec_device_may_be_down_at_the_start_and_return_with_other_m
     assert any(
         "inverter.points: the profile sunspec has no point '103.Watts'" in each for each in told(caplog)
     )
+
+
+async def test_a_line_that_is_only_shared_is_logged_too(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("modbus_aio._site.line._TIME_TO_REOPEN", 0.01)
+    url = free_url()
+    async with mb.open_site(site_file(tmp_path, f'[lines.a]\nurl = "{url}"\nlisten = "tcp://:0"')):
+        await until(lambda: told(caplog))
+        async with mb.open_slave(url, {1: Tank()}):
+            await until(lambda: len(told(caplog)) == 2)
+            down, back = told(caplog)
+    assert "line a is down since" in down and "cannot connect" in down and "line a is back" in back

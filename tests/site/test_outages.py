@@ -59,7 +59,10 @@ async def test_a_unit_that_dies_holds_the_line_for_the_attempts_of_one_request(s
         began = now()
         await asyncio.sleep(30)
         assert rig.site.health["tank1"].skipped <= 3
+        rig.samples["tank1"].clear()
+        await asyncio.sleep(340)
     assert rig.samples["tank2"][-1].at - began < 5
+    assert [each.wall % 1 < 0.1 for each in rig.samples["tank1"]] == [True] * 340
 
 
 @on_virtual_clock
@@ -128,3 +131,21 @@ async def test_a_device_that_meets_one_address_with_silence_does_not_flap(site_o
     assert {"level": None, "temperature": 21, "setpoint": 50} in [
         each.values for each in rig.samples["tank1"]
     ]
+
+
+@pytest.mark.parametrize("loses_power", [False, True])
+@on_virtual_clock
+async def test_many_devices_that_return_together_are_found_together(site_of, loses_power):
+    units = range(1, 21)
+    async with site_of(tanks(*units, keys='points = ["level"]'), on=units) as rig:
+        await asyncio.sleep(2)
+        await rig.switch_off() if loses_power else rig.unplug()
+        await asyncio.sleep(200)
+        assert not any(each.online for each in rig.site.health.values())
+        rig.is_plugged_in = True
+        for unit in units if loses_power else ():
+            await rig.switch_on(unit)
+        began = now()
+        while not all(each.online for each in rig.site.health.values()):
+            await asyncio.sleep(0.5)
+        assert now() - began < 12

@@ -98,3 +98,10 @@ async def test_a_bug_in_a_read_is_logged_and_polling_goes_on(site_of, monkeypatc
     assert rig.samples["tank1"][-1].values["level"] == 1.5
     bug, down, back = told(caplog)
     assert "failed, and polling goes on" in bug and "is down" in down and "is back" in back
+
+
+@on_virtual_clock
+async def test_max_age_never_gives_a_cycle_the_last_ones_replies(site_of):
+    async with site_of(tanks(1, keys='points = ["level"]'), line="max_age = 60") as rig:
+        await asyncio.sleep(5)
+    assert rig.tanks[1].reads - 1 == len(rig.samples["tank1"]) == 5
