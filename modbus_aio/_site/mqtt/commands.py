@@ -31,6 +31,7 @@ class _Command:
     topic: str
     payload: bytes
     deadline: float
+    source: Connection
     point: str = ""
     # Only MQTT 3.1.1 leaves this in doubt when a command arrives.
     retained: bool = False
@@ -58,7 +59,7 @@ class Commands:
     def hear(self, topic: str, payload: bytes, retained: bool) -> None:
         assert self._connection
         name, point = topic.split("/")[-3:-1]
-        command = _Command(topic, payload, self._loop.time() + _STALE_AFTER)
+        command = _Command(topic, payload, self._loop.time() + _STALE_AFTER, self._connection)
         if (retained or not payload) and not self._connection.version_5:
             for each in self._queues.get(name, ()):
                 each.retained |= each.topic == topic and payload in (each.payload, b"")
@@ -153,7 +154,7 @@ class Commands:
             self._report(command, result)
 
     async def _check_fresh(self, command: _Command) -> None:
-        if (connection := self._connection) and not connection.version_5:
+        if not (connection := command.source).version_5:
             # MQTT 3.1.1 clears the retain flag for those who are subscribed already. Subscribing again
             # brings what is retained, and that has all come when the next request is answered.
             try:

@@ -7,6 +7,7 @@ answer. That takes private methods of aiomqtt and of paho, which is why both are
 
 import asyncio
 import hashlib
+import logging
 import ssl
 from collections.abc import Callable
 from contextlib import suppress
@@ -66,6 +67,8 @@ class Connection(aiomqtt.Client):
             keepalive=_KEEPALIVE,
             max_inflight_messages=0,
             timeout=_PATIENCE,
+            # It would warn of many pending calls and of late answers, which are no faults here.
+            logger=logging.Logger("unheard", logging.CRITICAL),
         )
         self.version_5 = version_5
         self.lost: asyncio.Future[Lost] = self._loop.create_future()

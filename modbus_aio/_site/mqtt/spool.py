@@ -5,6 +5,7 @@ file cannot be written, the newest are in memory alone.
 """
 
 import asyncio
+import math
 import sqlite3
 from collections import OrderedDict
 from collections.abc import Callable
@@ -28,6 +29,8 @@ _LINGER = 2.0
 _RETRY = 2.0
 # A disk that is nearly full takes a commit now and then. It has recovered after so long without a fault.
 _RECOVERED_AFTER = 30.0
+# A disk that damages every file must not be filled with them.
+_SET_ASIDE_PAUSE = 600.0
 _FAULTS = (sqlite3.Error, OSError, ValueError)
 
 
@@ -48,6 +51,8 @@ class Spool:
         self._removed: set[int] = set()
         self._saving: dict[int, Row] = {}
         self._failed_at: float | None = None
+        self._read_error: Exception | None = None
+        self._set_aside_at = -math.inf
         self._work, self._committed, self._grown = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._timer: asyncio.TimerHandle | None = None
         self._writer: asyncio.Task[None] | None = None
@@ -91,8 +96,10 @@ class Spool:
             try:
                 rows = await self._in_thread(self._file.read, after, _BATCH)
             except _FAULTS as error:
-                await self._handle(error)
-                await asyncio.sleep(0 if is_damage(error) else _RETRY)
+                # Only the writer may replace the file.
+                self._read_error = error
+                self._work.set()
+                await asyncio.sleep(_RETRY)
                 continue
             rows = [row for row in rows if row.id <= forgotten]
             if wanted := [row for row in rows if row.id not in removed]:
@@ -156,6 +163,8 @@ class Spool:
             last, newest, committed = self._closing, self._newest, self._committed
             self._committed = asyncio.Event()
             try:
+                if error := self._read_error:
+                    await self._handle(error)
                 if self._unsaved or self._removed:
                     await self._commit()
             finally:
@@ -186,9 +195,11 @@ class Spool:
             logger.warning("the spool %s is being written again", self._path)
 
     async def _handle(self, error: Exception) -> None:
-        if is_damage(error):
+        self._read_error = None
+        if is_damage(error) and self._loop.time() >= self._set_aside_at + _SET_ASIDE_PAUSE:
             with suppress(*_FAULTS):
                 aside = await self._in_thread(self._file.set_aside)
+                self._set_aside_at, self._read_error = self._loop.time(), None
                 logger.warning("the spool %s is damaged (%s); it is kept as %s", self._path, error, aside)
                 self.dropped += max(self.waiting - len(self._memory), 0)
                 self._unsaved, self._removed, self._in_file = dict(self._memory), set(), 0

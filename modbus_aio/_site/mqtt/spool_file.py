@@ -7,7 +7,7 @@ checksum that SQLite lacks.
 import itertools
 import sqlite3
 import zlib
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence, Set
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -28,6 +28,7 @@ _SCHEMA = f"""
 _LONGEST_LOG = 1_000_000
 # In pages: how much free room the file keeps, and how much it gives back at a time.
 _SPARE = 1000
+_FEWEST_PAGES = 8
 _HEADER = 100
 
 
@@ -55,7 +56,7 @@ class SpoolFile:
     def __init__(self, path: Path, limit: int) -> None:
         self._path = path
         self._log_size = min(limit // 8, _LONGEST_LOG)
-        self._most_pages = max((limit - self._log_size) // _PAGE, 8)
+        self._most_pages = max((limit - self._log_size) // _PAGE, _FEWEST_PAGES)
         self._db: sqlite3.Connection | None = None
         self.count = 0
 
@@ -108,11 +109,11 @@ class SpoolFile:
         return aside
 
     def read(self, after: int, most: int) -> list[Row]:
-        query = "SELECT id, device, CAST(payload AS BLOB) FROM samples WHERE id > ? ORDER BY id LIMIT ?"
+        query = "SELECT id, device, payload FROM samples WHERE id > ? ORDER BY id LIMIT ?"
         found = self._db.execute(query, (after, most)).fetchall() if self._db else []
-        return [Row(id, device, _unpacked(payload)) for id, device, payload in found]
+        return [Row(id, str(device), _unpacked(payload)) for id, device, payload in found]
 
-    def commit(self, added: Sequence[Row], removed: Collection[int]) -> list[int]:
+    def commit(self, added: Sequence[Row], removed: Set[int]) -> list[int]:
         """All or nothing. Returns the ids that had to go for the sake of the limit."""
         if not self._db:
             self.open()
@@ -125,13 +126,26 @@ class SpoolFile:
                 rows = [(id, device, zlib.compress(payload)) for id, device, payload in added]
                 db.executemany("INSERT INTO samples VALUES (?, ?, ?)", rows)
                 dropped = self._keep_to_limit(db)
-        except sqlite3.Error:
-            # On a full disk, this lets the log's own room be used again.
-            with suppress(sqlite3.Error):
-                db.execute("PRAGMA wal_checkpoint")
+        except sqlite3.Error as error:
+            if is_lack_of_room(error):
+                self._make_room(db, removed)
             raise
         self.count += len(added) - gone - len(dropped)
         return dropped
+
+    def _make_room(self, db: sqlite3.Connection, removed: Set[int]) -> None:
+        """Even deleting rows takes room, so a spool that has filled the disk goes whole once it is spent."""
+        with suppress(sqlite3.Error):
+            db.execute("PRAGMA wal_checkpoint")
+        spent = len(removed) >= self.count and all(
+            id in removed for (id,) in db.execute("SELECT id FROM samples")
+        )
+        if spent and _number(db, "PRAGMA page_count") > _FEWEST_PAGES:
+            self.close()
+            for suffix in ("-wal", ""):
+                Path(f"{self._path}{suffix}").unlink(missing_ok=True)
+            self.count = 0
+            self.open()
 
     def _keep_to_limit(self, db: sqlite3.Connection) -> list[int]:
         pages, dropped = _number(db, "PRAGMA page_count"), []

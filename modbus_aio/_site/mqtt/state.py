@@ -32,7 +32,7 @@ class State:
         old, values = self._record, record["values"]
         if not self.sampled:
             old = _without_values(old, dict.fromkeys(self._device.points, _NOT_READ))
-        self.sampled = True
+            self.sampled, self._sent = True, None
         self.units.update(record["units"])
         if values.keys() >= old["values"].keys():
             self._record, self._payload = record, payload

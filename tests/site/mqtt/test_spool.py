@@ -5,7 +5,7 @@ import random
 import resource
 import shutil
 import sqlite3
-from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -62,7 +62,11 @@ async def numbers_in(spool):
 
 
 def size_of(path):
-    return sum(each.stat().st_size for each in path.parent.glob(f"{path.name}*"))
+    size = 0
+    for each in path.parent.glob(f"{path.name}*"):
+        with suppress(FileNotFoundError):
+            size += each.stat().st_size
+    return size
 
 
 @contextmanager
@@ -251,3 +255,16 @@ async def test_on_a_full_disk_the_newest_wait_in_memory_behind_those_in_the_file
             assert spool.waiting == 69
     async with opened(path) as spool:
         assert await numbers_in(spool) == [*range(50), *range(81, 100)]
+
+
+async def test_a_spool_that_has_filled_the_disk_frees_it_once_its_samples_are_sent(path):
+    async with opened(path) as spool:
+        await add(spool, range(200))
+        with no_file_beyond(100_000):
+            await add(spool, [200])
+            for row in (await rows_in(spool))[:-1]:
+                spool.remove(row.id)
+            await until(lambda: 0 < size_of(path) < 50_000)
+            await add(spool, [201])
+    async with opened(path) as spool:
+        assert await numbers_in(spool) == [200, 201]
