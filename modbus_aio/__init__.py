@@ -39,7 +39,7 @@ __version__ = VERSION
 # These load on first use: a gateway needs none of them, and they would double the import time.
 if TYPE_CHECKING:
     from ._formats import load_profile
-    from ._instruments import Instrument, Reading, Sample, Simulator, discover_sunspec, poll
+    from ._instruments import Instrument, Reading, Sample, Simulator, decode_exchange, discover_sunspec, poll
     from ._profiles import Point, Profile, ProfileError, wire_address
     from ._survey import Found, Overheard, Sniffer, open_sniffer, scan
     from ._values import Codec
@@ -100,6 +100,7 @@ __all__ = [
     "Unit",
     "crc16",
     "current_request",
+    "decode_exchange",
     "discover_sunspec",
     "load_profile",
     "lrc",

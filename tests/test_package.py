@@ -109,7 +109,7 @@ def test_the_exports_are_kept_for_good():
         "open_master", "Master", "Unit", "Function", "Diagnostic", "Counters", "FrameEvent",
         "open_slave", "Slave", "Handler", "DataStore", "RequestInfo", "current_request", "read_only",
         "load_profile", "Profile", "Point", "ProfileError", "Instrument", "Reading", "poll", "Sample",
-        "Simulator", "Codec", "wire_address", "discover_sunspec",
+        "Simulator", "Codec", "wire_address", "discover_sunspec", "decode_exchange",
         "scan", "Found", "open_sniffer", "Sniffer", "Overheard",
         "ModbusError", "ResponseTimeout", "InvalidResponse", "LinkError", "QueueFull", "ExceptionResponse",
         "IllegalFunction", "IllegalDataAddress", "IllegalDataValue", "DeviceFailure", "Acknowledge",
