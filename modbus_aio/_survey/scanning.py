@@ -35,6 +35,7 @@ def scan(
     exhaustive: bool = False,
     probes: Iterable[tuple[str, int]] = (("holding", 0), ("input", 0)),
     timeout: float | None = None,
+    delay: float = 0.0,
     progress: Progress | None = None,
     on_frame: FrameHook | None = None,
     connect: Connect | None = None,
@@ -50,7 +51,7 @@ def scan(
         timeout: The default is 0.1 s on a serial port and 1 s on a socket. A unit that answers later is
             asked again with more patience.
         progress: Called with the URL, the unit about to be asked, and the share of the work that is done.
-        on_frame, connect: As for `open_master`.
+        delay, on_frame, connect: As for `open_master`.
 
     Raises:
         LinkError: The link cannot be opened, or is lost for good.
@@ -72,7 +73,8 @@ def scan(
     if timeout is None:
         timeout = _SERIAL_TIMEOUT if endpoint.medium == "serial" else _SOCKET_TIMEOUT
     seconds("timeout", timeout, zero=False)
-    return _Scan(urls, ids, places, timeout, exhaustive, progress, on_frame, connect).run()
+    seconds("delay", delay)
+    return _Scan(urls, ids, places, timeout, delay, exhaustive, progress, on_frame, connect).run()
 
 
 def _urls(url: str, bauds: list[int], parities: list[str]) -> list[str]:
@@ -93,6 +95,7 @@ class _Scan:
     units: list[int]
     probes: Sequence[Probe]
     timeout: float
+    delay: float
     exhaustive: bool
     progress: Progress | None
     on_frame: FrameHook | None
@@ -118,7 +121,7 @@ class _Scan:
     async def _ask(self, url: str, units: list[int], *, patient: bool) -> AsyncGenerator[Found, None]:
         prober = Prober(url, self.probes, self.timeout, self.on_frame)
         async with open_master(
-            url, quirks=[RESERVED_UNIT_ID], on_frame=prober.frame_seen, connect=self.connect
+            url, delay=self.delay, quirks=[RESERVED_UNIT_ID], on_frame=prober.frame_seen, connect=self.connect
         ) as master:
             for done, unit in enumerate(units):
                 if self.progress:
