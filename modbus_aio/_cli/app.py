@@ -7,9 +7,11 @@ import typer
 import modbus_aio as mb
 
 from . import demo, gateway, poll, ports, profile, read, scan, simulate, sniff, write
+from .command_line import CheckedGroup
 from .options import Trace
 
 app = typer.Typer(
+    cls=CheckedGroup,
     help="Bring up, watch and diagnose a Modbus line.\n\n"
     "\b\nA URL is, for example:\n"
     "  'rtu:///dev/ttyUSB0?baud=9600&parity=N'\n"
