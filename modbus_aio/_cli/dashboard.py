@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich.console import Console, Group
-from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
 import modbus_aio as mb
 
 from .._text import as_text, printable, shortest
+from .live import live_view
 from .output import Output
 from .samples import has_failed
 
@@ -24,18 +24,8 @@ _MAX_ERRORS = 3
 @contextmanager
 def live_dashboard(out: Output, master: mb.Master, title: str) -> Iterator[Callable[[mb.Sample], None]]:
     dashboard = _Dashboard(out.data, master, title)
-    with Live(
-        Text("waiting for the first sample", "dim"),
-        console=out.data,
-        auto_refresh=False,
-        redirect_stdout=False,
-        redirect_stderr=False,
-    ) as live:
-        out.live = out.data
-        try:
-            yield lambda sample: live.update(dashboard.with_sample(sample), refresh=True)
-        finally:
-            out.live = None
+    with live_view(out, "waiting for the first sample") as draw:
+        yield lambda sample: draw(dashboard.with_sample(sample))
 
 
 class _Dashboard:

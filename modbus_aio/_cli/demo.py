@@ -29,12 +29,12 @@ _METERS: dict[int, tuple[str, dict[str, Any], dict[str, Any]]] = {
 }
 
 
-def demo(context: typer.Context, trace: options.Trace = False) -> None:
+def demo(context: typer.Context, delay: options.Delay = 0.0, trace: options.Trace = False) -> None:
     """Run a master, a slave and a sniffer on a virtual serial line."""
-    run(context, _demo)
+    run(context, lambda shell: _demo(shell, delay))
 
 
-async def _demo(shell: Shell) -> None:
+async def _demo(shell: Shell, delay: float) -> None:
     out = shell.out
     # The sniffer's lines show what the library's warnings would say.
     logging.getLogger("modbus_aio").setLevel(logging.ERROR)
@@ -51,7 +51,9 @@ async def _demo(shell: Shell) -> None:
         async with (
             mb.open_sniffer(**_joining(line.node()), timeout=_TIMEOUT) as sniffer,
             mb.open_slave(**_joining(slave_node), units=devices),
-            mb.open_master(**_joining(line.node()), timeout=_TIMEOUT, on_frame=shell.tracer()) as master,
+            mb.open_master(
+                **_joining(line.node()), timeout=_TIMEOUT, delay=delay, on_frame=shell.tracer()
+            ) as master,
         ):
             out.line(f"A master and three units on a virtual line at {_BAUD} baud.", "bold")
             out.line("The silence before each frame must be at least t3.5, which is 2.01 ms.")

@@ -88,7 +88,7 @@ def run(
     except BrokenPipeError:
         code = _CLOSED_PIPE
     except (Failure, mb.ModbusError, ValueError, TypeError, OSError, ImportError) as error:
-        code = _report(out, error, with_profile=bool(context.params.get("profile")))
+        code = _report(out, error, context)
     finally:
         logging.getLogger().removeHandler(handler)
         if not out.close(patience=1 if signals else None):
@@ -121,11 +121,11 @@ async def _until_signalled(
     await shell.out.drain()
 
 
-def _report(out: Output, error: Exception, *, with_profile: bool) -> int:
+def _report(out: Output, error: Exception, context: typer.Context) -> int:
     code, advice = next(
         ((code, advice) for kind, code, advice in _OUTCOMES if isinstance(error, kind)), (FAILURE, "")
     )
-    message = in_our_terms(str(error), with_profile=with_profile)
+    message = in_our_terms(str(error), context)
     if message.startswith("cannot open"):
         advice = "`modbus-aio ports` lists the serial ports"
     elif message.startswith("cannot listen"):

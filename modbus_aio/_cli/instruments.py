@@ -1,14 +1,16 @@
-"""From `--profile` to an instrument. A file is loaded before the line opens, and SunSpec is asked after."""
+"""From `--profile` to instruments. A file is loaded before the line opens, and SunSpec is asked after."""
 
-from collections.abc import Iterable
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from itertools import cycle
+from typing import Any, Self, TypeVar
 
 import modbus_aio as mb
 
 from . import parsing
 
 _SUNSPEC = "sunspec"
+Source = TypeVar("Source")
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,10 +20,25 @@ class ProfileSource:
     settings: dict[str, Any]
 
     @classmethod
-    async def parse(cls, source: str, settings: Iterable[str] | None, **options: str | None) -> Self:
+    async def parse(cls, source: str, settings: Iterable[str] | None, **options: object) -> Self:
         if source == _SUNSPEC:
             return cls(None, parsing.profile_settings(settings, **options))
         return cls(await parsing.profile(source, settings, **options), {})
 
     async def instrument(self, unit: mb.Unit) -> mb.Instrument:
         return mb.Instrument(unit, self.loaded or await mb.discover_sunspec(unit, **self.settings))
+
+
+async def paired(
+    units: list[str] | None, profiles: Sequence[str], load: Callable[[str], Awaitable[Source]]
+) -> dict[int, Source]:
+    """Each unit's profile: one for all, or one for each in order. Without units, they count from 1."""
+    ids = parsing.unit_ids(units or [f"1-{len(profiles)}"])
+    different = dict.fromkeys(profiles)
+    if len(different) > 1 and len(profiles) != len(ids):
+        raise ValueError(
+            f"there are {len(profiles)} profiles for --unit {','.join(units or ())}: "
+            "give one profile, or one for each unit"
+        )
+    loaded = {name: await load(name) for name in different}
+    return {unit: loaded[name] for unit, name in zip(ids, cycle(profiles))}

@@ -18,6 +18,7 @@ Units = Annotated[
 ]
 Timeout = Annotated[float, Option(metavar="SECONDS", help="How long a reply may take to begin.")]
 Retries = Annotated[int, Option(metavar="N", help="Further attempts at a read. A write is never repeated.")]
+Delay = Annotated[float, Option(metavar="SECONDS", help="The least silence before each request.")]
 Quirks = Annotated[
     list[str] | None, Option("--quirk", metavar="NAME", help="Accept a departure from the standard.")
 ]
@@ -34,8 +35,17 @@ Profile = Annotated[
         help="A file, sunspec to ask the device, or ldg, ldg-packed, optisonic-v6, sdm120 or sdm630.",
     ),
 ]
+Profiles = Annotated[
+    list[str] | None,
+    Option(
+        "--profile",
+        "-p",
+        metavar="NAME_OR_PATH",
+        help="A file or a built-in profile: one for all units, or one for each.",
+    ),
+]
 Settings = Annotated[
-    list[str] | None, Option("--setting", metavar="KEY=VALUE", help="Replace a setting of the profile.")
+    list[str] | None, Option("--setting", metavar="KEY=VALUE", help="Replace a setting of each profile.")
 ]
 
 Type = Annotated[

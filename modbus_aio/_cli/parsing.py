@@ -81,7 +81,7 @@ def point_value(profile: mb.Profile, name: str, text: str) -> Any:
     return value(text, point.type, point.labels) if point else text
 
 
-async def profile(source: str, settings: Iterable[str] | None, **options: str | None) -> mb.Profile:
+async def profile(source: str, settings: Iterable[str] | None, **options: object) -> mb.Profile:
     try:
         return await asyncio.to_thread(mb.load_profile, source, **profile_settings(settings, **options))
     except mb.ProfileError as error:
@@ -91,15 +91,31 @@ async def profile(source: str, settings: Iterable[str] | None, **options: str | 
         raise
 
 
-def profile_settings(settings: Iterable[str] | None, **options: str | None) -> dict[str, Any]:
+def profile_settings(settings: Iterable[str] | None, **options: object) -> dict[str, Any]:
     """`options` are settings that have options of their own."""
-    chosen: dict[str, Any] = {name: text for name, text in options.items() if text is not None}
+    chosen: dict[str, Any] = {name: given for name, given in options.items() if given is not None}
     for key, text in (pair(each, "KEY=VALUE") for each in settings or ()):
         if key.startswith("columns."):
-            _add_column(chosen.setdefault("columns", {}), key.removeprefix("columns."), text)
+            column = int(text) if re.fullmatch("[0-9]{1,9}", text) else text
+            name = key.removeprefix("columns.")
+            _merge(chosen, {"columns": {name: [column] if name == "ignore" else column}})
         else:
-            chosen[key.replace("-", "_")] = _setting(key, text)
+            _merge(chosen, {key.replace("-", "_"): _setting(key, text)})
     return chosen
+
+
+def _merge(chosen: dict[str, Any], more: dict[str, Any], path: str = "") -> None:
+    """Tables add up, and so do the columns to ignore. Nothing else may be given in two ways."""
+    for key, new in more.items():
+        old = chosen.setdefault(key, new)
+        if old is new or str(old) == str(new):
+            continue
+        if isinstance(old, dict) and isinstance(new, dict):
+            _merge(old, new, f"{path}{key}.")
+        elif path + key == "columns.ignore":
+            chosen[key] = [each for part in (old, new) for each in (part if type(part) is list else [part])]
+        elif old != new:
+            raise ValueError(f"the setting {path}{key} is given twice, as {old} and as {new}: choose one")
 
 
 def _setting(key: str, text: str) -> Any:
@@ -109,15 +125,6 @@ def _setting(key: str, text: str) -> Any:
         if isinstance(table := tomllib.loads(f"table = {text}")["table"], dict):
             return table
     raise ValueError(f"{key} are given in TOML, as in {key}={_TABLE_SETTINGS[key]}")
-
-
-def _add_column(columns: dict[str, Any], key: str, text: str) -> None:
-    column = int(text) if re.fullmatch("[0-9]{1,9}", text) else text
-    if key == "ignore":
-        ignored = columns.get(key, [])
-        columns[key] = [*ignored, column] if isinstance(ignored, list) else [ignored, column]
-    else:
-        columns[key] = column
 
 
 def scheme(url: str) -> str:

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Iterator
 from contextlib import aclosing, contextmanager
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -13,8 +14,17 @@ from .._text import as_text
 from . import options, parsing
 from .dashboard import live_dashboard
 from .endings import Shell, run
-from .instruments import ProfileSource
+from .instruments import ProfileSource, paired
+from .live import can_redraw
 from .output import Output
+from .raw_address import (
+    Place,
+    place_to_read,
+    refuse_with_profile,
+    refuse_without_profile,
+    tell_of_unused_width,
+)
+from .raw_profile import raw_profile
 from .records import Format, RecordStream, show_table
 from .samples import CsvColumns, Wanted, has_failed
 
@@ -24,11 +34,15 @@ _SECONDS_BETWEEN_TRIES = 1
 def poll(
     context: typer.Context,
     url: options.Url,
-    profile: options.Profile,
-    points: Annotated[
+    what: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[POINT]...", show_default=False, help="The default is the profile's choice."),
+        typer.Argument(
+            metavar="TABLE ADDRESS [COUNT] | [POINT]...",
+            show_default=False,
+            help="As for `read`. With --profile, the default is the profile's choice of points.",
+        ),
     ] = None,
+    profile: options.Profiles = None,
     units: options.Units = None,
     interval: Annotated[
         float,
@@ -41,28 +55,59 @@ def poll(
     format: Annotated[
         Format | None, typer.Option("--format", "-f", help="The default is table on a terminal, else json.")
     ] = None,
+    type_name: options.Type = None,
     order: options.Order = None,
+    scale: options.Scale = 1,
+    numbering: options.Numbering = None,
+    width: options.Width = 2,
     settings: options.Settings = None,
     timeout: options.Timeout = 1.0,
     retries: options.Retries = 2,
+    delay: options.Delay = 0.0,
     quirks: options.Quirks = None,
     wait: options.Wait = False,
     trace: options.Trace = False,
 ) -> None:
-    """Watch or log a profile's points. It rides out an unplugged adapter."""
+    """Watch or log registers, bits, or a profile's points. It rides out an unplugged adapter."""
+    words = what or []
+
+    async def sources_by_unit(out: Output) -> dict[int, ProfileSource]:
+        if profile:
+            refuse_with_profile(type_name=type_name, scale=scale, width=width)
+            load = partial(ProfileSource.parse, settings=settings, order=order, numbering=numbering)
+            return await paired(units, profile, load)
+        refuse_without_profile(settings)
+        table, address, values = place_to_read(words)
+        place = Place.parse(
+            table, address, numbering=numbering, type_name=type_name, order=order, scale=scale, width=width
+        )
+        tell_of_unused_width(out, place)
+        addresses = place.addresses_for(1 if values is None else values)
+        raw = await asyncio.to_thread(raw_profile, place, addresses)
+        return dict.fromkeys(parsing.unit_ids(units or ["1"]), ProfileSource(raw, {}))
 
     async def command(shell: Shell) -> None:
-        out, ids = shell.out, parsing.unit_ids(units or ["1"])
-        source = await ProfileSource.parse(profile or "", settings, order=order)
+        out = shell.out
+        sources = await sources_by_unit(out)
         async with mb.open_master(
-            url, timeout=timeout, retries=retries, quirks=quirks or (), on_frame=shell.tracer(), lazy=wait
+            url,
+            timeout=timeout,
+            retries=retries,
+            delay=delay,
+            quirks=quirks or (),
+            on_frame=shell.tracer(),
+            lazy=wait,
         ) as master:
-            instruments = [await _instrument(source, master.unit(each), out, wait=wait) for each in ids]
-            wanted = dict.fromkeys(instruments, points or ())
+            instruments = [
+                await _instrument(source, master.unit(unit), out, wait=wait)
+                for unit, source in sources.items()
+            ]
+            wanted = _shared_out(words if profile else [], instruments, out)
             samples = mb.poll(wanted, interval, count=count)
+            title = f"{', '.join(dict.fromkeys(each.profile.name for each in wanted))} on {url}"
             chosen = format or (Format.TABLE if out.data.is_terminal else Format.JSON)
             any_answer, error = False, None
-            with _view(out, chosen, master, wanted, f"{instruments[0].profile.name} on {url}") as take:
+            with _view(out, chosen, master, wanted, title) as take:
                 async with aclosing(samples):
                     async for sample in samples:
                         take(sample)
@@ -90,6 +135,20 @@ async def _instrument(source: ProfileSource, unit: mb.Unit, out: Output, *, wait
         await asyncio.sleep(_SECONDS_BETWEEN_TRIES)
 
 
+def _shared_out(names: list[str], instruments: list[mb.Instrument], out: Output) -> Wanted:
+    """Each unit is asked for those of the named points that its profile has."""
+    known = {name for each in instruments for name in each.profile.points}
+    wanted = {}
+    for each in instruments:
+        # A name that no profile has stays, so that `poll` refuses it and suggests another.
+        own = [name for name in names if name in each.profile.points or name not in known]
+        if own or not names:
+            wanted[each] = own
+        else:
+            out.say(f"unit {each.unit.id} is left out: {each.profile.name} has no such point", "yellow")
+    return wanted
+
+
 @contextmanager
 def _view(
     out: Output, format: Format, master: mb.Master, wanted: Wanted, title: str
@@ -100,7 +159,7 @@ def _view(
             mb.Sample.to_dict if format is Format.JSON else CsvColumns(wanted).record,
         )
         yield lambda sample: stream.write(record(sample))
-    elif out.data.is_terminal and not out.data.is_dumb_terminal:
+    elif can_redraw(out):
         with live_dashboard(out, master, title) as take:
             yield take
     else:

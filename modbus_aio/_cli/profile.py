@@ -36,6 +36,8 @@ def profile(
     async def command(shell: Shell) -> None:
         loaded = await parsing.profile(source, settings)
         if save:
+            if format is not Format.TABLE:
+                shell.out.say("--format has no effect with --save, which writes TOML", "yellow")
             await asyncio.to_thread(_save, loaded, save)
             shell.out.say(f"saved {len(loaded.points)} points to {save}")
             return

@@ -7,15 +7,20 @@ import typer
 import modbus_aio as mb
 
 from .._text import shortest
-from . import options, parsing
+from . import options
 from .endings import Shell, run
 from .explore import show_every_reading
 from .instruments import ProfileSource
-from .raw_address import Place, refuse_with_profile, refuse_without_profile
+from .raw_address import (
+    Place,
+    place_to_read,
+    refuse_with_profile,
+    refuse_without_profile,
+    tell_of_unused_width,
+)
 from .records import Format, Record, show
 
 _MAX_BYTES, _MAX_BITS = 250, 2000
-_ADDRESSES = 0x10000
 # Enough registers for a 64-bit value, or as many as the device has there.
 _EXPLORED_BYTES = (8, 4)
 
@@ -46,6 +51,7 @@ def read(
     format: options.Formats = Format.TABLE,
     timeout: options.Timeout = 1.0,
     retries: options.Retries = 2,
+    delay: options.Delay = 0.0,
     quirks: options.Quirks = None,
     trace: options.Trace = False,
 ) -> None:
@@ -56,7 +62,7 @@ def read(
         if explore and (profile or type_name or order or scale != 1):
             raise ValueError("--explore shows every type and order, so it takes none, nor a scale or profile")
         opening = mb.open_master(
-            url, timeout=timeout, retries=retries, quirks=quirks or (), on_frame=shell.tracer()
+            url, timeout=timeout, retries=retries, delay=delay, quirks=quirks or (), on_frame=shell.tracer()
         )
         if profile:
             refuse_with_profile(type_name=type_name, scale=scale, width=width)
@@ -65,15 +71,12 @@ def read(
                 show(shell.out, format, await _points(await source.instrument(master.unit(unit)), words))
             return
         refuse_without_profile(settings)
-        if len(words) not in (2, 3):
-            raise ValueError("give TABLE ADDRESS [COUNT], as in `holding 0 10`, or --profile")
+        table, address, count = place_to_read(words)
         place = Place.parse(
-            *words[:2], numbering=numbering, type_name=type_name, order=order, scale=scale, width=width
+            table, address, numbering=numbering, type_name=type_name, order=order, scale=scale, width=width
         )
-        count = parsing.integer("the count", words[2]) if words[2:] else None
-        addresses = (1 if count is None else count) * (place.step or 1)
-        if not 0 < addresses <= _ADDRESSES - place.address:
-            raise ValueError("the count must be at least 1, and must not run past the last address")
+        addresses = place.addresses_for(1 if count is None else count)
+        tell_of_unused_width(shell.out, place)
         if explore and place.holds_bits:
             raise ValueError("--explore is for holding and input registers")
         async with opening as master:
@@ -111,7 +114,7 @@ async def _fetch(device: mb.Unit, place: Place, addresses: int) -> bytes:
 
 async def _fetch_some(device: mb.Unit, place: Place) -> bytes:
     for count in (size // place.width for size in _EXPLORED_BYTES):
-        if 1 < count <= _ADDRESSES - place.address:
+        if 1 < count <= place.room:
             try:
                 return await _fetch(device, place, count)
             except (mb.IllegalDataAddress, mb.IllegalDataValue):

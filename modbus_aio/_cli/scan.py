@@ -29,10 +29,11 @@ def scan(
         bool, typer.Option("--search", "-s", help="Also try the usual baud rates and parities.")
     ] = False,
     bauds: Annotated[
-        str | None, typer.Option("--baud", "--bauds", metavar="LIST", help="Try these, as in 9600,19200.")
+        list[str] | None,
+        typer.Option("--baud", "--bauds", metavar="LIST", help="Try these, as in 9600,19200."),
     ] = None,
     parities: Annotated[
-        str | None, typer.Option("--parity", "--parities", metavar="LIST", help="Try these, as in N,E.")
+        list[str] | None, typer.Option("--parity", "--parities", metavar="LIST", help="Try these, as in N,E.")
     ] = None,
     exhaustive: Annotated[
         bool, typer.Option("--exhaustive", help="Try the other settings even after one has worked.")
@@ -47,6 +48,7 @@ def scan(
     timeout: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="The default is 0.1 on a serial port, else 1.")
     ] = None,
+    delay: options.Delay = 0.0,
     trace: options.Trace = False,
 ) -> None:
     """Find the units on a line, and its baud rate and parity. It only reads."""
@@ -66,6 +68,8 @@ def scan(
             options = printable(where.partition("?")[2])[:30]
             bar.update(task, completed=share, description=f"{options} unit {unit:3}".lstrip())
 
+        if exhaustive and not (search or bauds or parities):
+            out.say("--exhaustive has no effect without --search, --baud or --parity", "yellow")
         places = [parsing.pair(each, "TABLE:ADDRESS", ":") for each in probes or ("holding:0", "input:0")]
         units_found = mb.scan(
             url,
@@ -75,6 +79,7 @@ def scan(
             exhaustive=exhaustive,
             probes=[(table, parsing.integer("the address", address)) for table, address in places],
             timeout=timeout,
+            delay=delay,
             progress=advance,
             on_frame=frame_seen,
         )
@@ -103,8 +108,9 @@ def scan(
     run(context, command)
 
 
-def _listed(given: str | None, search: bool, usual: str) -> list[str]:
-    return [each.strip() for each in (given or (usual if search else "")).split(",") if each.strip()]
+def _listed(given: list[str] | None, search: bool, usual: str) -> list[str]:
+    text = ",".join(given or ()) or (usual if search else "")
+    return [each.strip() for each in text.split(",") if each.strip()]
 
 
 def _progress_bar(out: Output) -> Progress:

@@ -13,6 +13,7 @@ from modbus_aio.testing import VirtualLine
 
 from . import options, parsing
 from .endings import Shell, run
+from .instruments import paired
 from .output import Output
 
 _TABLES = ("coils", "discrete_inputs", "holding_registers", "input_registers")
@@ -31,15 +32,7 @@ def simulate(
         ),
     ] = None,
     units: options.Units = None,
-    profiles: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--profile",
-            "-p",
-            metavar="NAME_OR_PATH",
-            help="One for all units, or one for each. The default is a store of zeros at every address.",
-        ),
-    ] = None,
+    profiles: options.Profiles = None,
     values: Annotated[
         list[str] | None,
         typer.Option(
@@ -61,7 +54,7 @@ def simulate(
     quirks: options.Quirks = None,
     trace: options.Trace = False,
 ) -> None:
-    """Serve a profile or a plain store. It prints its URL, or the path of its virtual port."""
+    """Serve profiles, or a store of zeros. It prints its URL, or the path of its virtual port."""
 
     async def command(shell: Shell) -> None:
         if url and (baud or ports):
@@ -70,8 +63,9 @@ def simulate(
             raise ValueError("this system has no virtual ports: give a URL, such as tcp://127.0.0.1:5020")
         if (settings or not_available) and not profiles:
             raise ValueError(f"{'--setting' if settings else '--not-available'} needs --profile")
-        loaded = [await parsing.profile(each, settings) for each in profiles or ()]
-        ids = parsing.unit_ids(units or [f"1-{max(1, len(loaded))}"])
+        load = partial(parsing.profile, settings=settings)
+        by_unit = await paired(units, profiles, load) if profiles else {}
+        ids, loaded = list(by_unit) or parsing.unit_ids(units or ["1"]), list(by_unit.values())
         stores = await asyncio.to_thread(_stores, ids, loaded, values or [], not_available or [])
         for unit, store in stores.items():
             store.watch(partial(_tell_of_write, shell.out, unit))
@@ -99,9 +93,6 @@ def simulate(
 def _stores(
     units: list[int], profiles: list[mb.Profile], values: list[str], not_available: list[str]
 ) -> dict[int, mb.DataStore]:
-    if len(profiles) not in (0, 1, len(units)):
-        raise ValueError(f"give one profile, or one for each of the {len(units)} units")
-    profiles = profiles * len(units) if len(profiles) == 1 else profiles
     by_name: list[dict[str, Any]] = [{} for _ in profiles]
     by_address = []
 
@@ -112,16 +103,25 @@ def _stores(
         if profiles and (owners(name) or ":" not in name):
             # With no owner, the first simulator says which points there are.
             for index in owners(name) or [0]:
-                by_name[index][name] = parsing.point_value(profiles[index], name, text)
+                _set_once(by_name[index], name, parsing.point_value(profiles[index], name, text))
         else:
             by_address.append((name, text))
     for name in not_available:
         for index in owners(name) or [0]:
-            by_name[index][name] = None
+            _set_once(by_name[index], name, None)
     stores: list[mb.DataStore] = [*map(mb.Simulator, profiles, by_name)] or [_plain_store() for _ in units]
+    taken: dict[str, Any] = {}
     for place, text in by_address:
-        _set_addresses(stores, place, text)
+        _set_addresses(stores, place, text, taken)
     return dict(zip(units, stores, strict=True))
+
+
+def _set_once(values: dict[str, Any], name: str, value: Any) -> None:
+    old = values.setdefault(name, value)
+    # The texts too, since NaN equals nothing.
+    if old != value and str(old) != str(value):
+        first, second = ("not available" if each is None else each for each in (old, value))
+        raise ValueError(f"{name} is set twice, to {first} and to {second}: choose one")
 
 
 def _plain_store() -> mb.DataStore:
@@ -129,10 +129,12 @@ def _plain_store() -> mb.DataStore:
     return mb.DataStore(**zeros)
 
 
-def _set_addresses(stores: list[mb.DataStore], place: str, text: str) -> None:
+def _set_addresses(stores: list[mb.DataStore], place: str, text: str, taken: dict[str, Any]) -> None:
     table, number = parsing.pair(place, "TABLE:ADDRESS, since there is no --profile", ":")
     table, address = mb.wire_address(parsing.integer("the address", number), "wire", table)
     items = [parsing.scalar(each.strip()) for each in text.split(",")]
+    for at, item in enumerate(items, address):
+        _set_once(taken, f"{table} {at}", item)
     for store in stores:
         getattr(store, table)[address : address + len(items)] = items
 

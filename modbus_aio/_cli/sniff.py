@@ -1,6 +1,7 @@
 """`modbus-aio sniff`."""
 
 import textwrap
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -9,11 +10,13 @@ import typer
 import modbus_aio as mb
 
 from .._text import printable
-from . import options
+from . import options, parsing
 from .endings import Shell, run
+from .instruments import paired
+from .named_values import NamedValues, as_fields, as_lines
 from .output import Output
 from .records import Format, Record, RecordStream
-from .terms import in_our_terms, milliseconds
+from .terms import milliseconds, with_our_width
 
 _MARKS = {"request": (">", ""), "reply": ("<", "green"), "silence": ("?", "yellow"), "damage": ("!", "red")}
 _HEADER = "time           gap ms unit"
@@ -38,6 +41,10 @@ def sniff(
             metavar="SECONDS", help="When a request counts as unanswered. Keep it under the master's."
         ),
     ] = 1.0,
+    units: options.Units = None,
+    profile: options.Profiles = None,
+    settings: options.Settings = None,
+    order: options.Order = None,
     width: options.Width = 2,
     trace: options.Trace = False,
 ) -> None:
@@ -45,19 +52,29 @@ def sniff(
 
     async def command(shell: Shell) -> None:
         out, frames = shell.out, 0
-        stream = RecordStream(out, format)
+        if not profile and (units or settings or order):
+            raise ValueError("--unit, --setting and --order need --profile, whose points they are for")
+        load = partial(parsing.profile, settings=settings, order=order)
+        profiles = await paired(units, profile, load) if profile else {}
+        stream, named = RecordStream(out, format), NamedValues(profiles)
         async with mb.open_sniffer(
             url, capture=capture, timeout=timeout, register_width=width, on_frame=shell.tracer()
         ) as sniffer:
             out.say(f"listening on {url}")
+            if profile and not units:
+                ids = ",".join(map(str, profiles))
+                out.say(f"naming the values of unit {ids}; --unit chooses others")
             if format is Format.TABLE:
                 show_header(out)
             try:
                 async for heard in sniffer:
+                    readings = named.take(heard)
                     if format is Format.TABLE:
                         show_heard(out, heard, with_bytes=hex)
+                        for line in as_lines(readings):
+                            out.line(_INDENT + line, "cyan")
                     else:
-                        stream.write(_record(heard))
+                        stream.write(_record(heard) | (as_fields(readings, format) if profile else {}))
                     await out.drain()
                     frames += heard.kind != "silence"
                     if frames == count:
@@ -81,7 +98,7 @@ def show_heard(out: Output, heard: mb.Overheard, *, with_bytes: bool) -> None:
         None if heard.latency is None else f"after {1000 * heard.latency:.1f} ms",
         "timing violated" if heard.gap_violation else None,
     ]
-    summary = " ".join([printable(in_our_terms(heard.summary)), *(f"({note})" for note in notes if note)])
+    summary = " ".join([printable(with_our_width(heard.summary)), *(f"({note})" for note in notes if note)])
     for line in _wrapped(out, head, summary):
         out.line(line, style)
     if heard.data and (with_bytes or heard.kind == "damage"):

@@ -3,6 +3,8 @@ import json
 import signal
 from datetime import datetime
 
+import pytest
+
 import modbus_aio as mb
 
 from ..support.clock import until
@@ -86,3 +88,32 @@ async def test_the_live_table_keeps_errors_and_health_in_sight():
         await finished(process)
     assert "optisonic-v6 on" in terminal.lines[0] and terminal.lines[-1].startswith("link up")
     assert terminal.shows("more: name the points") and terminal.shows("exception 0A")
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "holding 0 3 --type float32",
+        "holding 40101 150 --numbering 40001 --type uint32 --order CDAB --scale 0.1",
+        "holding 6 2 --type string",
+        "coils 0 3",
+    ],
+)
+async def test_raw_addresses_give_what_read_gives(url, arguments):
+    read = map(json.loads, (await run(f"read {url} {arguments} -f json")).out.splitlines())
+    polled = json.loads((await run(f"poll {url} {arguments} -n 1")).out)["values"]
+    assert polled and repr(polled) == repr({str(each["address"]): each["value"] for each in read})
+
+
+async def test_wide_registers_as_csv():
+    store = mb.DataStore(holding_registers={7000: [0, 0xC41C6000]}, register_width=4)
+    async with mb.open_slave("tcp://:0", {1: store}) as slave:
+        result = await run(f"poll {slave.url} holding 7000 2 -t float32 --width 4 -n 1 -f csv")
+    (row,) = csv.DictReader(result.out.splitlines())
+    assert (row["7000"], row["7001"]) == ("0.0", "-625.5")
+
+
+async def test_raw_registers_in_the_live_table(url):
+    async with on_terminal(f"poll {url} holding 105 2 -n 1") as (process, terminal):
+        await finished(process)
+    assert [line.split()[:3] for line in terminal.lines[2:4]] == [["1", "105", "5"], ["1", "106", "6"]]

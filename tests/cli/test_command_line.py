@@ -1,0 +1,158 @@
+"""No option is dropped in silence, and other tools' options get a remedy."""
+
+import shlex
+
+import pytest
+import typer
+from typer.testing import CliRunner
+
+from modbus_aio._cli import parsing
+from modbus_aio._cli.app import app
+from modbus_aio._cli.command_line import CheckedGroup
+
+from .command import run
+
+ROOT = typer.main.get_command(app)
+OPTIONS = [
+    (name, each)
+    for name, command in {"": ROOT, **ROOT.commands}.items()
+    for each in command.params
+    if each.param_type_name == "option" and not each.is_flag
+]
+
+
+def parsed(line, root=ROOT):
+    """What the subcommand would be called with. It is not run."""
+    with root.make_context("modbus-aio", shlex.split(line)) as context:
+        name, command, words = root.resolve_command(context, shlex.split(line))
+        with command.make_context(name, words, parent=context) as own:
+            return own.params
+
+
+def refusal(line, capsys, root=ROOT):
+    with pytest.raises(typer.Exit) as end:
+        parsed(line, root)
+    assert end.value.exit_code == 2
+    return capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("name", "option"), OPTIONS, ids=[f"{n} {o.opts[0]}" for n, o in OPTIONS])
+def test_a_repeated_option_is_kept_or_refused(name, option, capsys):
+    arguments = [each for each in ROOT.commands[name].params if each.param_type_name == "argument"]
+    start = name + " x" * sum(each.required for each in arguments)
+    first, last = option.opts[0], option.opts[-1]
+    one, other = ("json", "csv") if first == "--format" else ("3", "4")
+    if last in ("-p", "-t", "-o"):
+        one, other = "a", "b"
+    line = f"{start} {first}={one} {last} {other}"
+    if option.multiple:
+        assert list(parsed(line)[option.name]) == [one, other]
+    else:
+        assert f"{first} is given twice, as {first} {one} and as {last} {other}" in refusal(line, capsys)
+        assert parsed(f"{start} {first} {one} {last} {one}") == parsed(f"{start} {first} {one}")
+
+
+def test_a_later_command_is_checked_without_asking_for_it(capsys):
+    later = typer.Typer(cls=CheckedGroup)
+    later.callback()(lambda: None)
+
+    @later.command()
+    def paint(colour: str = "", glossy: bool = False):
+        """Its flag has an opposite."""
+
+    root = typer.main.get_command(later)
+    assert "given twice" in refusal("paint --colour red --colour blue", capsys, root)
+    assert "given twice" in refusal("paint --glossy --no-glossy", capsys, root)
+    assert isinstance(ROOT, CheckedGroup)
+
+
+@pytest.mark.parametrize(
+    ("line", "name", "value"),
+    [
+        ("read x --timeout 1 --timeout 1.0", "timeout", 1),
+        ("read x -xu5 --unit 05 --trace --trace", "unit", 5),
+        ("read x --profile --baud", "profile", "--baud"),
+        ("write x -5 -1e3 -inf -.5 -dry", "what", ("-5", "-1e3", "-inf", "-.5", "-dry")),
+        ("write x -u 1 -- -b --baud -u 2", "what", ("-b", "--baud", "-u", "2")),
+    ],
+)
+def test_what_loses_nothing_passes(line, name, value):
+    given = parsed(line)[name]
+    assert (tuple(given) if name == "what" else given) == value
+
+
+@pytest.mark.parametrize(
+    ("line", "remedy"),
+    [
+        ("read x -xu5 -u6", "given twice, as -u 5 and as -u 6"),
+        ("read x --baud 4800", "?baud=4800'"),
+        ("poll x --baud-rate=4800", "?baud=4800'"),
+        ("sniff x -P even", "?parity=even'"),
+        ("gateway x y --parity E", "?parity=E'"),
+        ("scan --host 192.0.2.1", "tcp://192.0.2.1:502"),
+        ("simulate --port 5020", "tcp://HOST:502"),
+        ("read x --slave 7", "give --unit 7"),
+        ("scan x --device_id 7", "give --unit 7"),
+        ("read x --address 107 --count 3", "`holding 107`"),
+        ("read x --address 107 --count 3", "`holding 0 3`"),
+        ("read x -p 5020", "tcp://HOST:5020"),
+        ("read x -t 4:float", "--type float32"),
+        ("read x -o 0.5", "--timeout 0.5"),
+        ("read x --interval 1", "modbus-aio poll"),
+        ("write x holding 0 abc -t string -b9600", "?baud=9600'"),
+        ("write x holding 0 1 -a 7", "give --unit 7"),
+        ("write x holding 0 1 --slave=7", "give --unit 7"),
+        ("write x holding 0 1 -z", "no option -z"),
+        ("read x --tmeout 1", "did you mean --timeout?"),
+        ("ports --baud 9600", "ports has no option --baud\n"),
+        ("read x --\x1b[2J", "--\\x1b[2J"),
+    ],
+)
+def test_a_mistake_gets_its_remedy(line, remedy, capsys):
+    assert remedy in refusal(line, capsys)
+
+
+def test_help_is_no_unknown_option():
+    result = CliRunner().invoke(app, ["read", "-h"])
+    assert result.exit_code == 0 and "--explore" in result.output
+
+
+@pytest.mark.parametrize(
+    ("settings", "options"),
+    [
+        (["max_gap=1", "max-gap=2"], {}),
+        (["order=CDAB"], {"order": "ABCD"}),
+        (["write_multiple=false"], {"write_multiple": True}),
+        (["columns.name=A", 'columns={name="B"}'], {}),
+        (['enums={a={0="x"}}', 'enums={a={0="y"}}'], {}),
+    ],
+)
+def test_a_setting_cannot_be_given_in_two_ways(settings, options):
+    with pytest.raises(ValueError, match="given twice"):
+        parsing.profile_settings(settings, **options)
+
+
+def test_settings_that_agree_add_up():
+    settings = ["numbering=40001", "columns.ignore=A", 'columns={ignore="B", name="C"}', "columns.ignore=4"]
+    assert parsing.profile_settings([*settings, 'types={A="u16"}', 'types={B="i16"}'], numbering="40001") == {
+        "numbering": "40001",
+        "columns": {"ignore": ["A", "B", 4], "name": "C"},
+        "types": {"A": "u16", "B": "i16"},
+    }
+
+
+@pytest.mark.parametrize(
+    ("line", "code", "said"),
+    [
+        ("simulate tcp://:0 -p ldg --set velocity=1 --set velocity=2", 2, "velocity is set twice"),
+        ("simulate tcp://:0 -p ldg --set velocity=1 --not-available velocity", 2, "velocity is set twice"),
+        ("simulate tcp://:0 --set holding:0=1,2 --set holding:1=3", 2, "holding_registers 1 is set twice"),
+        ("sniff rtu://x --unit 1", 2, "need --profile"),
+        ("read {url} coils 0 --width 4", 0, "--width has no effect"),
+        ("scan {url} -u 1 --exhaustive --delay 0.01", 0, "--exhaustive has no effect"),
+        ("profile ldg --save {folder}/a.toml -f csv", 0, "--format has no effect"),
+    ],
+)
+async def test_nothing_else_is_dropped_in_silence(url, tmp_path, line, code, said):
+    result = await run(line.format(url=url, folder=tmp_path))
+    assert result.code == code and said in result.err
