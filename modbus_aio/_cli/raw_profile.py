@@ -17,10 +17,10 @@ def raw_profile(place: Place, addresses: int) -> mb.Profile:
     else:
         type_name = place.codec.type if place.step else f"{place.codec.type}[{addresses * place.width}]"
         keys = f'type = "{type_name}", order = {json.dumps(place.order)}, scale = {place.scale!r}'
-    lines = ["format = 1", f'table = "{place.table}"']
+    lines = ["format = 1", f'settings.table = "{place.table}"']
     if place.width != 2 and not place.holds_bits:
         ends = f"first = {place.address}, last = {place.address + addresses - 1}"
-        lines += ['addressing = "value"', f'ranges.all = {{ {ends}, type = "bytes[{place.width}]" }}']
+        lines += ['settings.addressing = "value"', f'ranges.all = {{ {ends}, type = "bytes[{place.width}]" }}']
     lines += [
         f"points.{place.number + at} = {{ address = {place.address + at}, {keys} }}"
         for at in range(0, addresses, step)

@@ -66,6 +66,6 @@ def test_an_invalid_code_is_no_value(tmp_path):
 
 
 def test_one_address_for_each_value(tmp_path):
-    points = 'addressing = "value"\npoints.flow = { address = 7, type = "float32" }'
+    points = 'settings.addressing = "value"\npoints.flow = { address = 7, type = "float32" }'
     assert decoded(tmp_path, "03 0007 0001", "03 04 C41C 6000", points) == {"flow": "-625.5"}
     assert decoded(tmp_path, "03 0007 0002", "03 04 C41C 6000", points) == {}
