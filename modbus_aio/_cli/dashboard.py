@@ -22,15 +22,17 @@ _MAX_ERRORS = 3
 
 
 @contextmanager
-def live_dashboard(out: Output, master: mb.Master, title: str) -> Iterator[Callable[[mb.Sample], None]]:
-    dashboard = _Dashboard(out.data, master, title)
+def live_dashboard(
+    out: Output, master: mb.Master, title: str, reword: Callable[[str], str]
+) -> Iterator[Callable[[mb.Sample], None]]:
+    dashboard = _Dashboard(out.data, master, title, reword)
     with live_view(out, "waiting for the first sample") as draw:
         yield lambda sample: draw(dashboard.with_sample(sample))
 
 
 class _Dashboard:
-    def __init__(self, console: Console, master: mb.Master, title: str) -> None:
-        self._console, self._master, self._title = console, master, title
+    def __init__(self, console: Console, master: mb.Master, title: str, reword: Callable[[str], str]) -> None:
+        self._console, self._master, self._title, self._reword = console, master, title, reword
         # A sample holds only the points that were due, and the others keep their rows.
         self._latest: defaultdict[int, dict[str, mb.Reading]] = defaultdict(dict)
         self._profiles: dict[int, mb.Profile] = {}
@@ -74,7 +76,7 @@ class _Dashboard:
     def _errors(self) -> list[Text]:
         readings = (reading for each in self._latest.values() for reading in each.values())
         errors = dict.fromkeys(str(reading.error) for reading in readings if has_failed(reading))
-        return [Text(printable(error), "red") for error in list(errors)[:_MAX_ERRORS]]
+        return [Text(printable(self._reword(error)), "red") for error in list(errors)[:_MAX_ERRORS]]
 
     def _health(self) -> Text:
         counters, connected = self._master.counters, self._master.connected

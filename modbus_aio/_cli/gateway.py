@@ -8,6 +8,11 @@ import modbus_aio as mb
 
 from . import options, parsing
 from .endings import Shell, run
+from .gateway_view import GatewayView
+from .live import can_redraw, is_in_background
+
+# Clients usually wait for a second, and a request may sit out a guard time or another's timeout first.
+_TIMEOUT = 0.45
 
 
 def gateway(
@@ -30,8 +35,13 @@ def gateway(
         typer.Option("--map", metavar="ASKED=UNIT", help="Pass requests for one id to another, as in 255=1."),
     ] = None,
     broadcast: Annotated[bool, typer.Option("--broadcast", help="Pass writes for unit 0 on to all.")] = False,
-    timeout: options.Timeout = 1.0,
+    max_age: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="Answer identical reads from one reply, up to this old."),
+    ] = None,
+    timeout: options.Timeout = _TIMEOUT,
     retries: options.Retries = 0,
+    delay: options.Delay = 0.0,
     quirks: options.Quirks = None,
     wait: options.Wait = False,
     trace: options.Trace = False,
@@ -43,13 +53,19 @@ def gateway(
         usual = "1-247" if any_serial else "1-255" if broadcast else "0-255"
         routes = {unit: unit for unit in parsing.unit_ids(units or [usual])}
         routes |= _mapped(maps or [])
+        out = shell.out
+        # A trace would have the view drawn again for each frame.
+        has_view = can_redraw(out) and not (shell.tracer() or is_in_background(out))
+        view = GatewayView(out, routes, timeout, delay) if has_view else None
         async with (
             mb.open_master(
                 line_url,
                 timeout=timeout,
                 retries=retries,
+                delay=delay,
+                max_age=max_age,
                 quirks=quirks or (),
-                on_frame=shell.tracer("line  "),
+                on_frame=view.line_frame if view else shell.tracer("line  "),
                 lazy=wait,
             ) as master,
             mb.open_slave(
@@ -57,12 +73,14 @@ def gateway(
                 {asked: master.unit(unit) for asked, unit in routes.items()},
                 authorize=mb.read_only if read_only else None,
                 broadcast_to=[master.broadcast] if broadcast else [],
-                on_frame=shell.tracer("client"),
+                on_frame=view.client_frame if view else shell.tracer("client"),
             ) as slave,
         ):
-            shell.out.line(slave.url)
-            shell.out.say(f"forwarding {'reads ' * read_only}from {slave.url} to {line_url}; Ctrl-C stops")
-            await shell.out.drain()
+            out.line(slave.url)
+            out.say(f"forwarding {'reads ' * read_only}from {slave.url} to {line_url}; Ctrl-C stops")
+            await out.drain()
+            if view:
+                await view.show(master, slave)
             await slave.serve_forever()
 
     run(context, command, endless=True)

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Iterator
-from contextlib import aclosing, contextmanager
+from contextlib import AbstractContextManager, aclosing, contextmanager
 from functools import partial
 from typing import Annotated
 
@@ -27,8 +27,11 @@ from .raw_address import (
 from .raw_profile import raw_profile
 from .records import Format, RecordStream, show_table
 from .samples import CsvColumns, Wanted, has_failed
+from .terms import in_our_terms
 
 _SECONDS_BETWEEN_TRIES = 1
+
+Take = Callable[[mb.Sample], None]
 
 
 def poll(
@@ -106,8 +109,9 @@ def poll(
             samples = mb.poll(wanted, interval, count=count)
             title = f"{', '.join(dict.fromkeys(each.profile.name for each in wanted))} on {url}"
             chosen = format or (Format.TABLE if out.data.is_terminal else Format.JSON)
+            dashboard = partial(live_dashboard, out, master, title, partial(in_our_terms, context=context))
             any_answer, error = False, None
-            with _view(out, chosen, master, wanted, title) as take:
+            with _view(out, chosen, wanted, dashboard) as take:
                 async with aclosing(samples):
                     async for sample in samples:
                         take(sample)
@@ -151,8 +155,8 @@ def _shared_out(names: list[str], instruments: list[mb.Instrument], out: Output)
 
 @contextmanager
 def _view(
-    out: Output, format: Format, master: mb.Master, wanted: Wanted, title: str
-) -> Iterator[Callable[[mb.Sample], None]]:
+    out: Output, format: Format, wanted: Wanted, dashboard: Callable[[], AbstractContextManager[Take]]
+) -> Iterator[Take]:
     if format is not Format.TABLE:
         stream, record = (
             RecordStream(out, format),
@@ -160,7 +164,7 @@ def _view(
         )
         yield lambda sample: stream.write(record(sample))
     elif can_redraw(out):
-        with live_dashboard(out, master, title) as take:
+        with dashboard() as take:
             yield take
     else:
         yield lambda sample: _show_plainly(out, sample)

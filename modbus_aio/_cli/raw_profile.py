@@ -1,6 +1,7 @@
 """A run of addresses as a profile, so that raw registers are polled like any other points."""
 
 import json
+import re
 import tempfile
 from pathlib import Path
 
@@ -20,7 +21,10 @@ def raw_profile(place: Place, addresses: int) -> mb.Profile:
     lines = ["format = 1", f'settings.table = "{place.table}"']
     if place.width != 2 and not place.holds_bits:
         ends = f"first = {place.address}, last = {place.address + addresses - 1}"
-        lines += ['settings.addressing = "value"', f'ranges.all = {{ {ends}, type = "bytes[{place.width}]" }}']
+        lines += [
+            'settings.addressing = "value"',
+            f'ranges.all = {{ {ends}, type = "bytes[{place.width}]" }}',
+        ]
     lines += [
         f"points.{place.number + at} = {{ address = {place.address + at}, {keys} }}"
         for at in range(0, addresses, step)
@@ -32,4 +36,5 @@ def raw_profile(place: Place, addresses: int) -> mb.Profile:
         try:
             return mb.load_profile(file)
         except mb.ProfileError as error:
-            raise ValueError(str(error).replace(str(file), f"{place.table} {place.number}")) from None
+            # The file and its lines mean nothing to the user.
+            raise ValueError(re.sub(rf"{re.escape(str(file))}[^:]*: ", "", str(error))) from None

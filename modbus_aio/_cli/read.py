@@ -1,5 +1,6 @@
 """`modbus-aio read`."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -61,13 +62,19 @@ def read(
     async def command(shell: Shell) -> None:
         if explore and (profile or type_name or order or scale != 1):
             raise ValueError("--explore shows every type and order, so it takes none, nor a scale or profile")
-        opening = mb.open_master(
-            url, timeout=timeout, retries=retries, delay=delay, quirks=quirks or (), on_frame=shell.tracer()
+        open_master = partial(
+            mb.open_master,
+            url,
+            timeout=timeout,
+            retries=retries,
+            delay=delay,
+            quirks=quirks or (),
+            on_frame=shell.tracer(),
         )
         if profile:
             refuse_with_profile(type_name=type_name, scale=scale, width=width)
             source = await ProfileSource.parse(profile, settings, order=order, numbering=numbering)
-            async with opening as master:
+            async with open_master() as master:
                 show(shell.out, format, await _points(await source.instrument(master.unit(unit)), words))
             return
         refuse_without_profile(settings)
@@ -79,7 +86,7 @@ def read(
         tell_of_unused_width(shell.out, place)
         if explore and place.holds_bits:
             raise ValueError("--explore is for holding and input registers")
-        async with opening as master:
+        async with open_master() as master:
             device = master.unit(unit, register_width=width)
             if explore:
                 data = await (_fetch(device, place, count) if count else _fetch_some(device, place))

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from decimal import Decimal
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -55,8 +56,8 @@ def write(
             raise ValueError("say which device to write to: either --unit N or --broadcast")
         if broadcast and (profile or width != 2):
             raise ValueError("--broadcast goes with neither --profile nor --width")
-        opening = mb.open_master(
-            url, timeout=timeout, delay=delay, quirks=quirks or (), on_frame=shell.tracer()
+        open_master = partial(
+            mb.open_master, url, timeout=timeout, delay=delay, quirks=quirks or (), on_frame=shell.tracer()
         )
         if profile:
             refuse_with_profile(type_name=type_name, scale=scale, width=width)
@@ -66,7 +67,7 @@ def write(
             if source.loaded:
                 # A slip is told even where the line cannot be opened.
                 _assignments(source.loaded, what)
-            async with opening as master:
+            async with open_master() as master:
                 instrument = await source.instrument(master.unit(unit or 0))
                 for name, value in _assignments(instrument.profile, what):
                     try:
@@ -83,7 +84,7 @@ def write(
         )
         tell_of_unused_width(shell.out, place)
         items = _items(place, values)
-        async with opening as master:
+        async with open_master() as master:
             device = master.broadcast if unit is None else master.unit(unit, register_width=width)
             kind = "coil" if place.holds_bits else "register"
             if multiple or len(items) > 1:

@@ -9,6 +9,9 @@ from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 
 import pyte
+from typer.testing import CliRunner
+
+from modbus_aio._cli.app import app
 
 from ..support.peers import running
 
@@ -39,13 +42,19 @@ async def finished(process, sent=None):
         process.send_signal(sent)
     out, err = await process.communicate()
     result = Result(process.returncode, (out or b"").decode(), (err or b"").decode())
-    assert "Traceback" not in result.err and "Exception ignored" not in result.err, result.err
+    assert not any(sign in result.err for sign in ("Traceback", "Exception ignored", "Warning: ")), result.err
     return result
 
 
 async def run(line, **options):
     async with started(line, **options) as process:
         return await finished(process)
+
+
+def run_here(line):
+    """In this process, which is quicker. It is for a command that ends by itself and meets no device."""
+    result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+    return Result(result.exit_code, result.stdout, result.stderr)
 
 
 async def next_line(stream):

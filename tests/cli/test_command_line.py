@@ -4,13 +4,12 @@ import shlex
 
 import pytest
 import typer
-from typer.testing import CliRunner
 
 from modbus_aio._cli import parsing
 from modbus_aio._cli.app import app
 from modbus_aio._cli.command_line import CheckedGroup
 
-from .command import run
+from .command import run_here
 
 ROOT = typer.main.get_command(app)
 OPTIONS = [
@@ -113,8 +112,8 @@ def test_a_mistake_gets_its_remedy(line, remedy, capsys):
 
 
 def test_help_is_no_unknown_option():
-    result = CliRunner().invoke(app, ["read", "-h"])
-    assert result.exit_code == 0 and "--explore" in result.output
+    result = run_here("read -h")
+    assert result.code == 0 and "--explore" in result.out
 
 
 @pytest.mark.parametrize(
@@ -148,11 +147,11 @@ def test_settings_that_agree_add_up():
         ("simulate tcp://:0 -p ldg --set velocity=1 --not-available velocity", 2, "velocity is set twice"),
         ("simulate tcp://:0 --set holding:0=1,2 --set holding:1=3", 2, "holding_registers 1 is set twice"),
         ("sniff rtu://x --unit 1", 2, "need --profile"),
-        ("read {url} coils 0 --width 4", 0, "--width has no effect"),
-        ("scan {url} -u 1 --exhaustive --delay 0.01", 0, "--exhaustive has no effect"),
+        ("read rtu://{folder}/missing coils 0 --width 4", 5, "--width has no effect"),
+        ("scan rtu://{folder}/missing --exhaustive", 5, "--exhaustive has no effect"),
         ("profile ldg --save {folder}/a.toml -f csv", 0, "--format has no effect"),
     ],
 )
-async def test_nothing_else_is_dropped_in_silence(url, tmp_path, line, code, said):
-    result = await run(line.format(url=url, folder=tmp_path))
+def test_nothing_else_is_dropped_in_silence(tmp_path, line, code, said):
+    result = run_here(line.format(folder=tmp_path))
     assert result.code == code and said in result.err

@@ -8,7 +8,7 @@ from modbus_aio.testing import VirtualLine
 from ..support.clock import until
 from ..support.terminal import Adapter
 from ..support.wire import rtu
-from .command import run
+from .command import run, run_here
 
 
 @pytest.mark.parametrize(
@@ -150,3 +150,12 @@ async def test_an_enum_can_be_replaced(url):
         f"""read {url} -u 2 -p ldg forward_total --setting 'enums={{total_units={{0="kg"}}}}'"""
     )
     assert result.rows[1] == ["forward_total", "0.0", "kg"]
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["read {} holding 0", "write {} holding 0 1 -u 1", "poll {} holding 0", "scan {}", "gateway tcp://:0 {}"],
+)
+def test_the_delay_reaches_the_master(line):
+    result = run_here(line.format("rtu://unopened") + " --delay -1")
+    assert result.code == 2 and "delay must be 0 or more" in result.err

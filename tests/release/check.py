@@ -12,6 +12,8 @@ import griffe
 RELEASE = "43536c2057aa0f33ff0dbe973e65a936c09a8291"
 HERE = Path(__file__).parent
 TODAY = next(folder for folder in HERE.resolve().parents if (folder / "pyproject.toml").exists())
+# Changes that were made on purpose. docs/upgrading.md lists each, with what undoes it.
+DELIBERATE = {"modbus-aio gateway(--timeout): the default was 1, and is 0.45"}
 
 
 class CannotCheck(Exception):
@@ -32,7 +34,8 @@ def breaks(old_tree, new_tree):
     """A line for each thing that worked with the old tree, and does not with the new."""
     old = _described(old_tree)
     new = _described(new_tree, wanted=list(old))
-    return sorted(map(_explained, griffe.find_breaking_changes(_as_module(old), _as_module(new))))
+    found = map(_explained, griffe.find_breaking_changes(_as_module(old), _as_module(new)))
+    return sorted(each for each in found if each not in DELIBERATE)
 
 
 def examples_run(release, tree):
