@@ -23,6 +23,7 @@ from ._errors import (
     QueueFull,
     ResponseTimeout,
 )
+from ._forwarding import Servable
 from ._link.observer import Counters, FrameEvent
 from ._master.events import LinkEvent
 from ._master.master import Master, open_master
@@ -96,6 +97,7 @@ __all__ = [
     "RequestInfo",
     "ResponseTimeout",
     "Sample",
+    "Servable",
     "Simulator",
     "Slave",
     "Sniffer",
