@@ -11,8 +11,9 @@ from .endings import Shell, run
 from .gateway_view import GatewayView
 from .live import can_redraw, is_in_background
 
-# Clients usually wait for a second, and a request may sit out a guard time or another's timeout first.
-_TIMEOUT = 0.45
+# Clients usually wait for a second, and a request to a dead unit sits out the last one's guard time first.
+_TIMEOUT = 0.6
+_GUARD = 0.3
 
 
 def gateway(
@@ -61,6 +62,7 @@ def gateway(
             mb.open_master(
                 line_url,
                 timeout=timeout,
+                guard=_GUARD if timeout == _TIMEOUT else None,
                 retries=retries,
                 delay=delay,
                 max_age=max_age,

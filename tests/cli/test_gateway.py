@@ -3,12 +3,12 @@
 import asyncio
 import os
 import signal
+from contextlib import nullcontext
 
 import pytest
-import typer
 
 import modbus_aio as mb
-from modbus_aio._cli.app import app
+from modbus_aio._cli.gateway import _GUARD, _TIMEOUT
 from modbus_aio._cli.traffic import Clients, LineLoad
 from modbus_aio.testing import VirtualLine
 
@@ -35,22 +35,24 @@ async def test_reads_are_shared_only_if_asked(option, requests):
         assert device.counters.frames_received == requests
 
 
+@pytest.mark.parametrize("sweep", [[9], [1, 9]])
 @on_virtual_clock
-async def test_with_the_default_timeout_a_client_hears_of_a_dead_unit_within_its_second():
-    options = typer.main.get_command(app).commands["gateway"].params
-    timeout = next(each.default for each in options if each.name == "timeout")
+async def test_with_the_defaults_a_client_hears_of_a_dead_unit_within_its_second(sweep):
     async with (
         VirtualLine(9600, paced=True) as line,
         VirtualLine(10**6) as network,
+        mb.open_slave(
+            "rtu://line?baud=9600", {1: filled_store()}, connect=line.node().connect, reply_delay=0.55
+        ),
         mb.open_master(
-            "rtu://line?baud=9600", connect=line.node().connect, timeout=timeout, retries=0
+            "rtu://line?baud=9600", connect=line.node().connect, timeout=_TIMEOUT, guard=_GUARD, retries=0
         ) as master,
-        mb.open_slave("tcp://net", {9: master.unit(9)}, connect=network.node().connect),
+        mb.open_slave("tcp://net", {n: master.unit(n) for n in sweep}, connect=network.node().connect),
         mb.open_master("tcp://net", connect=network.node().connect, retries=0, guard=0) as client,
     ):
-        for _ in range(10):
-            with pytest.raises(mb.GatewayTargetSilent):
-                await client.unit(9).read_holding_registers(0, 1)
+        for unit in sweep * 10:
+            with pytest.raises(mb.GatewayTargetSilent) if unit == 9 else nullcontext():
+                assert await client.unit(unit).read_holding_registers(5, 1) == [17005]
 
 
 async def test_the_live_view_fits_the_terminal_however_many_ask():

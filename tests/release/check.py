@@ -13,7 +13,7 @@ RELEASE = "43536c2057aa0f33ff0dbe973e65a936c09a8291"
 HERE = Path(__file__).parent
 TODAY = next(folder for folder in HERE.resolve().parents if (folder / "pyproject.toml").exists())
 # Changes that were made on purpose. docs/upgrading.md lists each, with what undoes it.
-DELIBERATE = {"modbus-aio gateway(--timeout): the default was 1, and is 0.45"}
+DELIBERATE = {"modbus-aio gateway(--timeout): the default was 1, and is 0.6"}
 
 
 class CannotCheck(Exception):

@@ -88,9 +88,9 @@ def test_a_changed_default_of_the_command_is_found(tmp_path):
 
 
 def test_a_deliberate_change_excuses_no_other_of_that_default(tmp_path):
-    released = changed_copy(tmp_path / "old", replacements={"_TIMEOUT = 0.45": "_TIMEOUT = 1.0"})
+    released = changed_copy(tmp_path / "old", replacements={"_TIMEOUT = 0.6": "_TIMEOUT = 1.0"})
     assert breaks(released, TODAY) == []
-    later = changed_copy(tmp_path / "new", replacements={"_TIMEOUT = 0.45": "_TIMEOUT = 0.2"})
+    later = changed_copy(tmp_path / "new", replacements={"_TIMEOUT = 0.6": "_TIMEOUT = 0.2"})
     assert breaks(released, later) == ["modbus-aio gateway(--timeout): the default was 1, and is 0.2"]
 
 
