@@ -111,7 +111,7 @@ def test_the_exports_are_kept_for_good():
         "open_slave", "Slave", "Handler", "DataStore", "RequestInfo", "current_request", "read_only",
         "Servable",
         "load_profile", "Profile", "Point", "ProfileError", "Instrument", "Reading", "poll", "Sample",
-        "Simulator", "Codec", "wire_address", "discover_sunspec",
+        "Simulator", "Codec", "wire_address", "discover_sunspec", "decode_exchange",
         "scan", "Found", "open_sniffer", "Sniffer", "Overheard",
         "open_site", "check_site", "Site", "SiteError",
         "ModbusError", "ResponseTimeout", "InvalidResponse", "LinkError", "QueueFull", "ExceptionResponse",
