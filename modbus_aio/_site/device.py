@@ -64,7 +64,7 @@ class PolledDevice:
         )
 
     async def run(self) -> NoReturn:
-        probe = self._prober.probe_now
+        probe = self._prober.probe_first
         while True:
             try:
                 await probe()

@@ -32,8 +32,8 @@ class Gaps:
         self._look_for_gap()
 
     def forget(self, device: Hashable) -> None:
-        self._due.pop(device, None)
-        self._look_for_gap()
+        if self._due.pop(device, None) is not None:
+            self._look_for_gap()
 
     @asynccontextmanager
     async def turn(self, timeout: float) -> AsyncIterator[float]:

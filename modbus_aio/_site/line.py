@@ -29,9 +29,15 @@ class Line:
     def __init__(self, settings: LineSettings, master: Master, devices: Iterable[DeviceSettings]) -> None:
         self._settings, self._master, self._devices = settings, master, list(devices)
         self.gaps = Gaps()
+        # One at a time, or the reads of those that have answered would queue behind all that do not.
+        self.first_contact = asyncio.Lock()
         self._outage = Outage(f"line {settings.name}")
         self._link_changed, self._why_down = asyncio.Event(), ""
         master.watch(self._note)
+
+    @property
+    def is_down(self) -> bool:
+        return bool(self._outage)
 
     @property
     def is_in_use(self) -> bool:
@@ -73,7 +79,7 @@ class Line:
             self._outage.end()
         elif len(self._devices) > 1 and not self._master.connected:
             self._outage.begin(f"{error.args[0]} (devices: {', '.join(each.name for each in self._devices)})")
-        return bool(self._outage)
+        return self.is_down
 
     def _note(self, event: LinkEvent) -> None:
         if event.unit is None:

@@ -45,7 +45,12 @@ class Prober:
         self._late_replies = self._unit.counters.late_replies
         self._down_since = self._had_whole_timeout = self._now()
 
-    async def probe_now(self) -> None:
+    async def probe_first(self) -> None:
+        """Nothing is known of the device yet, so it gets its whole timeout."""
+        async with self._line.first_contact:
+            if not self._line.is_down:
+                await self._probe(self._timeout)
+                return
         await self._probe(self._timeout)
 
     async def probe_later(self) -> None:

@@ -8,7 +8,7 @@ import pytest
 import modbus_aio as mb
 
 from ..support.clock import now, on_virtual_clock
-from .rig import Tank, tanks, told
+from .rig import START, Tank, tanks, told
 
 TIME = r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d[+-]\d\d:\d\d"
 
@@ -38,7 +38,8 @@ async def test_a_device_is_logged_once_when_it_goes_and_once_when_it_returns(sit
 @on_virtual_clock
 async def test_dead_units_cost_their_neighbour_nothing(site_of, interval, dead):
     async with site_of(tanks(1, *dead, keys=f"interval = {interval}")) as rig:
-        await asyncio.sleep(began := 2 + len(dead))
+        await asyncio.sleep(began := 3 + len(dead))
+        assert rig.samples["tank1"][0].wall - START < 5
         rig.samples.clear()
         await asyncio.sleep(100 - began)
         unit = rig.device("tank2")._instrument.unit
@@ -148,4 +149,5 @@ async def test_many_devices_that_return_together_are_found_together(site_of, los
         began = now()
         while not all(each.online for each in rig.site.health.values()):
             await asyncio.sleep(0.5)
-        assert now() - began < 12
+        # The master asks the units that have been silent one timeout apart at the most.
+        assert now() - began < (25 if loses_power else 8)
