@@ -2,15 +2,16 @@
 
 import asyncio
 from collections import Counter
+from contextlib import suppress
 from datetime import UTC, datetime
 
 from rich.console import Console, Group
-from rich.live import Live
 from rich.text import Text
 
 import modbus_aio as mb
 
 from .._text import printable
+from .live import live_view
 from .output import Output
 
 _SECONDS_BETWEEN_DRAWINGS = 0.5
@@ -23,15 +24,12 @@ _HEADINGS = ("device", "line", "unit", "state", "for", "samples", "skipped", "er
 
 
 async def show_health(out: Output, site: mb.Site, title: str, *, until: asyncio.Future[None]) -> None:
-    with Live(console=out.data, auto_refresh=False, redirect_stdout=False, redirect_stderr=False) as live:
-        out.live = out.data
-        try:
-            while not until.done():
-                live.update(_view(site, title, out.data), refresh=True)
-                await out.drain()
-                await asyncio.wait([until], timeout=_SECONDS_BETWEEN_DRAWINGS)
-        finally:
-            out.live = None
+    """Returns early if the terminal has gone, which must not end the site."""
+    with suppress(OSError), live_view(out) as draw:
+        while not until.done():
+            draw(_view(site, title, out.data))
+            await out.drain()
+            await asyncio.wait([until], timeout=_SECONDS_BETWEEN_DRAWINGS)
 
 
 def _view(site: mb.Site, title: str, console: Console) -> Group:

@@ -17,6 +17,7 @@ from . import endings, options
 from .demo_site import demo_site
 from .endings import USAGE, Failure, Shell
 from .health_view import show_health
+from .live import can_redraw, is_in_background
 from .output import Output
 
 # All devices are read at the same moment. If that set the garbage collector off, it would go through their
@@ -75,7 +76,7 @@ async def _serve(file: Path, out: Output) -> None:
         gc.set_threshold(gc.get_threshold()[0] + _OBJECTS_PER_SAMPLE * count)
         devices = f"{count} device{'s' * (count != 1)}"
         title = f"polling {devices} to {' and '.join(site.outputs) or 'standard output'}"
-        if out.data.is_terminal and not out.data.is_dumb_terminal:
+        if can_redraw(out) and not is_in_background(out):
             await show_health(out, site, title, until=broken)
         else:
             out.say(title)
