@@ -10,10 +10,9 @@ from types import MappingProxyType
 from typing import Any, Self
 
 from .._pdu.function import Table
-from .._values.bounds import UNBOUNDED
 from .._values.model import Kind
 from .._values.scaling import plain
-from .._values.steps import stepped_limits
+from .._values.steps import stepless_limits, stepped_limits
 from .layout import Layout
 from .model import PointModel, ProfileModel
 from .saving import profile_text
@@ -87,7 +86,7 @@ class Point:
         """
         if not (self.writable and self.kind == "number" and (storage := self._model.storage)):
             return None
-        low, high = stepped_limits(storage.codec) if self.step else storage.codec.limits or UNBOUNDED
+        low, high = stepped_limits(storage.codec) if self.step else stepless_limits(storage.codec)
         return low, high
 
     @property

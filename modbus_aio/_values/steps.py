@@ -1,4 +1,4 @@
-"""The ends of what an integer with a scale can be set to."""
+"""The ends of what a number can be set to."""
 
 import math
 from fractions import Fraction
@@ -7,6 +7,15 @@ from .bounds import UNBOUNDED, Bounds
 from .model import CodecModel
 from .scaling import plain
 from .whole_number import WholeNumber
+
+
+def stepless_limits(codec: CodecModel) -> Bounds:
+    """For a float, or an integer times an unknown power of ten, which changes any size but no sign."""
+    low, high = codec.limits or UNBOUNDED
+    if isinstance(codec.type, WholeNumber):
+        ends = [codec.scaling.apply(codec.type.allowed[at]) for at in (0, -1)]
+        low, high = low if min(ends) < 0 else max(low, 0), high if max(ends) > 0 else min(high, 0)
+    return Bounds(low, high)
 
 
 def stepped_limits(codec: CodecModel) -> Bounds:

@@ -18,6 +18,7 @@ __all__ = ["load", "toml"]
         ('type = "uint16", access = "r"', "number", None, None),
         ('type = "float32", min = 0', "number", (0, inf), None),
         ('type = "int16", exponent_from = "e"', "number", (-inf, inf), None),
+        ('type = "uint16", exponent_from = "e"', "number", (0, inf), None),
         ('type = "uint16", bit = 3', "bool", None, None),
         ('type = "bool", enum = { 0 = "shut", 1 = "open" }', "label", None, None),
         ('type = "uint16", flags = { 0 = "low" }', "flags", None, None),
