@@ -48,6 +48,7 @@ class HangUps:
         self._bans: dict[str, tuple[int, float]] = {}
         # By topic: the size of the largest message that the broker has taken.
         self._taken: dict[str, int] = {}
+        self._takes_others = False
 
     def suspects(self, message: Outline) -> bool:
         return message.topic in self._suspects
@@ -57,11 +58,13 @@ class HangUps:
             return None
         if message.size < ban[0] or asyncio.get_running_loop().time() > ban[1]:
             return None
-        too_large = 0 < self._taken.get(message.topic, 0) < ban[0]
+        # Nothing is given up on the word of a broker that hangs up at everything.
+        too_large = self._takes_others and 0 < self._taken.get(message.topic, 0) < ban[0]
         return Refusal("it hangs up on such a message", final=too_large)
 
     def taken(self, message: Outline) -> None:
         topic, size = message
+        self._takes_others = True
         if size > self._taken.get(topic, 0) and len(self._taken) < _MOST_TOPICS:
             self._taken[topic] = size
         if topic in self._suspects:
@@ -69,6 +72,7 @@ class HangUps:
             del self._strikes[topic]
 
     def hung_up(self, unanswered: Sequence[Outline]) -> None:
+        self._takes_others = False
         if len(unanswered) == 1 and self.suspects(message := unanswered[0]):
             self._strikes[message.topic] += 1
             if self._strikes[message.topic] >= _STRIKES:

@@ -271,3 +271,17 @@ async def test_a_broker_that_keeps_hanging_up_floods_no_log(caplog):
     with outage.connected():
         await asyncio.sleep(20)
     assert warnings_in(caplog)[6:] == ["the broker at [::1]:1 is connected again"]
+
+
+@on_virtual_clock
+async def test_no_sample_is_given_up_while_the_broker_hangs_up_at_everything():
+    hang_ups, large = refusals.HangUps(), refusals.Outline(SAMPLES, 2000)
+    hang_ups.taken(refusals.Outline(SAMPLES, 100))
+    for _ in range(4):
+        assert not hang_ups.refusal(large)
+        hang_ups.hung_up([large])
+    assert not hang_ups.refusal(large).final
+    hang_ups.taken(refusals.Outline("plant/status", 20))
+    assert hang_ups.refusal(large).final
+    await asyncio.sleep(121)
+    assert not hang_ups.refusal(large)
