@@ -6,11 +6,9 @@ from functools import lru_cache
 from typing import Any
 
 from .._errors import ModbusError
-from .._pdu.bits import WriteCoil, WriteCoils
-from .._pdu.catalogue import Catalogue
+from .._pdu.catalogue import Catalogue, values_written
 from .._pdu.fields import pack_registers
 from .._pdu.reads import Read
-from .._pdu.registers import ReadWriteRegisters, WriteRegister, WriteRegisters
 from .._pdu.request import Request, parse_reply
 from .._profiles.layout import Layout, Span
 from .._profiles.model import PointModel, ProfileModel
@@ -31,7 +29,7 @@ def decode_exchange(profile: Profile, request: bytes, reply: bytes | None = None
     if not asked:
         return {}
     table, reads, writes = asked.reach()
-    items, addresses = (_written(asked), writes) if reply is None else (_read(asked, reply), reads)
+    items, addresses = (values_written(asked), writes) if reply is None else (_read(asked, reply), reads)
     if not (table and items):
         return {}
     span = Span(table, addresses.start, addresses.stop, model.layout.width_of(table, addresses.start))
@@ -44,12 +42,6 @@ def decode_exchange(profile: Profile, request: bytes, reply: bytes | None = None
 @lru_cache(maxsize=256)
 def _catalogue(layout: Layout) -> Catalogue:
     return Catalogue.including().with_width(layout.width_of)
-
-
-def _written(request: Request[Any]) -> Sequence[int]:
-    if isinstance(request, WriteCoil | WriteRegister):
-        return [request.value]
-    return request.values if isinstance(request, WriteCoils | WriteRegisters | ReadWriteRegisters) else ()
 
 
 def _read(request: Request[Any], reply: bytes) -> Sequence[int]:

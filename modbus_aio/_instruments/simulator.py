@@ -6,13 +6,10 @@ from types import MethodType
 from typing import Any
 
 from .._arguments import check_plain_callable
-from .._pdu.bits import WriteCoil, WriteCoils
+from .._pdu.catalogue import values_written
 from .._pdu.registers import (
     MaskWriteRegister,
     ReadFifoQueue,
-    ReadWriteRegisters,
-    WriteRegister,
-    WriteRegisters,
 )
 from .._pdu.request import Request
 from .._profiles.profile import Profile, model_of
@@ -123,13 +120,9 @@ class Simulator(PointMapping, DataStore):
         return super()._carry_out(request)
 
     def _values_in(self, request: Request[Any]) -> Sequence[int]:
-        if isinstance(request, WriteCoil | WriteRegister):
-            return [request.value]
-        if isinstance(request, WriteCoils | WriteRegisters | ReadWriteRegisters):
-            return request.values
         if isinstance(request, MaskWriteRegister) and request.address in self.holding_registers:
             return [masked(self.holding_registers[request.address], *request.masks)]
-        return []
+        return values_written(request)
 
     def _vet_write(self, table: str, address: int, values: list[Any]) -> None:
         super()._vet_write(table, address, values)

@@ -1,6 +1,6 @@
 """The functions that one master or slave knows. A new standard function is listed here."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
@@ -57,6 +57,13 @@ _CONFIRMED_BY_COPY = frozenset(
 def may_be_confirmed_by_copy(pdu: bytes) -> bool:
     """Whether its function, well-formed or not, is one that a device may answer with the very same PDU."""
     return pdu[0] in _CONFIRMED_BY_COPY or (pdu[0] not in STANDARD_CODES and pdu[0] < EXCEPTION_FLAG)
+
+
+def values_written(request: Request[Any]) -> Sequence[int]:
+    """The whole values that it carries for a table. Function 22 has none, only masks."""
+    if isinstance(request, WriteCoil | WriteRegister):
+        return [request.value]
+    return request.values if isinstance(request, WriteCoils | WriteRegisters | ReadWriteRegisters) else ()
 
 
 class Catalogue(dict[int, type[Request[Any]]]):
