@@ -10,24 +10,28 @@ _WITHOUT_AWAIT = "For a master in code without `await`, use modbus_aio.blocking.
 _AWAIT_IT = f"Put `await` before the call that opens it, or use `async with`. {_WITHOUT_AWAIT}"
 
 
-def other_loop_error(what: str, own: asyncio.AbstractEventLoop) -> RuntimeError:
+def other_loop_error(own: asyncio.AbstractEventLoop) -> RuntimeError:
     if own.is_closed():
         where = "that has ended, as each asyncio.run() ends its own. Open and use it in one asyncio.run()"
     else:
         where = "other than this one. Open and use it in one loop, or call asyncio.run_coroutine_threadsafe()"
-    return RuntimeError(f"the {what} was opened in an event loop {where}. {_WITHOUT_AWAIT}")
+    return RuntimeError(f"the master was opened in an event loop {where}. {_WITHOUT_AWAIT}")
+
+
+class _PlainWith(TypeError, AttributeError):
+    """A `with` statement raises the one, and `hasattr` expects the other."""
 
 
 class _OnlyAsyncWith:
-    # Type checkers must go on refusing a plain `with`.
+    # To type checkers, and to code that tells the two kinds of context manager apart, there is no such thing.
     if not TYPE_CHECKING:
 
+        @property
         def __enter__(self):
             self._excuse()
-            raise TypeError(f"a plain `with` cannot open or close this: write `async with`. {_WITHOUT_AWAIT}")
-
-        def __exit__(self, *_):
-            """Python looks for this before it calls `__enter__`."""
+            raise _PlainWith(
+                f"a plain `with` cannot open or close this: write `async with`. {_WITHOUT_AWAIT}"
+            )
 
     def _excuse(self) -> None:
         """The mistake has been reported."""
@@ -37,7 +41,6 @@ class Closable(_OnlyAsyncWith, ABC):
     """Closes once, however many tasks ask, and all the way even if they are cancelled."""
 
     _closing: asyncio.Task[None] | None = None
-    _opened_in: asyncio.AbstractEventLoop | None = None
 
     @abstractmethod
     def _begin_closing(self) -> Coroutine[Any, Any, None]:
@@ -46,8 +49,6 @@ class Closable(_OnlyAsyncWith, ABC):
     async def close(self) -> None:
         """Closes, and returns when no task, timer, thread or descriptor is left. It may be called again."""
         if not self._closing:
-            if self._opened_in and self._opened_in is not asyncio.get_running_loop():
-                raise other_loop_error(type(self).__name__.lower(), self._opened_in)
             self._closing = asyncio.create_task(self._begin_closing())
         await asyncio.shield(self._closing)
 
@@ -109,9 +110,7 @@ class Opening(_OnlyAsyncWith, Coroutine[Any, Any, Opened], Generic[Opened]):
 
     async def _open(self) -> Opened:
         self._excuse()
-        opened = await self._start()
-        opened._opened_in = asyncio.get_running_loop()
-        return opened
+        return await self._start()
 
     def _excuse(self) -> None:
         self._is_forgotten = False

@@ -38,7 +38,11 @@ def gateway(
     broadcast: Annotated[bool, typer.Option("--broadcast", help="Pass writes for unit 0 on to all.")] = False,
     max_age: Annotated[
         float | None,
-        typer.Option(metavar="SECONDS", help="Answer identical reads from one reply, up to this old."),
+        typer.Option(
+            metavar="SECONDS",
+            help="Answer identical reads from one reply, up to this old. "
+            "Only 0 is safe for clients that combine several requests.",
+        ),
     ] = None,
     timeout: options.Timeout = _TIMEOUT,
     retries: options.Retries = 0,

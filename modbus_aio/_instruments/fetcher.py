@@ -91,10 +91,10 @@ class Fetcher:
         except REFUSALS as refusal:
             if request.is_one_value:
                 planner.refused_alone(request)
-                replies.append(Reply(request, _refusal_of(request.span, refusal), datetime.now(UTC)))
+                replies.append(Reply(request, _refusal_of(request.span, refusal, unit), datetime.now(UTC)))
                 return 1
         except IllegalFunction as refusal:
-            raise _refusal_of(request.span, refusal) from None
+            raise _refusal_of(request.span, refusal, unit) from None
         else:
             planner.answered(request)
             replies.append(Reply(request, data, time))
@@ -109,17 +109,22 @@ class Fetcher:
         return missing
 
 
-def advice_for_a_profile(refusal: ExceptionResponse) -> str:
-    """A unit's only note is its advice on a manual's number. With a profile, the remedy is a setting."""
-    return "if the profile has a manual's numbers, set numbering to 40001" if refusal.args[1] else ""
+def advice_for_a_profile(refusal: ExceptionResponse, unit: Unit) -> str:
+    """A unit's only note is its advice on a manual's number. With a profile, the remedy is a setting.
+
+    A unit that has given values, as one with SunSpec does at 40000, has shown that the numbering is right.
+    """
+    if not refusal.args[1] or (counters := unit.counters).replies > counters.exceptions:
+        return ""
+    return "if the profile has a manual's numbers, set numbering to 40001"
 
 
-def _refusal_of(span: Span, refusal: ExceptionResponse) -> ModbusError:
+def _refusal_of(span: Span, refusal: ExceptionResponse, unit: Unit) -> ModbusError:
     error = own_copy(refusal)
-    if advice := advice_for_a_profile(refusal):
+    if advice := advice_for_a_profile(refusal, unit):
         error.args = refusal.code, f"it refuses {span} ({advice})"
-    elif isinstance(refusal, REFUSALS):
-        error.args = refusal.code, f"it refuses {span}"
+    else:
+        error.args = refusal.code, f"it refuses {span}" if isinstance(refusal, REFUSALS) else ""
     return error
 
 

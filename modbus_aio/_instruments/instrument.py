@@ -71,7 +71,7 @@ class Instrument:
         try:
             await self._writer.write(name, value)
         except ExceptionResponse as refusal:
-            refusal.args = refusal.code, advice_for_a_profile(refusal)
+            refusal.args = refusal.code, advice_for_a_profile(refusal, self._unit)
             raise
 
     async def _read_once(

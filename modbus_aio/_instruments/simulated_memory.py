@@ -5,8 +5,7 @@ from typing import Any
 
 from .._errors import IllegalDataAddress, IllegalDataValue
 from .._pdu.fields import pack_registers, unpack_registers
-from .._pdu.function import Table
-from .._profiles.addresses import BIT_TABLES
+from .._pdu.function import BIT_TABLES, Table
 from .._profiles.layout import Span
 from .._profiles.model import ProfileModel
 from .._slave.store.table import SparseTable

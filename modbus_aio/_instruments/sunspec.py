@@ -43,6 +43,8 @@ async def discover_sunspec(unit: Unit, /, **settings: Any) -> Profile:
     refuse_blocking(unit, "use blocking.discover_sunspec(unit)")
     if not isinstance(unit, Unit):
         raise TypeError(f"discover_sunspec needs a master's unit, as in master.unit(1), not {unit!r}")
+    if moving := sorted(settings.keys() & {"numbering", "address_offset"}):
+        raise ValueError(f"{moving[0]} does not apply to SunSpec, where the device tells its own addresses")
     await in_thread(definitions_folder)
     chain = _Chain(unit._with_width(STANDARD_WIDTH))
     models, broken = await chain.walk()

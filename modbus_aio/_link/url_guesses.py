@@ -86,7 +86,7 @@ def guess_url(given: object) -> Guess:
         place = place.strip("/")
         if with_unit := re.fullmatch(r"(.+)/(\d+)", place):
             place, elsewhere = with_unit[1], [_instead_of("unit", with_unit[2]), *elsewhere]
-        is_host = re.fullmatch(r"[\w.:%\[\]-]+", place) and "2217" not in scheme
+        is_host = re.fullmatch(r"[\w.:%\[\]-]+", place) and not place.isdigit() and "2217" not in scheme
         url = f"{_network_scheme(scheme, place)}://{_bracketed(place)}{port}" if is_host else ""
     return Guess(f"{url}?{'&'.join(options)}" if url and options else url, elsewhere)
 
@@ -121,6 +121,8 @@ def _instead_of(name: str, value: str) -> str:
 
 
 def _as_python(value: str) -> str:
+    if milliseconds := re.fullmatch(r"(\d+)ms", value):
+        return f"{int(milliseconds[1]) / 1000:g}"
     if number := re.fullmatch(r"0*(\d+(?:\.\d+)?|(?<=0)x[0-9a-f]+)s?", value):
         return value if "x" in value else number[1]
     if value.lower() in ("true", "false"):

@@ -25,7 +25,7 @@ from .._pdu.function import Result
 from .._pdu.request import Request
 from .._quirks import LOCK_STEP, LOOSE_LENGTH, ZERO_TRANSACTION_ID
 from . import messages
-from .events import Watchers
+from .events import Probation, Watchers
 from .expectations import ReplyExpectations
 from .ledger import Ledger
 from .queue import FairQueue
@@ -66,6 +66,7 @@ class Dispatcher(Role):
         self._queue = queue = FairQueue(max_queue)
         self.watchers, self._sharing = Watchers(), Sharing(queue, observer, self._clock)
         self._ledger = ledger = Ledger(endpoint, observer, self.watchers, queue, self._clock, max_in_flight)
+        self._probation = Probation(self.watchers, is_udp=endpoint.medium == "udp")
         self._waiting, self._in_flight = queue.waiting, ledger.in_flight
         self._scheduler = Scheduler(queue, ledger)
         self._expectations = ReplyExpectations(ledger, catalogue)
@@ -102,6 +103,7 @@ class Dispatcher(Role):
             self._least_silence, self._sends_at_once = _LOCK_STEP_SILENCE, False
 
     def close(self) -> None:
+        self._refuse_other_loop()
         if self.link and self._in_flight and self.endpoint.medium == "tcp":
             reset_on_closing(self.link.socket)
         self._closed, self.link = True, None
@@ -115,7 +117,7 @@ class Dispatcher(Role):
         self, target: Target, request: Request[Result], client: Hashable = None
     ) -> asyncio.Future[Result]:
         if asyncio.get_running_loop() is not self._loop:
-            raise other_loop_error("master", self._loop)
+            self._refuse_other_loop()
         if target.max_age is not None and is_shareable(request) and not self._closed:
             share = self._sharing.read(target, request, client, target.max_age)
             self._send_waiting()
@@ -141,8 +143,7 @@ class Dispatcher(Role):
         return transaction.future
 
     def reconnect(self) -> asyncio.Future[None]:
-        if asyncio.get_running_loop() is not self._loop:
-            raise other_loop_error("master", self._loop)
+        self._refuse_other_loop()
         if self._closed:
             raise LinkError("the master is closed")
         reopened, self._is_outgoing = self._reconnection.ask(), self.link is not None
@@ -150,6 +151,10 @@ class Dispatcher(Role):
         self.connector.hurry()
         self._send_waiting()
         return reopened
+
+    def _refuse_other_loop(self) -> None:
+        if asyncio.get_running_loop() is not self._loop:
+            raise LinkError("the master is closed") if self._closed else other_loop_error(self._loop)
 
     def _send_waiting(self) -> None:
         if self._is_outgoing and self.link:
@@ -230,6 +235,8 @@ class Dispatcher(Role):
 
     def frame_received(self, frame: Frame) -> None:
         ledger = self._ledger
+        if self._probation.is_on:
+            self._probation.passed()
         if self._sharing.shelves:
             self._sharing.hear(frame)
         ledger.hear(frame)
@@ -259,6 +266,9 @@ class Dispatcher(Role):
         link, is_deaf = self.link, False
         if not link:
             return
+        if now >= self._probation.ends_at:
+            self._probation.passed()
+        link.wake_by(self._probation.ends_at)
         for transaction in list(self._in_flight.values()):
             due = self._due(link, transaction, now)
             if now < due:
@@ -288,7 +298,9 @@ class Dispatcher(Role):
         self._ledger.mismatch = self.link.mismatch if self.link else ""
         self._opened_for_waiters = bool(self._waiting)
         self._single_use.opened()
-        self.watchers.link_up()
+        self._probation.opened(self._opened_at)
+        if self.link:
+            self.link.wake_by(self._probation.ends_at)
         self._reconnection.end()
         self._send_waiting()
 
@@ -309,6 +321,7 @@ class Dispatcher(Role):
         is_routine = (answered and self._single_use.is_learnt) or not (error or in_flight)
         was_outgoing, self._is_outgoing = self._is_outgoing, False
         logger.log(logging.INFO if is_routine or was_outgoing else logging.WARNING, "%s", message)
+        self._probation.lost(now - self._opened_at, answered=answered, by_us=is_renewal)
         if was_outgoing or not (answered and self._single_use.is_learnt):
             self.watchers.link_down(message)
         # A loss costs every waiter a retry, unless the link was idle or we closed it ourselves to mend it.

@@ -4,12 +4,16 @@ import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from math import inf
 from typing import Literal
 
 from .._arguments import check_plain_callable
 from .._log import logger
 
 Kind = Literal["link_up", "link_down", "unit_silent", "unit_answering"]
+
+_FALSE_STARTS = 2
+_LASTING = 1.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -43,12 +47,17 @@ class Watchers:
     def __init__(self) -> None:
         self._loop = asyncio.get_running_loop()
         self._callbacks: dict[object, Watcher] = {}
-        self._is_up: bool | None = None
-        self.silent: set[int] = set()
+        # The latest event about the link, and the events of the units that are silent.
+        self._link: LinkEvent | None = None
+        self.silent: dict[int, LinkEvent] = {}
 
     def add(self, callback: Watcher) -> Callable[[], None]:
         check_plain_callable("the callback", callback, optional=False)
         self._callbacks[key := object()] = callback
+        # The master may have met a fault before its program could begin to watch.
+        for event in (self._link, *self.silent.values()):
+            if event and event.kind != "link_up":
+                self._loop.call_soon(self._call, key, event)
 
         def stop() -> None:
             self._callbacks.pop(key, None)
@@ -57,32 +66,31 @@ class Watchers:
 
     def clear(self) -> None:
         self._callbacks.clear()
+        self._link, self.silent = None, {}
 
     def link_up(self) -> None:
-        if not self._is_up:
-            self._is_up = True
-            self._tell("link_up")
+        if not self._link or self._link.kind != "link_up":
+            self._link = self._tell("link_up")
 
     def link_down(self, cause: str) -> None:
-        if self._is_up is not False:
-            self._is_up = False
-            self._tell("link_down", cause=cause)
+        if not self._link or self._link.kind != "link_down":
+            self._link = self._tell("link_down", cause=cause)
 
     def unit_silent(self, unit: int, cause: str) -> None:
         if unit not in self.silent:
-            self.silent.add(unit)
-            self._tell("unit_silent", unit, cause)
+            self.silent[unit] = self._tell("unit_silent", unit, cause)
 
     def unit_answering(self, unit: int) -> None:
         if unit in self.silent:
-            self.silent.remove(unit)
+            del self.silent[unit]
             self._tell("unit_answering", unit)
 
-    def _tell(self, kind: Kind, unit: int | None = None, cause: str = "") -> None:
+    def _tell(self, kind: Kind, unit: int | None = None, cause: str = "") -> LinkEvent:
         event = LinkEvent(kind=kind, unit=unit, cause=cause, time=datetime.now(UTC))
         for key in list(self._callbacks):
             # Not at once: the ledger is in the middle of a change, and a callback may use the master.
             self._loop.call_soon(self._call, key, event)
+        return event
 
     def _call(self, key: object, event: LinkEvent) -> None:
         if (callback := self._callbacks.get(key)) is not None:
@@ -90,3 +98,32 @@ class Watchers:
                 callback(event)
             except Exception:
                 logger.exception("a callback of watch() failed")
+
+
+class Probation:
+    """A link that opens only to be lost again is not up until a frame is heard on it, or it has lasted.
+
+    A UDP socket always opens and lasts, so after a loss only a frame will do.
+    """
+
+    def __init__(self, watchers: Watchers, *, is_udp: bool) -> None:
+        self._watchers, self._is_udp = watchers, is_udp
+        self._false_starts = 0
+        self.is_on, self.ends_at = False, inf
+
+    def opened(self, now: float) -> None:
+        self.is_on = self._false_starts >= (1 if self._is_udp else _FALSE_STARTS)
+        if not self.is_on:
+            self._watchers.link_up()
+        elif not self._is_udp:
+            self.ends_at = now + _LASTING
+
+    def passed(self) -> None:
+        self._false_starts, self.is_on, self.ends_at = 0, False, inf
+        self._watchers.link_up()
+
+    def lost(self, lasted: float, *, answered: bool, by_us: bool) -> None:
+        self.is_on, self.ends_at = False, inf
+        if not by_us:
+            was_sound = not self._is_udp and (answered or lasted >= _LASTING)
+            self._false_starts = 0 if was_sound else self._false_starts + 1

@@ -33,15 +33,18 @@ _MAX_KEPT = 256  # replies for each unit
 class Share(asyncio.Future[Any]):
     """One caller's part in a read."""
 
-    # How long before the call the reply had come.
-    age = 0.0
+    def __init__(self, request: Request[Any], client: Hashable) -> None:
+        super().__init__()
+        self.request, self.client = request, client
+        # How long before the call the reply had come.
+        self.age = 0.0
 
-    def fill(self, request: Request[Any], reply: bytes) -> None:
+    def fill(self, reply: bytes) -> None:
         """Each caller decodes for itself, so none can change another's list."""
         if self.done():
             return
         try:
-            self.set_result(parse_reply(request, reply))
+            self.set_result(parse_reply(self.request, reply))
         except Exception as error:
             self.set_exception(error)
 
@@ -51,9 +54,10 @@ class SharedRead(Transaction):
 
     __slots__ = ("_first_sent_at", "reply", "shares")
 
-    def __init__(self, target: Target, request: Request[Any], client: Hashable) -> None:
-        super().__init__(target, request, asyncio.Future(), client)
-        self.shares: dict[Share, Request[Any]] = {}
+    def __init__(self, target: Target, first: Share) -> None:
+        super().__init__(target, first.request, asyncio.Future(), first.client)
+        # In the order in which they came.
+        self.shares: dict[Share, None] = {}
         self._first_sent_at = self.sent_at = inf
         self.reply = b""
 
@@ -75,13 +79,12 @@ class SharedRead(Transaction):
         if not self.future.cancelled():
             self.reply = pdu
 
-    def new_share(self, request: Request[Any]) -> Share:
-        share = Share()
-        self.shares[share] = request
-        share.add_done_callback(self._leave)
-        return share
+    def admit(self, share: Share) -> None:
+        self.shares[share] = None
+        share.add_done_callback(self.release)
 
-    def _leave(self, share: Share) -> None:
+    def release(self, share: Share) -> None:
+        share.remove_done_callback(self.release)
         del self.shares[share]
         if not self.shares:
             self.future.cancel()
@@ -126,26 +129,24 @@ class Sharing:
     def read(self, target: Target, request: Request[Any], client: Hashable, max_age: float) -> Share:
         """Takes a kept reply, or joins a read, or else adds a new one to the queue."""
         shelf, pdu, now = self.shelves[target.unit], request.encode(), self._clock()
+        share = Share(request, client)
         # Only a read in the client's own lane is sure to stay behind the client's write.
         is_writing = any(_may_be_one_device(target.unit, each) for each in self._writes.get(client, ()))
         kept = None if is_writing else shelf.kept.get(pdu)
         if kept and _is_fresh(kept.sent_at, max_age, now) and request.accepts(kept.reply):
             self._counters[target.unit].shared_reads += 1
-            share = Share()
             share.age = now - kept.heard_at
             # Not at once, or a task that reads in a loop would never let another run.
-            share.get_loop().call_soon(share.fill, request, kept.reply)
+            share.get_loop().call_soon(share.fill, kept.reply)
             return share
         # With other settings, a caller would wait longer or give up sooner than it has asked to.
         kind = pdu, request.reply_start(), target, (client,) if is_writing else ()
         read = shelf.pending.get(kind)
         if read and not read.has_failed and _is_fresh(read.first_sent_at, max_age, now):
             self._queue.lend_turn(read, client)
-            return read.new_share(request)
-        shelf.pending[kind] = read = SharedRead(target, request, client)
-        read.future.add_done_callback(partial(self._read_over, read, kind))
-        share = read.new_share(request)
-        self._queue.add(read)
+            read.admit(share)
+        else:
+            shelf.pending[kind] = self._add_read(target, [share], kind)
         return share
 
     def write(self, write: Transaction) -> None:
@@ -156,6 +157,8 @@ class Sharing:
         for shelf in self._shelves_of(unit):
             shelf.kept.clear()
             shelf.pending.clear()
+        if self.shelves:
+            self._keep_reads_ahead_of(write)
 
     def hear(self, frame: Frame) -> None:
         """A write that was cancelled or timed out may be carried out, and confirmed, long after."""
@@ -165,6 +168,26 @@ class Sharing:
     def forget_replies(self) -> None:
         for shelf in self.shelves.values():
             shelf.kept.clear()
+
+    def _add_read(self, target: Target, shares: list[Share], kind: Hashable = None) -> SharedRead:
+        read = SharedRead(target, shares[0])
+        read.future.add_done_callback(partial(self._read_over, read, kind))
+        for share in shares:
+            read.admit(share)
+        self._queue.add(read)
+        return read
+
+    def _keep_reads_ahead_of(self, write: Transaction) -> None:
+        """The writer's earlier reads leave other clients' lanes, where the write could overtake them."""
+        for read in list(self._queue.waiting):
+            if not isinstance(read, SharedRead) or read.client == write.client:
+                continue
+            if _may_be_one_device(read.target.unit, write.target.unit):
+                own = [each for each in read.shares if each.client == write.client and not each.done()]
+                for share in own:
+                    read.release(share)
+                if own:
+                    self._add_read(read.target, own)
 
     def _write_over(self, unit: int, client: Hashable, _: object) -> None:
         self._writes[client] -= Counter([unit])
@@ -189,13 +212,13 @@ class Sharing:
         if future.cancelled():
             return
         error = future.exception()
-        waiting = {share: request for share, request in read.shares.items() if not share.done()}
+        waiting = [share for share in read.shares if not share.done()]
         self._counters[read.target.unit].shared_reads += max(len(waiting) - 1, 0)
-        for share, request in waiting.items():
+        for share in waiting:
             if error:
                 share.set_exception(own_copy(error) if isinstance(error, ModbusError) else error)
             else:
-                share.fill(request, read.reply)
+                share.fill(read.reply)
 
     def _keep(self, kept: dict[bytes, _Kept], read: SharedRead) -> None:
         kept.pop(read.pdu, None)

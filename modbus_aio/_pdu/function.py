@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 
 ADDRESSES = 0x10000
 MAX_PDU = 253
+BIT_TABLES = ("coils", "discrete_inputs")
 EXCEPTION_FLAG = 0x80
 
 Result = TypeVar("Result")

@@ -9,6 +9,8 @@ import struct
 from contextlib import suppress
 from typing import Any
 
+from .function import ADDRESSES
+
 _MOST_DECIMALS = 4
 _STARTS_SHOWN = 3
 
@@ -18,7 +20,7 @@ def splitting_advice(address: Any, count: Any, most: int) -> str:
         first, total = operator.index(address), operator.index(count)
     except TypeError:
         return ""
-    if total <= most:
+    if total <= most or first + total > ADDRESSES:
         return ""
     starts = [str(start) for start in range(first, first + total, most)[: _STARTS_SHOWN + 1]]
     if len(starts) > _STARTS_SHOWN:

@@ -13,7 +13,7 @@ from .._errors import (
     IllegalFunction,
     InvalidResponse,
 )
-from .function import EXCEPTION_FLAG, AddressError, Function, Result, Table
+from .function import BIT_TABLES, EXCEPTION_FLAG, AddressError, Function, Result, Table
 from .numbering import numbering_advice, place_of
 from .sizes import exception_size, measure
 
@@ -59,13 +59,20 @@ class Request(Function[Result]):
 
     def explain(self, refusal: ExceptionResponse) -> None:
         """Gives the device's refusal a note, if a manual's number in place of an address may be the cause."""
-        table, *spans = self.reach()
-        for address in (span.start for span in spans if span):
-            if (advice := numbering_advice(address)) and (place := place_of(address)):
-                is_wrong_table = isinstance(refusal, IllegalFunction) and place[0] != table
-                if is_wrong_table or isinstance(refusal, IllegalDataAddress | IllegalDataValue):
-                    refusal.args = refusal.code, advice
-                    return
+        table, reads, writes = self.reach()
+        # Exception 03 to a write is nearly always about its value.
+        is_about_address = isinstance(refusal, IllegalDataAddress) or (
+            isinstance(refusal, IllegalDataValue) and not writes
+        )
+        for address in (span.start for span in (reads, writes) if span):
+            place = place_of(address)
+            # 0x3000 is a common register, and no manual's number of a discrete input.
+            if not place or (place[0] in BIT_TABLES and table not in BIT_TABLES):
+                continue
+            is_wrong_table = isinstance(refusal, IllegalFunction) and place[0] != table
+            if (is_about_address or is_wrong_table) and (advice := numbering_advice(address)):
+                refusal.args = refusal.code, advice
+                return
 
 
 class Confirmed(Request[None]):

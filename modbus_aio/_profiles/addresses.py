@@ -8,7 +8,6 @@ from .._pdu.function import Table
 from .._pdu.numbering import place_of
 
 NUMBERINGS = ("wire", "1-based", "40001", "400001")
-BIT_TABLES = ("coils", "discrete_inputs")
 WRITABLE_TABLES = ("coils", "holding_registers")
 
 _TABLE_NAMES: dict[Table, str] = {

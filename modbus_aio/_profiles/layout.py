@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from .._pdu.fields import STANDARD_WIDTH
-from .._pdu.function import Table
-from .addresses import BIT_TABLES
+from .._pdu.function import BIT_TABLES, Table
 from .settings import Settings
 
 

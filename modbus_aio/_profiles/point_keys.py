@@ -6,13 +6,14 @@ from datetime import date
 from typing import Any
 
 from .._arguments import seconds
+from .._pdu.function import BIT_TABLES
 from .._values.bounds import parse_clamp
 from .._values.byte_orders import BIG_ENDIAN
 from .._values.model import CodecModel
 from .._values.scaling import exact, plain
 from .._values.types import parse_type
 from .._values.value_type import ValueType
-from .addresses import BIT_TABLES, WRITABLE_TABLES
+from .addresses import WRITABLE_TABLES
 from .key_reader import NUMBER, KeyReader
 from .model import PointModel, Storage
 from .ranges_and_blocks import Regions

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 from .._pdu.fields import ADDRESSES, STANDARD_WIDTH
-from .._pdu.function import Table
+from .._pdu.function import BIT_TABLES, Table
 from .._values.types import parse_type
-from .addresses import BIT_TABLES
 from .key_reader import KeyReader
 from .layout import Area, Index, Span, most_per_request
 from .settings import MAX_READ_REGISTERS, Settings

@@ -247,3 +247,16 @@ async def test_a_discovered_profile_can_be_simulated():
     given = {"103.W": 1234.5, "103.AphA": 3.25, "103.AphB": None, "103.St": "MPPT", "1.SN": "7"}
     async with unit_of(mb.Simulator(profile, given)) as unit:
         assert values(await mb.Instrument(unit, profile).read(*given)) == given
+
+
+async def test_a_sunspec_device_is_never_taken_for_one_with_a_manuals_numbers():
+    class Locked(Device):
+        def write_registers(self, address, values):
+            raise mb.IllegalDataAddress
+
+    async with unit_of(Locked(COMMON, INVERTER)) as unit:
+        with pytest.raises(mb.IllegalDataAddress) as caught:
+            await mb.Instrument(unit, await mb.discover_sunspec(unit)).write("1.DA", 5)
+        assert "numbering" not in str(caught.value)
+        with pytest.raises(ValueError, match="numbering does not apply to SunSpec"):
+            await mb.discover_sunspec(unit, numbering="40001")

@@ -34,7 +34,9 @@ def loaded(code, changes):
 @asynccontextmanager
 async def served(url, settings=f"max_age=60, timeout={PATIENCE}"):
     """Gives a client of the application, and the application's globals."""
-    names = loaded(FASTAPI, {"rtu:///dev/ttyUSB0?baud=19200": url, "max_age=0.5": settings})
+    names = loaded(
+        FASTAPI, {"rtu:///dev/ttyUSB0?baud=19200": url, "timeout=0.3, retries=1, max_age=0.5": settings}
+    )
     names["DEADLINE"] = PATIENCE
     server = uvicorn.Server(uvicorn.Config(names["app"], log_config=None, lifespan="on", ws="none"))
     with socket.create_server(("127.0.0.1", 0)) as listener:

@@ -64,6 +64,51 @@ async def test_a_lazy_master_tells_how_its_first_attempt_went(is_there, kind):
         assert told(events) == [kind]
 
 
+@on_virtual_clock
+async def test_a_late_watcher_is_told_what_is_wrong_already():
+    device = Unreliable()
+    device.answer = lambda *_: None
+    async with mb.open_master(RELABELLER, connect=device.connect) as master:
+        early = watched(master)
+        await sweep(master, [0])
+        device.is_there = False
+        device.port.abort()
+        await asyncio.sleep(1)
+        late = watched(master)
+        await asyncio.sleep(0)
+        assert set(late) == set(early) and told(late) == ["link_down", ("unit_silent", 1)]
+
+
+@on_virtual_clock
+async def test_a_server_that_only_accepts_and_closes_is_down_until_a_connection_lasts():
+    class Full(Unreliable):
+        is_full = True
+
+        async def connect(self, factory):
+            await super().connect(factory)
+            if self.is_full:
+                asyncio.get_running_loop().call_later(0.001, self.port.abort)
+
+    device = Full()
+    async with mb.open_master(RELABELLER, connect=device.connect) as master:
+        events = watched(master)
+        await asyncio.sleep(100)
+        assert device.connections > 20 and told(events) == ["link_down", "link_up", "link_down"]
+        device.is_full = False
+        await asyncio.sleep(10)
+        assert told(events) == ["link_up"]
+
+
+async def test_a_udp_link_is_up_again_only_when_it_is_answered(clean_loop):
+    store = mb.DataStore(holding_registers={0: contents(1, 0, 1)})
+    async with mb.open_slave("udp://:0", {1: store}) as slave, mb.open_master(slave.url) as master:
+        events = watched(master)
+        await slave.close()
+        assert await sweep(master, [0, 0]) == [0, 0] and told(events) == ["link_down"]
+        async with mb.open_slave(slave.url, {1: store}):
+            assert not await sweep(master, [0], timeout=5) and told(events) == ["link_up"]
+
+
 @pytest.mark.parametrize("url", MEDIA)
 @on_virtual_clock
 async def test_a_unit_is_silent_after_two_timeouts_and_until_it_answers(url):

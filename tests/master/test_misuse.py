@@ -1,8 +1,10 @@
 """An async master in the wrong place says so, and names the remedy."""
 
 import asyncio
+import socket
 import subprocess
 import sys
+from contextlib import AbstractContextManager
 
 import pytest
 
@@ -68,3 +70,21 @@ def test_one_asyncio_run_for_each_call():
     """
     said = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stderr
     assert "RuntimeError: the master was opened in an event loop that has ended" in said
+
+
+def test_what_is_closed_or_is_no_master_does_not_mind_the_loop():
+    async def closed():
+        async with mb.open_master("udp://127.0.0.1:1") as master:
+            return master
+
+    with pytest.raises(mb.LinkError, match="closed"):
+        asyncio.run(asyncio.run(closed()).unit(1).read_coils(0, 1))
+    slave = asyncio.run(mb.open_slave("tcp://:0", {}))
+    asyncio.run(slave.close())
+    socket.create_server(slave.address).close()
+
+
+def test_code_that_takes_either_kind_of_context_manager_still_tells_them_apart():
+    opening = mb.open_master("tcp://:1")
+    assert not (isinstance(opening, AbstractContextManager) or hasattr(opening, "__enter__"))
+    opening.close()

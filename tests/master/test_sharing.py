@@ -360,6 +360,24 @@ async def test_a_pipelined_read_does_not_join_another_clients_to_overtake_its_ow
         ]
 
 
+@pytest.mark.parametrize("backlog", range(3))
+@pytest.mark.parametrize("writer_is_first", [False, True])
+@on_virtual_clock
+async def test_a_pipelined_write_does_not_overtake_its_clients_shared_read(backlog, writer_is_first):
+    async with sharing(0) as (master, device), clients_of(master, 2) as (writer, reader):
+        busy = read(master.unit(2))
+        await in_flight(device)
+        for number in range(backlog):
+            writer.ask(10 + number, struct.pack(">BHH", 3, 10 + number, 1))
+            reader.ask(10 + number, struct.pack(">BHH", 3, 20 + number, 1))
+        for each in (writer, reader) if writer_is_first else (reader, writer):
+            each.ask(0, b"\3\0\0\0\1")
+            await asyncio.sleep(LATENCY / 10)
+        writer.ask(1, b"\6\0\0\0\7")
+        await asyncio.gather(busy, asyncio.sleep(1))
+        assert int.from_bytes(writer.replies[0][0][2:]) % 1000 == 0 and 0 in reader.replies
+
+
 POINTS = """[points]
     plain = { address = 0, type = "uint16" }
     power = { address = 10, type = "int16", exponent_from = "exponent", access = "rw" }

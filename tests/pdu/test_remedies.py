@@ -40,7 +40,6 @@ def advised_place(error):
         (40011, mb.IllegalDataAddress, "holding_registers", 10),
         (40001, mb.IllegalDataAddress, "holding_registers", 0),
         (30011, mb.IllegalDataAddress, "input_registers", 10),
-        (10011, mb.IllegalDataAddress, "discrete_inputs", 10),
         (400011, ValueError, "holding_registers", 10),
         (365536, ValueError, "input_registers", 65535),
         (100011, ValueError, "discrete_inputs", 10),
@@ -95,6 +94,22 @@ async def test_only_a_refusal_that_the_number_can_explain_is_advised_on(code, nu
         with pytest.raises(mb.ExceptionResponse) as caught:
             await unit.read_holding_registers(number, 1)
     assert (caught.value.code, "wire_address" in str(caught.value)) == (code, advised)
+
+
+@on_virtual_clock
+async def test_no_advice_leads_from_registers_to_bits_or_from_a_refused_value_to_another_address():
+    class Picky(mb.DataStore):
+        def check_write(self, table, address, values):
+            raise mb.IllegalDataValue
+
+    async with pair(Picky(holding_registers={40232: [0]}, discrete_inputs={10: [True]})) as unit:
+        for call in (unit.read_holding_registers(0x3100, 1), unit.write_register(40232, 150)):
+            with pytest.raises(mb.ExceptionResponse) as caught:
+                await call
+            assert "manual" not in str(caught.value)
+        with pytest.raises(mb.IllegalDataAddress) as caught:
+            await unit.read_discrete_inputs(10011, 1)
+        assert advised_place(caught.value) == ("discrete_inputs", 10)
 
 
 @on_virtual_clock
