@@ -33,7 +33,8 @@ async def show_health(out: Output, site: mb.Site, title: str, *, until: asyncio.
 
 
 def _view(site: mb.Site, title: str, console: Console) -> Group:
-    health, now, room = site.health, datetime.now(UTC), max(1, console.height - _OTHER_ROWS)
+    health, now, footer = site.health, datetime.now(UTC), _broker_rows(site)
+    room = max(1, console.height - _OTHER_ROWS - len(footer))
     states = {name: _state(each.online, each.since, each.error) for name, each in health.items()}
     shown = list(health)
     if len(shown) > room:
@@ -57,7 +58,15 @@ def _view(site: mb.Site, title: str, console: Console) -> Group:
     total = ", ".join(f"{state} {counts[state]}" for state in reversed(_STATES) if counts[state])
     hidden = f"; {len(health) - len(shown)} more do not fit the window" if len(shown) < len(health) else ""
     heading = Text(f"{now.astimezone():%H:%M:%S}  {printable(title)}", "bold")
-    return Group(*map(_one_row, (heading, *_aligned(rows), Text(total + hidden, "dim"))))
+    return Group(*map(_one_row, (heading, *_aligned(rows), Text(total + hidden, "dim"), *footer)))
+
+
+def _broker_rows(site: mb.Site) -> list[Text]:
+    if not (broker := site.broker):
+        return []
+    state = ("broker up", "green") if broker.connected else ("broker down", "red")
+    dropped = (f"dropped {broker.dropped}", "red" if broker.dropped else "")
+    return [Text.assemble(state, f": samples waiting {broker.waiting}, ", dropped)]
 
 
 def _aligned(rows: list[list[Text]]) -> list[Text]:

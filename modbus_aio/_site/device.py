@@ -64,16 +64,13 @@ class PolledDevice:
         )
 
     async def run(self) -> NoReturn:
-        probe = self._prober.probe_first
+        find = self._find_first
         while True:
             try:
-                await probe()
-                if not self._as_written.profile:
-                    await self._discover()
-                await self._poll()
+                await self._poll(await find())
             except Exception as error:
                 await self._go_down(error)
-            probe = self._prober.probe_later
+            find = self._find_again
 
     def stop(self) -> None:
         """No write is made from now on."""
@@ -122,12 +119,35 @@ class PolledDevice:
             for key, cause in faults_of(self._as_written, profile):
                 logger.warning("devices.%s.%s: %s; it is left out", self.settings.name, key, cause)
 
-    async def _poll(self) -> NoReturn:
+    async def _find_first(self) -> dict[str, Reading]:
+        """Returns when the first sample is due, with those of its readings that it has already."""
+        if not self._as_written.profile:
+            await self._prober.probe_first()
+            return await self._get_ready()
+        await asyncio.sleep(self._first_due() - asyncio.get_running_loop().time())
+        return await self._prober.probe_first()
+
+    async def _find_again(self) -> dict[str, Reading]:
+        await self._prober.probe_later()
+        return await self._get_ready()
+
+    async def _get_ready(self) -> dict[str, Reading]:
+        if not self._as_written.profile:
+            await self._discover()
+        await self._rest_until(self._first_due())
+        return {}
+
+    def _first_due(self) -> float:
+        now, tick = asyncio.get_running_loop().time(), WallSchedule(self._intervals).next_due
+        return tick if tick <= now + _WORTH_WAITING else now
+
+    async def _poll(self, known: dict[str, Reading]) -> NoReturn:
         """Raises the error that shows the device to have gone."""
-        now, schedule = asyncio.get_running_loop().time, WallSchedule(self._intervals)
-        await self._rest_until(schedule.next_due if schedule.next_due <= now() + _WORTH_WAITING else now())
-        await self._sample(self.points, 0)
-        schedule.restart()
+        if missing := [name for name in self.points if name not in known]:
+            known = known | await self._instrument.read(*missing, partial=True)
+        async with self._sampling:
+            await self._take({name: known[name] for name in self.points}, 0)
+        schedule = WallSchedule(self._intervals)
         while True:
             await self._rest_until(schedule.next_due)
             await self._sample(*schedule.begin_cycle())
@@ -139,20 +159,23 @@ class PolledDevice:
 
     async def _sample(self, names: Sequence[str], skipped: int) -> None:
         async with self._sampling:
-            if self.online and not self._ignored.issuperset(names):
+            if self._ignored.issuperset(names):
+                readings = await self._instrument.read(*names, partial=True)
+            else:
                 options = self.settings.unit_options
                 readings = await read_unless_silent(
                     self._instrument, names, options["timeout"], options["retries"]
                 )
-            else:
-                readings = await self._instrument.read(*names, partial=True)
-            errors = {name: each.error for name, each in readings.items() if each.error}
-            if errors or self._error or self._ignored:
-                self._judge(readings, errors)
-            if not self.online:
-                self._come_up()
-            self._samples, self._skipped = self._samples + 1, self._skipped + skipped
-            self._last_sample = await self._hand_over(readings, skipped)
+            await self._take(readings, skipped)
+
+    async def _take(self, readings: dict[str, Reading], skipped: int) -> None:
+        errors = {name: each.error for name, each in readings.items() if each.error}
+        if errors or self._error or self._ignored:
+            self._judge(readings, errors)
+        if not self.online:
+            self._come_up()
+        self._samples, self._skipped = self._samples + 1, self._skipped + skipped
+        self._last_sample = await self._hand_over(readings, skipped)
 
     def _judge(self, readings: Mapping[str, Reading], errors: Mapping[str, ModbusError]) -> None:
         absences = [error for error in errors.values() if isinstance(error, ABSENCES)]

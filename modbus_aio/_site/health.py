@@ -1,4 +1,4 @@
-"""How a device is doing, and the log's account of that."""
+"""How a device or the broker is doing, and the log's account of that."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -20,6 +20,15 @@ class Health:
     samples: int
     skipped: int
     last_sample: datetime | None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class BrokerHealth:
+    """The way to the broker at one moment. `Site.broker` describes the fields."""
+
+    connected: bool
+    waiting: int
+    dropped: int
 
 
 class Outage:

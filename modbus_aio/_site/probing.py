@@ -5,12 +5,13 @@ import random
 from collections.abc import Sequence
 from contextlib import AsyncExitStack
 
-from .._errors import ExceptionResponse, InvalidResponse, LinkError
-from .._instruments import Instrument
+from .._errors import ExceptionResponse, InvalidResponse, LinkError, NotAvailable
+from .._instruments import Instrument, Reading
+from .._master.unit import Unit
 from .._profiles import Profile
 from .line import Line
 from .settings import DeviceSettings
-from .silence import ABSENCES
+from .silence import ABSENCES, read_unless_silent
 
 # The pause between probes is this share of the time for which the device has been down, within limits.
 _PAUSE_SHARE = 0.25
@@ -45,13 +46,15 @@ class Prober:
         self._late_replies = self._unit.counters.late_replies
         self._down_since = self._had_whole_timeout = self._now()
 
-    async def probe_first(self) -> None:
-        """Nothing is known of the device yet, so it gets its whole timeout."""
+    async def probe_first(self) -> dict[str, Reading]:
+        """Nothing is known of the device yet, so it gets its whole timeout.
+
+        Since reading may clear a register, this asks for all the points, and returns those that it gets.
+        """
         async with self._line.first_contact:
             if not self._line.is_down:
-                await self._probe(self._timeout)
-                return
-        await self._probe(self._timeout)
+                return await self._probe(self._timeout, everything=True)
+        return await self._probe(self._timeout, everything=True)
 
     async def probe_later(self) -> None:
         costs_others = self._line.is_in_use and not self._lacks_link
@@ -68,7 +71,7 @@ class Prober:
                 await self._until_heard(probe, timeout)
             await probe
 
-    async def _until_heard(self, probe: asyncio.Task[None], timeout: float) -> None:
+    async def _until_heard(self, probe: asyncio.Task[object], timeout: float) -> None:
         """After a first sign of life, the master takes a while to be sure, and leaves the line free."""
         heard = self._unit.counters.frames_received
         while not probe.done() and self._unit.counters.frames_received == heard:
@@ -83,29 +86,37 @@ class Prober:
         is_due = self._now() > self._had_whole_timeout + _WHOLE_TIMEOUT_EVERY
         return has_been_late or (is_due and not is_known_to_be_quick)
 
-    async def _probe(self, timeout: float) -> None:
+    async def _probe(self, timeout: float, *, everything: bool = False) -> dict[str, Reading]:
+        unit, readings = self._line.unit(self._settings, timeout=timeout, retries=0, max_age=None), {}
         try:
-            await self._ask(timeout)
+            if self._profile and everything:
+                readings = await self._read_all(Instrument(unit, self._profile))
+            else:
+                await self._ask(unit)
         except ABSENCES as error:
             self._lacks_link = isinstance(error, LinkError)
             self._failures += not self._lacks_link
             raise
-        self._lacks_link = False
-
-    async def _ask(self, timeout: float) -> None:
-        unit = self._line.unit(self._settings, timeout=timeout, retries=0, max_age=None)
-        try:
-            if self._profile:
-                name = random.Random(self._failures).choice(self._names) if self._failures else self._names[0]
-                await Instrument(unit, self._profile).read(name)
-            else:
-                await unit.read_holding_registers(_SUNSPEC_BASES[self._failures % len(_SUNSPEC_BASES)], 2)
-        except ABSENCES:
-            raise
         except (ExceptionResponse, InvalidResponse):
             pass  # Somebody is there.
+        self._lacks_link = False
+        return readings
+
+    async def _read_all(self, instrument: Instrument) -> dict[str, Reading]:
+        readings = await read_unless_silent(instrument, self._names, self._timeout, retries=0)
+        absences = [each.error for each in readings.values() if isinstance(each.error, ABSENCES)]
+        if len(absences) == len(readings):
+            raise absences[0]
+        return {name: each for name, each in readings.items() if isinstance(each.error, NotAvailable | None)}
+
+    async def _ask(self, unit: Unit) -> None:
+        if self._profile:
+            name = random.Random(self._failures).choice(self._names) if self._failures else self._names[0]
+            await Instrument(unit, self._profile).read(name)
+        else:
+            await unit.read_holding_registers(_SUNSPEC_BASES[self._failures % len(_SUNSPEC_BASES)], 2)
 
 
-async def _end(task: asyncio.Task[None]) -> None:
+async def _end(task: asyncio.Task[object]) -> None:
     task.cancel()
     await asyncio.gather(task, return_exceptions=True)

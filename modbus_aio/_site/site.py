@@ -6,7 +6,7 @@ import os
 from collections import defaultdict
 from collections.abc import Coroutine
 from contextlib import AsyncExitStack
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from .._log import logger
 from .._media.threads import in_thread
@@ -15,10 +15,13 @@ from .delivery import Delivery, SampleHook
 from .device import PolledDevice
 from .file import load_site_file
 from .file_outlet import FileOutlet
-from .health import Health
+from .health import BrokerHealth, Health
 from .line import Line, open_line
 from .outlet import Outlet
 from .settings import DeviceSettings, MqttSettings, SiteSettings
+
+if TYPE_CHECKING:
+    from .mqtt import MqttOutlet
 
 
 class Site(Closable):
@@ -31,6 +34,7 @@ class Site(Closable):
         self._settings, self._delivery = settings, Delivery(on_sample)
         self._devices: list[PolledDevice] = []
         self._tasks: list[asyncio.Task[None]] = []
+        self._mqtt: MqttOutlet | None = None
         self._opened = AsyncExitStack()
         self._closed = asyncio.Event()
 
@@ -46,6 +50,17 @@ class Site(Closable):
         and `skipped` count its cycles, and `last_sample` is the time of the last that it answered.
         """
         return {device.settings.name: device.health for device in self._devices}
+
+    @property
+    def broker(self) -> BrokerHealth | None:
+        """A snapshot of the way to the MQTT broker, or None if the site has none.
+
+        It says whether the site is `connected`, how many samples are `waiting` in the spool, and how many
+        have been `dropped` since the site was opened.
+        """
+        if not (mqtt := self._mqtt):
+            return None
+        return BrokerHealth(connected=mqtt.connected, waiting=mqtt.waiting, dropped=mqtt.dropped)
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -93,7 +108,8 @@ class Site(Closable):
         await in_thread(lambda: importlib.import_module(".mqtt", __package__))
         from .mqtt import MqttOutlet
 
-        return await MqttOutlet.open(settings, self._devices)
+        self._mqtt = await MqttOutlet.open(settings, self._devices)
+        return self._mqtt
 
     def _add(self, outlet: Outlet) -> None:
         self._delivery.outlets.append(outlet)

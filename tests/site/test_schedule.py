@@ -104,4 +104,4 @@ async def test_a_bug_in_a_read_is_logged_and_polling_goes_on(site_of, monkeypatc
 async def test_max_age_never_gives_a_cycle_the_last_ones_replies(site_of):
     async with site_of(tanks(1, keys='points = ["level"]'), line="max_age = 60") as rig:
         await asyncio.sleep(5)
-    assert rig.tanks[1].reads - 1 == len(rig.samples["tank1"]) == 5
+    assert rig.tanks[1].reads == len(rig.samples["tank1"]) == 5

@@ -2,12 +2,13 @@
 
 import asyncio
 import json
+import re
 import signal
 from contextlib import asynccontextmanager
 
 import modbus_aio as mb
 
-from ..cli.command import ENVIRONMENT, finished, started
+from ..cli.command import ENVIRONMENT, finished, on_terminal, started
 from ..support.broker import mosquitto
 from ..support.clock import until
 from .rig import Tank, site_file, tanks
@@ -63,8 +64,8 @@ async def test_every_stored_sample_arrives_in_order_after_an_outage_and_a_kill(t
         retained = await broker.retained()
     arrived = list(dict.fromkeys(numbers(before) + numbers(after)))
     assert arrived == sorted(arrived)
-    # The read that the kill cut short was never stored, and each run begins with a probe.
-    assert set(range(arrived[0], last + 1)) - set(arrived) <= {killed_at, killed_at + 1}
+    # The read that the kill cut short was never stored.
+    assert set(range(arrived[0], last + 1)) - set(arrived) <= {killed_at}
     assert result.code == 0 and not result.out
     assert retained["plant/status"] == retained["plant/tank1/availability"] == "offline"
 
@@ -122,3 +123,16 @@ async def test_a_password_is_used_and_never_shown(tmp_path):
     (config,) = {each.payload for each in watcher.messages if each.topic.endswith("/config")}
     assert len(json.loads(config)["components"]) == 3
     assert result.code == 0 and "hunter2" not in result.err
+
+
+async def test_the_health_view_shows_the_backlog_of_a_broker_that_is_down(tmp_path):
+    async with (
+        mosquitto(tmp_path, start=False) as broker,
+        plant(tmp_path, broker, {1: Tank()}, tanks(1, keys="interval = 0.1")) as command,
+        on_terminal(command) as (process, terminal),
+    ):
+        backlog = re.compile(r"broker down: samples waiting [1-9]\d*, dropped 0")
+        await until(lambda: any(map(backlog.match, terminal.lines)), timeout=60)
+        await broker.start()
+        await until(lambda: terminal.shows("broker up: samples waiting 0, dropped 0"), timeout=60)
+        assert (await finished(process, signal.SIGTERM)).code == 0
