@@ -56,8 +56,6 @@ async def _check(file: Path, out: Output) -> None:
 
 
 async def _serve(file: Path, out: Output) -> None:
-    # The site tells of each outage once, and the links would tell of it again.
-    logging.getLogger("modbus_aio.links").setLevel(logging.ERROR)
     _allow_many_connections()
     broken: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 

@@ -16,7 +16,7 @@ from .._link.link import Link
 from .._link.observer import NO_UNIT, Observer
 from .._link.role import Role
 from .._link.timer import clock_of
-from .._log import link_logger
+from .._log import logger, outage_level
 from .._media.connector import Connector
 from .._media.sockets import describe, reset_on_closing
 from .._opening import other_loop_error
@@ -73,7 +73,7 @@ class Dispatcher(Role):
         self._deafness, self._single_use = Deafness(ledger), SingleUse(ledger)
         # While the link is outgoing, nothing more is sent on it.
         self._reconnection, self._is_outgoing = Reconnection(), False
-        self._turnaround = turnaround
+        self._turnaround, self._outage_level = turnaround, outage_level.get()
         self._first_look = endpoint.times.settle if endpoint.medium == "serial" else None
         # Beyond a request's own times, how long a line may be busy before it counts as jammed.
         self._longest_busy = endpoint.longest_frame + endpoint.times.slack
@@ -320,7 +320,8 @@ class Dispatcher(Role):
             message += " (does it accept our certificate?)"
         is_routine = (answered and self._single_use.is_learnt) or not (error or in_flight)
         was_outgoing, self._is_outgoing = self._is_outgoing, False
-        link_logger.log(logging.INFO if is_routine or was_outgoing else logging.WARNING, "%s", message)
+        level = logging.INFO if is_routine or was_outgoing else logging.WARNING
+        logger.log(min(level, self._outage_level), "%s", message)
         self._probation.lost(now - self._opened_at, answered=answered, by_us=is_renewal)
         if was_outgoing or not (answered and self._single_use.is_learnt):
             self.watchers.link_down(message)

@@ -9,7 +9,7 @@ from typing import Any
 from .._errors import LinkError
 from .._link.endpoint import Endpoint
 from .._link.link import Link
-from .._log import link_logger
+from .._log import logger, outage_level
 from .sockets import describe, open_socket
 
 # Opens an asyncio transport for the protocol that its argument makes, as loop.create_connection does.
@@ -51,7 +51,7 @@ class Connector:
         self._wanted = asyncio.Event()
         self._task: asyncio.Task[None] | None = None
         self._stopped = False
-        self._pause = 0.0
+        self._pause, self._outage_level = 0.0, outage_level.get()
 
     async def start(self, *, lazy: bool = False) -> None:
         """Unless `lazy`, the first attempt is made now and raises LinkError if it fails."""
@@ -90,12 +90,12 @@ class Connector:
                 link = self._link or await self._open()
             except LinkError as error:
                 if str(error) != reported:
-                    link_logger.warning("%s; trying again", reported := str(error))
+                    logger.log(self._outage_level, "%s; trying again", reported := str(error))
                 self._wanted.clear()
                 self._failed(error)
             else:
                 if reported:
-                    link_logger.warning("%s is open again", self._endpoint)
+                    logger.log(self._outage_level, "%s is open again", self._endpoint)
                 await link.wait_closed()
                 self._link = reported = None
                 if loop.time() - began >= _STABLE_AFTER:

@@ -8,7 +8,7 @@ from collections.abc import Coroutine
 from contextlib import AsyncExitStack
 from typing import TYPE_CHECKING, Any, Self
 
-from .._log import logger
+from .._log import logger, quiet_links
 from .._media.threads import in_thread
 from .._opening import Closable, Opening
 from .delivery import Delivery, SampleHook
@@ -93,7 +93,8 @@ class Site(Closable):
         for device in self._settings.devices:
             on_line[device.line].append(device)
         for settings in self._settings.lines:
-            master = await self._opened.enter_async_context(open_line(settings))
+            with quiet_links():
+                master = await self._opened.enter_async_context(open_line(settings))
             lines[settings.name] = line = Line(settings, master, on_line[settings.name])
             if not on_line[settings.name]:
                 self._tasks.append(asyncio.create_task(line.watch_link()))

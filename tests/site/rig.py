@@ -1,6 +1,7 @@
 """A site on a virtual line and a virtual clock, and site files for tests."""
 
 import asyncio
+import logging
 from collections import defaultdict
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import replace
@@ -101,4 +102,4 @@ async def running_site(folder, monkeypatch, text, *, on=(1,), line="", hook=None
 
 def told(caplog):
     """What the command would print."""
-    return [each.getMessage() for each in caplog.records if each.name == "modbus_aio"]
+    return [each.getMessage() for each in caplog.records if each.levelno >= logging.WARNING]
