@@ -189,3 +189,10 @@ def test_too_much_for_the_baud_rate_is_a_warning(tmp_path):
 def test_retry_writes_is_said_to_have_no_effect(tmp_path):
     (warning,) = mb.check_site(site_file(tmp_path, TANK + "retry_writes = true"))
     assert "devices.tank.retry_writes: it has no effect" in warning
+
+
+def test_a_password_that_is_not_utf_8_is_refused_and_not_shown(tmp_path, monkeypatch):
+    monkeypatch.setenv("PASSWORD", f"{SECRET}\udcff")
+    with pytest.raises(mb.SiteError, match=r"password_env: .* is not UTF-8") as caught:
+        mb.check_site(site_file(tmp_path, MQTT + 'username = "u"\npassword_env = "PASSWORD"'))
+    assert SECRET not in str(caught.value)

@@ -101,6 +101,8 @@ def _password(table: Table) -> str | None:
     if "password_env" in table:
         if not (password := os.environ.get(table.take("password_env", str))):
             raise table.error("password_env", "the environment variable that it names is not set, or empty")
+        if any("\ud800" <= each <= "\udfff" for each in password):
+            raise table.error("password_env", "the environment variable that it names is not UTF-8")
         return password
     try:
         password = table.path("password_file").read_text("utf-8-sig").rstrip("\r\n")

@@ -3,6 +3,7 @@
 import asyncio
 from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,9 +22,12 @@ from .topics import as_json, level
 # For each device: how many commands may wait, and for how many seconds.
 _MOST_WAITING = 32
 _STALE_AFTER = 5.0
+# How old the last word from the broker may grow, since a command counts as being that old on arrival.
+_PING_AFTER = 2.0
 _MOST_RESULTS = 1000
 _ECHO = 200
 _RETAINED = "a retained command is never carried out"
+_MAYBE_RETAINED = f"{_RETAINED}, and with MQTT 3.1.1 none is while one is retained: clear the topic"
 
 
 @dataclass(slots=True, eq=False)
@@ -50,6 +54,8 @@ class Commands:
         self._results: deque[tuple[str, bytes]] = deque(maxlen=_MOST_RESULTS)
         self._has_results = asyncio.Event()
         self._stopping = False
+        # How many commands are waiting for the broker to send again what is retained.
+        self._checks = 0
 
     async def listen(self, connection: Connection) -> None:
         self._connection = connection
@@ -59,11 +65,13 @@ class Commands:
     def hear(self, topic: str, payload: bytes, retained: bool) -> None:
         assert self._connection
         name, point = topic.split("/")[-3:-1]
-        command = _Command(topic, payload, self._loop.time() + _STALE_AFTER, self._connection)
+        # A stalled network or process may have held it up on its way.
+        command = _Command(topic, payload, self._connection.current_as_of + _STALE_AFTER, self._connection)
         if (retained or not payload) and not self._connection.version_5:
+            # Whatever is retained may have replaced a command that was.
             for each in self._queues.get(name, ()):
-                each.retained |= each.topic == topic and payload in (each.payload, b"")
-            if name in self._queues:
+                each.retained |= each.topic == topic
+            if self._checks:
                 return
         if not payload:
             # That is how a retained command is cleared.
@@ -89,6 +97,16 @@ class Commands:
             await self.send_results(connection)
             self._has_results.clear()
             await self._has_results.wait()
+
+    async def keep_in_touch(self, connection: Connection) -> None:
+        while any(device.settings.writable for device in self._devices.values()):
+            if (quiet := self._loop.time() - connection.current_as_of) < _PING_AFTER:
+                await asyncio.sleep(_PING_AFTER - quiet)
+            else:
+                # Whether a slow broker has gone is for the keepalive to say.
+                with suppress(aiomqtt.MqttError):
+                    await connection.ping()
+                await asyncio.sleep(_PING_AFTER / 10)
 
     async def send_results(self, connection: Connection) -> None:
         while self._results:
@@ -148,25 +166,30 @@ class Commands:
             logger.exception("a command failed")
             self._fail(command, repr(error), maybe_executed=True)
         else:
-            result = {"done": True, "value": reading and as_data(shortest(reading.value, point.type))}
-            if reading and reading.error:
-                result["read_error"] = str(reading.error)
+            result: dict[str, Any] = {"done": True, "value": None}
+            if reading is not None:
+                result["value"] = as_data(shortest(reading.value, point.type))
+                if reading.error:
+                    result["read_error"] = str(reading.error)
             self._report(command, result)
 
     async def _check_fresh(self, command: _Command) -> None:
         if not (connection := command.source).version_5:
             # MQTT 3.1.1 clears the retain flag for those who are subscribed already. Subscribing again
             # brings what is retained, and that has all come when the next request is answered.
+            self._checks += 1
             try:
                 async with asyncio.timeout_at(command.deadline):
                     await connection.listen(self._filter)
-                    await connection.unsubscribe(f"{self._filter}/none")
+                    await connection.ping()
             except (aiomqtt.MqttError, TimeoutError):
                 raise ValueError("the broker did not tell whether the command is retained") from None
+            finally:
+                self._checks -= 1
         if command.retained:
-            raise ValueError(_RETAINED)
+            raise ValueError(_MAYBE_RETAINED)
         if self._loop.time() > command.deadline:
-            raise ValueError(f"the command went stale: it waited for more than {_STALE_AFTER:g} s")
+            raise ValueError(f"the command went stale: it may have been sent over {_STALE_AFTER:g} s ago")
 
     def _fail(self, command: _Command, error: str, *, maybe_executed: bool = False) -> None:
         self._notices.warn(command.topic, f"the command on {command.topic:.200} failed: {error}")

@@ -72,13 +72,15 @@ class Connection(aiomqtt.Client):
         )
         self.version_5 = version_5
         self.lost: asyncio.Future[Lost] = self._loop.create_future()
+        # A message that arrives now has left the broker after this time, since TCP keeps the order.
+        self.current_as_of = self._loop.time()
         self._settings, self._heard, self._hang_ups = settings, heard, hang_ups
         self._stream = Stream(self._read, self._on_stream_lost)
         self._accepted = False
         self._greeted = asyncio.Event()
         self._turn, self._window = asyncio.Lock(), asyncio.Semaphore(0)
         self._largest_packet = float("inf")
-        self._unanswered: dict[int, tuple[Outline, Answered]] = {}
+        self._unanswered: dict[int, tuple[Outline, Answered, float]] = {}
         self._just_refused: Outline | None = None
         self._all_answered = asyncio.Event()
         self._client.disable_logger()
@@ -120,9 +122,17 @@ class Connection(aiomqtt.Client):
 
     async def listen(self, topic: str, *, keep_retain_flag: bool = False) -> Refusal | None:
         """At QoS 0, so that nothing comes twice."""
+        sent_at = self._loop.time()
         options = SubscribeOptions(qos=0, retainAsPublished=keep_retain_flag) if self.version_5 else None
         answer: Any = (await self.subscribe(topic, options=options))[0]
+        self.current_as_of = max(self.current_as_of, sent_at)
         return Refusal(str(answer).lower()) if answer.is_failure else None
+
+    async def ping(self) -> None:
+        """Returns when all has come that the broker had sent before. paho keeps real pings to itself."""
+        sent_at = self._loop.time()
+        await self.unsubscribe("none")
+        self.current_as_of = max(self.current_as_of, sent_at)
 
     async def send(self, topic: str, payload: bytes, answered: Answered, *, retain: bool = False) -> None:
         """Publishes at QoS 1, and waits only for room in the window. Senders take turns."""
@@ -137,7 +147,8 @@ class Connection(aiomqtt.Client):
             if alone := self._hang_ups.suspects(message):
                 await self.settle()
             await self._window.acquire()
-            self._unanswered[self._client.publish(topic, payload, 1, retain).mid] = message, answered
+            number = self._client.publish(topic, payload, 1, retain).mid
+            self._unanswered[number] = message, answered, self._loop.time()
             self._all_answered.clear()
             if alone:
                 await self.settle()
@@ -174,7 +185,7 @@ class Connection(aiomqtt.Client):
     def _note_hang_up(self) -> None:
         if not self.lost.done():
             # A broker may refuse a message and then hang up, which is no fault of the next.
-            unanswered = [message for message, _ in self._unanswered.values()]
+            unanswered = [message for message, *_ in self._unanswered.values()]
             self._hang_ups.hung_up([self._just_refused] if self._just_refused else unanswered)
 
     # paho's callbacks.
@@ -213,7 +224,8 @@ class Connection(aiomqtt.Client):
             self._window.release()
             if not self._unanswered:
                 self._all_answered.set()
-            message, answered = sent
+            message, answered, sent_at = sent
+            self.current_as_of = max(self.current_as_of, sent_at)
             refusal = refusal_of(packet[2] if len(packet) > 2 else 0)
             self._just_refused = message if refusal else None
             if not refusal:

@@ -29,6 +29,8 @@ class _Entry:
     online: bool | None = None
     announced_units: dict[str, str] | None = None
     state_due: bool = False
+    # Whether the broker has taken the latest state that it has answered, since the device came online.
+    state_taken: bool | None = None
     heartbeat: asyncio.TimerHandle | None = None
 
 
@@ -83,7 +85,7 @@ class LiveTopics:
             self._retry.cancel()
         self._retry, self._due = None, dict.fromkeys([*self._entries.values(), None])
         for entry in self._entries.values():
-            entry.online = entry.announced_units = None
+            entry.online = entry.announced_units = entry.state_taken = None
             entry.state_due |= entry.state.sampled
         self._work.set()
 
@@ -102,19 +104,25 @@ class LiveTopics:
             if (message := discovery_message(site, device, state.units))["components"]:
                 await self._send(connection, discovery_topic(site, device), as_json(message))
         online = device.online and state.sampled
-        if not online and entry.online is not False:
-            entry.online = False
-            await self._send(connection, f"{entry.topic}/availability", b"offline")
+        # Until the broker has taken a state of this spell online, the one that it retains is old.
+        entry.state_taken = entry.state_taken if online else None
+        if (shown := online and entry.state_taken) is not None and shown != entry.online:
+            entry.online = shown
+            await self._send(connection, f"{entry.topic}/availability", b"online" if shown else b"offline")
         if entry.state_due or state.changed:
             entry.state_due = False
             self._beat_in(entry, self._settings.heartbeat)
-            await self._send(connection, f"{entry.topic}/state", state.to_send())
-        if online and not entry.online:
-            entry.online = True
-            await self._send(connection, f"{entry.topic}/availability", b"online")
+            answered = partial(self._state_answered, entry, device.online and state.sampled)
+            await connection.send(f"{entry.topic}/state", state.to_send(), answered, retain=True)
 
     async def _send(self, connection: Connection, topic: str, payload: bytes) -> None:
         await connection.send(topic, payload, partial(self._answered, topic), retain=True)
+
+    def _state_answered(self, entry: _Entry, was_online: bool, refusal: Refusal | None) -> None:
+        entry.state_taken = not refusal if was_online else None
+        if refusal or not entry.online:
+            self._look_at(entry)
+        self._answered(f"{entry.topic}/state", refusal)
 
     def _answered(self, topic: str, refusal: Refusal | None) -> None:
         if refusal:

@@ -41,7 +41,9 @@ class Outages:
         if self._brief_connections <= _FLAPPING:
             self._returned()
         elif self._brief_connections == _FLAPPING + 1:
-            logger.warning("%s keeps hanging up; does another site have the same topic?", self._name)
+            logger.warning(
+                "%s keeps hanging up; does it refuse a topic, or has another site the same one?", self._name
+            )
         timer = asyncio.get_running_loop().call_later(_STABLE_AFTER, self._proved_stable)
         try:
             yield

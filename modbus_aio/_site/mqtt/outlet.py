@@ -4,6 +4,7 @@ import asyncio
 import random
 from collections.abc import Coroutine, Sequence
 from contextlib import suppress
+from traceback import format_tb
 from typing import Any, Self
 
 import aiomqtt
@@ -79,25 +80,34 @@ class MqttOutlet:
     async def _keep_connected(self) -> None:
         while not self._closing.done():
             try:
-                try:
-                    await self._connect_and_serve(version_5=True)
-                except MaybeOlder:
-                    await self._connect_and_serve(version_5=False)
+                await self._use_newest_version()
             except (Lost, aiomqtt.MqttError) as cause:
                 pause = self._outages.lost(cause)
             except Exception as error:
-                logger.debug("the connection to the broker failed", exc_info=True)
-                pause = self._outages.lost(Lost(repr(error)))
+                # The type alone, since an error's text may quote the password.
+                logger.debug(
+                    "the connection to the broker failed at:\n%s", "".join(format_tb(error.__traceback__))
+                )
+                pause = self._outages.lost(Lost(type(error).__name__))
             else:
                 return
             # Sites that lost the same broker should not all come back at once.
             await asyncio.wait([self._closing], timeout=pause * random.uniform(0.75, 1))
+
+    async def _use_newest_version(self) -> None:
+        # Twice, since a broker that is just starting or stopping hangs up as an older one does.
+        for _ in range(2):
+            with suppress(MaybeOlder):
+                return await self._connect_and_serve(version_5=True)
+        return await self._connect_and_serve(version_5=False)
 
     async def _connect_and_serve(self, *, version_5: bool) -> None:
         connection = Connection(self._settings, self._hear, self._hang_ups, version_5=version_5)
         try:
             await connection.open()
             self._connected = True
+            if not version_5:
+                logger.info("the broker lacks MQTT 5, so the site speaks 3.1.1")
             with self._outages.connected():
                 await self._serve(connection)
         finally:
@@ -126,8 +136,9 @@ class MqttOutlet:
         if self._settings.discovery and (refusal := await connection.listen(HOME_ASSISTANT_STATUS)):
             self._notices.warn("", f"the broker refuses to pass on {HOME_ASSISTANT_STATUS}: {refusal.cause}")
         async with asyncio.TaskGroup() as senders:
-            for sender in (self._live.run(connection), self._commands.run(connection), samples.run()):
-                senders.create_task(sender)
+            for sender in (self._live.run, self._commands.run, self._commands.keep_in_touch):
+                senders.create_task(sender(connection))
+            senders.create_task(samples.run())
 
     async def _sign_off(self, connection: Connection) -> None:
         """If this is cut short, the broker sends the will."""

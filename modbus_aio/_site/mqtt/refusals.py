@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 _STRIKES = 3
-_BAN = 120.0
+_FIRST_BAN, _LONGEST_BAN = 5.0, 120.0
 _MOST_TOPICS = 20_000
 
 
@@ -38,7 +38,8 @@ class HangUps:
     """Finds a message that ends every connection, which would otherwise stop all others for good.
 
     What was unanswered when the broker hung up is next sent alone. If the broker hangs up on it alone
-    several times, it counts as refused for a while, and so does any as large on the same topic.
+    several times, it counts as refused for a while, and so does any as large on the same topic. A network
+    that keeps failing looks the same, so no message is ever given up for this.
     """
 
     def __init__(self) -> None:
@@ -46,9 +47,6 @@ class HangUps:
         self._strikes: Counter[str] = Counter()
         # By topic: the size, and when the ban ends.
         self._bans: dict[str, tuple[int, float]] = {}
-        # By topic: the size of the largest message that the broker has taken.
-        self._taken: dict[str, int] = {}
-        self._takes_others = False
 
     def suspects(self, message: Outline) -> bool:
         return message.topic in self._suspects
@@ -58,24 +56,18 @@ class HangUps:
             return None
         if message.size < ban[0] or asyncio.get_running_loop().time() > ban[1]:
             return None
-        # Nothing is given up on the word of a broker that hangs up at everything.
-        too_large = self._takes_others and 0 < self._taken.get(message.topic, 0) < ban[0]
-        return Refusal("it hangs up on such a message", final=too_large)
+        return Refusal("it hangs up on such a message")
 
     def taken(self, message: Outline) -> None:
-        topic, size = message
-        self._takes_others = True
-        if size > self._taken.get(topic, 0) and len(self._taken) < _MOST_TOPICS:
-            self._taken[topic] = size
-        if topic in self._suspects:
+        if (topic := message.topic) in self._suspects:
             self._suspects -= Counter([topic])
             del self._strikes[topic]
 
     def hung_up(self, unanswered: Sequence[Outline]) -> None:
-        self._takes_others = False
         if len(unanswered) == 1 and self.suspects(message := unanswered[0]):
             self._strikes[message.topic] += 1
-            if self._strikes[message.topic] >= _STRIKES:
-                self._bans[message.topic] = message.size, asyncio.get_running_loop().time() + _BAN
+            if (beyond := self._strikes[message.topic] - _STRIKES) >= 0:
+                ban = min(_FIRST_BAN * 2 ** min(beyond, 10), _LONGEST_BAN)
+                self._bans[message.topic] = message.size, asyncio.get_running_loop().time() + ban
         elif len(self._suspects) < _MOST_TOPICS:
             self._suspects |= Counter(each.topic for each in unanswered)

@@ -198,18 +198,33 @@ class Spool:
         self._read_error = None
         if is_damage(error) and self._loop.time() >= self._set_aside_at + _SET_ASIDE_PAUSE:
             with suppress(*_FAULTS):
-                aside = await self._in_thread(self._file.set_aside)
-                self._set_aside_at, self._read_error = self._loop.time(), None
-                logger.warning("the spool %s is damaged (%s); it is kept as %s", self._path, error, aside)
-                self.dropped += max(self.waiting - len(self._memory), 0)
-                self._unsaved, self._removed, self._in_file = dict(self._memory), set(), 0
-                self._work.set()
-                await self._in_thread(self._file.open)
+                await self._replace_file(error)
                 return
         if self._failed_at is None:
             message = "the spool %s has failed: %s; samples wait in memory until it works again"
             logger.warning(message, self._path, describe(error))
         self._failed_at = self._loop.time()
+
+    async def _replace_file(self, damage: Exception) -> None:
+        aside = await self._in_thread(self._file.set_aside)
+        self._set_aside_at, self._read_error = self._loop.time(), None
+        on_disk_alone, removed = max(self.waiting - len(self._memory), 0), self._removed
+        self._unsaved, self._removed, self._in_file = dict(self._memory), set(), 0
+        self._work.set()
+        try:
+            await self._in_thread(self._file.open)
+            highest = await self._in_thread(
+                self._file.rescue, aside, self._forgotten if self._writer else math.inf, removed
+            )
+            if not self._writer:
+                self._newest = self._forgotten = self._offered = highest
+        finally:
+            self._in_file = self._file.count
+            self.dropped += max(on_disk_alone - self._in_file, 0)
+            logger.warning(
+                "the spool %s is damaged (%s); it is kept as %s, and %d samples were saved from it",
+                *(self._path, damage, aside, self._in_file),
+            )
 
     def _is_resting(self) -> bool:
         return self._failed_at is not None and self._loop.time() < self._failed_at + _RETRY

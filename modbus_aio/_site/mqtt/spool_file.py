@@ -1,13 +1,13 @@
 """The spool's SQLite file. Every call blocks, and all must come from one thread.
 
-Format 1 is the table below. A payload is a sample's JSON in zlib's format, which spares the disk and has the
-checksum that SQLite lacks.
+Format 1 is the table below. A payload is the device's name, a newline and the sample's JSON, in zlib's
+format, which spares the disk and has the checksum that SQLite lacks.
 """
 
 import itertools
 import sqlite3
 import zlib
-from collections.abc import Sequence, Set
+from collections.abc import Iterator, Sequence, Set
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -30,6 +30,8 @@ _LONGEST_LOG = 1_000_000
 _SPARE = 1000
 _FEWEST_PAGES = 8
 _HEADER = 100
+_RESCUED_AT_ONCE = 200
+_HIGHEST_ID = 2**48
 
 
 class Row(NamedTuple):
@@ -109,9 +111,17 @@ class SpoolFile:
         return aside
 
     def read(self, after: int, most: int) -> list[Row]:
-        query = "SELECT id, device, payload FROM samples WHERE id > ? ORDER BY id LIMIT ?"
-        found = self._db.execute(query, (after, most)).fetchall() if self._db else []
-        return [Row(id, str(device), _unpacked(payload)) for id, device, payload in found]
+        return _rows(self._db, after, most) if self._db else []
+
+    def rescue(self, damaged: Path, up_to: float, removed: Set[int]) -> int:
+        """Copies what can still be read from a file that was set aside. Returns the highest id."""
+        highest = 0
+        with closing(sqlite3.connect(f"{damaged.absolute().as_uri()}?mode=ro", uri=True)) as db:
+            rows = (row for row in _readable_rows(db) if row.id <= up_to and row.id not in removed)
+            while batch := list(itertools.islice(rows, _RESCUED_AT_ONCE)):
+                self.commit(batch, set())
+                highest = batch[-1].id
+        return highest
 
     def commit(self, added: Sequence[Row], removed: Set[int]) -> list[int]:
         """All or nothing. Returns the ids that had to go for the sake of the limit."""
@@ -123,7 +133,9 @@ class SpoolFile:
             with db:
                 db.execute("BEGIN")
                 gone = db.executemany("DELETE FROM samples WHERE id = ?", zip(removed)).rowcount
-                rows = [(id, device, zlib.compress(payload)) for id, device, payload in added]
+                rows = [
+                    (id, device, zlib.compress(_heading(device) + payload)) for id, device, payload in added
+                ]
                 db.executemany("INSERT INTO samples VALUES (?, ?, ?)", rows)
                 dropped = self._keep_to_limit(db)
         except sqlite3.Error as error:
@@ -179,7 +191,7 @@ class SpoolFile:
             ours = header[68:72] == _APPLICATION_ID or not any(header)
             version = int.from_bytes(header[60:64])
         if not ours:
-            raise ValueError("it is some other kind of file")
+            raise ValueError("it is some other kind of file, or damaged beyond telling: move it away")
         self._check_format(version)
 
     def _check_format(self, version: int) -> None:
@@ -191,8 +203,38 @@ def _number(db: sqlite3.Connection, query: str) -> int:
     return db.execute(query).fetchone()[0] or 0
 
 
-def _unpacked(payload: bytes) -> bytes:
+def _rows(db: sqlite3.Connection, after: int, most: int) -> list[Row]:
+    query = "SELECT id, device, payload FROM samples WHERE id > ? ORDER BY id LIMIT ?"
+    found = db.execute(query, (after, most)).fetchall()
+    return [Row(id, str(device), _unpacked(str(device), payload)) for id, device, payload in found]
+
+
+def _readable_rows(db: sqlite3.Connection) -> Iterator[Row]:
+    """Steps over damage, in strides that grow with its extent."""
+    after = failures = 0
+    with suppress(sqlite3.Error):
+        # Without this, a file that has lost its end is refused whole.
+        db.execute("PRAGMA writable_schema = ON")
+    while after < _HIGHEST_ID:
+        try:
+            if not (rows := _rows(db, after, 1)):
+                return
+        except sqlite3.Error:
+            rows = []
+        if rows and rows[0].id > after and rows[0].payload:
+            yield rows[0]
+            after, failures = rows[0].id, 0
+        else:
+            after, failures = after + 1 + failures // 20, failures + 1 + failures // 20
+
+
+def _heading(device: str) -> bytes:
+    return device.encode(errors="replace") + b"\n"
+
+
+def _unpacked(device: str, payload: bytes) -> bytes:
     try:
-        return zlib.decompress(payload)
+        whole = zlib.decompress(payload)
     except (zlib.error, TypeError):
         return b""
+    return whole.removeprefix(_heading(device)) if whole.startswith(_heading(device)) else b""

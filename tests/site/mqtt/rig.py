@@ -96,17 +96,21 @@ async def server(serve):
 
 
 @asynccontextmanager
-async def older_broker(broker, refusal=b"\x20\x02\x00\x01"):
-    """A port that lets only MQTT 3.1.1 through to the broker."""
+async def older_broker(broker, refusal=b"\x20\x02\x00\x01", *, refuses=1000, flowing=None):
+    """A port that `refuses` so many connections of MQTT 5, and stalls unless the event `flowing` is set."""
 
     async def relay(reader, writer):
         with suppress(ConnectionError):
             while data := await reader.read(65536):
+                if flowing:
+                    await flowing.wait()
                 writer.write(data)
         writer.close()
 
     async def serve(reader, writer):
-        if b"MQTT\x04" not in (greeting := await reader.read(65536)):
+        nonlocal refuses
+        if b"MQTT\x04" not in (greeting := await reader.read(65536)) and refuses:
+            refuses -= 1
             writer.write(refusal)
             return
         far_reader, far_writer = await asyncio.open_connection("127.0.0.1", broker.port)

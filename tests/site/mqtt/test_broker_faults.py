@@ -215,7 +215,7 @@ async def test_it_needs_no_add_reader(broker, monkeypatch):
 async def test_refused_samples_are_kept_and_hold_up_no_other_device(tmp_path, caplog, monkeypatch, hangs_up):
     # With this setting, mosquitto 2.0.11 hangs up after each refusal.
     config = ["max_queued_messages 0"] if hangs_up else []
-    monkeypatch.setattr(refusals, "_BAN", 0.3)
+    monkeypatch.setattr(refusals, "_LONGEST_BAN", 0.3)
     (rules := tmp_path / "rules").write_text(f"topic deny {SAMPLES}\ntopic readwrite #\n")
     tank, silo = Device(), Device("silo")
     async with (
@@ -239,23 +239,23 @@ async def test_refused_samples_are_kept_and_hold_up_no_other_device(tmp_path, ca
     assert told == [f"the broker refuses {SAMPLES}: not authorized; the spool keeps them"]
 
 
-@pytest.mark.parametrize(
-    ("limit", "version_5"),
-    [("max_packet_size", True), ("message_size_limit", True), ("max_packet_size", False)],
-)
-async def test_a_sample_that_is_too_large_jams_nothing(tmp_path, caplog, limit, version_5):
+@pytest.mark.parametrize("limit", ["max_packet_size", "message_size_limit"])
+async def test_a_sample_that_is_too_large_jams_nothing_and_an_old_state_is_not_online(
+    tmp_path, caplog, limit
+):
     tank = Device()
     async with (
         mosquitto(tmp_path, f"{limit} 1000") as broker,
         broker.watch() as watcher,
-        older_broker(broker) as old,
-        outlet_to(broker, tank, port=broker.port if version_5 else old) as outlet,
+        outlet_to(broker, tank) as outlet,
     ):
-        await asyncio.gather(*(take(outlet, tank, level=each) for each in (1, "x" * 1000, 3, "x" * 1000)))
+        for level, availability in [(1, "online"), ("x" * 1000, "offline"), (3, "online")]:
+            await take(outlet, tank, level=level)
+            await until(lambda now=availability: watcher.texts("plant/tank/availability")[-1:] == [now])
         await until(lambda: 3 in levels(watcher) and not outlet.waiting, timeout=30)
         await until(lambda: watcher.texts("plant/status")[-1:] == ["online"])
     assert list(dict.fromkeys(levels(watcher))) == [1, 3]
-    assert outlet.dropped == 2
+    assert outlet.dropped == 1
     assert any("being dropped" in each and SAMPLES in each for each in warnings_in(caplog))
 
 
@@ -274,14 +274,15 @@ async def test_a_broker_that_keeps_hanging_up_floods_no_log(caplog):
 
 
 @on_virtual_clock
-async def test_no_sample_is_given_up_while_the_broker_hangs_up_at_everything():
+async def test_no_sample_is_given_up_for_hang_ups_and_it_is_offered_less_and_less_often():
     hang_ups, large = refusals.HangUps(), refusals.Outline(SAMPLES, 2000)
-    hang_ups.taken(refusals.Outline(SAMPLES, 100))
-    for _ in range(4):
-        assert not hang_ups.refusal(large)
+    pauses = []
+    for _ in range(11):
         hang_ups.hung_up([large])
-    assert not hang_ups.refusal(large).final
-    hang_ups.taken(refusals.Outline("plant/status", 20))
-    assert hang_ups.refusal(large).final
-    await asyncio.sleep(121)
-    assert not hang_ups.refusal(large)
+        hang_ups.taken(refusals.Outline("plant/status", 20))
+        pauses.append(0)
+        while refusal := hang_ups.refusal(large):
+            assert not refusal.final
+            await asyncio.sleep(1.001)
+            pauses[-1] += 1
+    assert pauses == [0, 0, 0, 5, 10, 20, 40, 80, 120, 120, 120]

@@ -60,12 +60,48 @@ async def test_a_retained_command_is_never_carried_out(broker, tank, version_5):
         running(broker, tank, port=broker.port if version_5 else old) as watcher,
     ):
         await watcher.wait_for(RESULT)
-        assert (await result_of(watcher, "2"))["done"]
-        assert "retained" in (await result_of(watcher, "3", retain=True))["error"]
+        assert (await result_of(watcher, "2"))["done"] == version_5
+        await asyncio.gather(*(watcher.publish(SET, each, retain=True) for each in "34"))
+        await watcher.wait_for(RESULT, 4)
+        assert (await result_of(watcher, "auto", "plant/tank/mode/set"))["done"]
         await watcher.publish(SET, "", retain=True)
         assert (await result_of(watcher, "3"))["done"]
-    assert tank.writes == [("setpoint", 2), ("setpoint", 3)]
-    assert [each["done"] for each in watcher.records(RESULT)] == [False, True, False, True]
+    assert tank.writes == [("setpoint", 2)] * version_5 + [("mode", "auto"), ("setpoint", 3)]
+    assert [each["done"] for each in watcher.records(RESULT)] == [False, version_5, False, False, True]
+
+
+async def test_one_hang_up_does_not_make_the_site_give_up_mqtt_5(broker, tank):
+    async with older_broker(broker, b"", refuses=1) as port, running(broker, tank, port=port) as watcher:
+        result = await result_of(watcher, "1", retain=True)
+    assert result["error"] == "a retained command is never carried out"
+
+
+async def test_a_command_that_was_held_up_on_its_way_is_stale(broker, tank, monkeypatch):
+    monkeypatch.setattr(commands, "_STALE_AFTER", 0.5)
+    monkeypatch.setattr(commands, "_PING_AFTER", 0.05)
+    (flowing := asyncio.Event()).set()
+    async with (
+        older_broker(broker, refuses=0, flowing=flowing) as port,
+        running(broker, tank, port=port) as watcher,
+    ):
+        flowing.clear()
+        await watcher.publish(SET, "1")
+        await asyncio.sleep(0.6)
+        flowing.set()
+        await watcher.wait_for(RESULT)
+        assert "stale" in watcher.records(RESULT)[0]["error"] and not tank.writes
+        # A connection that is merely idle stays fresh.
+        await asyncio.sleep(0.6)
+        async with asyncio.timeout(30):
+            while not (await result_of(watcher, "2"))["done"]:
+                pass
+    assert tank.writes == [("setpoint", 2)]
+
+
+async def test_a_flag_is_read_back(broker, profile):
+    async with running(broker, Device(profile=profile, writable=["pump"])) as watcher:
+        result = await result_of(watcher, "off", "plant/tank/pump/set")
+    assert result == {"done": True, "value": False, "command": "off"}
 
 
 async def test_a_command_sent_while_the_site_is_away_is_not_kept(broker, tank):

@@ -173,26 +173,28 @@ async def test_a_path_that_cannot_be_used_is_named_with_the_cause(path):
 
 
 @pytest.mark.parametrize(
-    "damage",
+    ("damage", "least_saved"),
     [
-        lambda data: data[:5000],
-        lambda data: bytes(len(data)),
-        lambda data: data[:100] + b"\xa5" * (len(data) - 100),
-        lambda data: data[:20_000] + b"\xa5" * 9000 + data[29_000:],
+        (lambda data: bytes(len(data)), 0),
+        (lambda data: data[:100] + b"\xa5" * (len(data) - 100), 0),
+        (lambda data: data[: len(data) // 2], 35),
+        (lambda data: data[:-1024], 90),
+        (lambda data: data[:20_000] + b"\xa5" * 9000 + data[29_000:], 80),
     ],
 )
-async def test_a_damaged_file_is_set_aside(path, caplog, damage):
+async def test_a_damaged_file_is_set_aside_and_what_can_be_read_is_saved(path, caplog, damage, least_saved):
     async with opened(path) as spool:
         await add(spool, range(100))
     path.write_bytes(damaged := damage(path.read_bytes()))
     Path(f"{path}.damaged-1").write_text("an earlier one")
     async with opened(path) as spool:
         await add(spool, [100])
-        assert await numbers_in(spool) == [100]
+        *saved, newest = numbers = await numbers_in(spool)
+        assert newest == 100 and saved == sorted(set(saved)) and least_saved <= len(saved) < 100
     assert Path(f"{path}.damaged-2").read_bytes() == damaged
-    assert "is kept as" in warnings_in(caplog)[0]
+    assert f"damaged-2, and {len(saved)} samples were saved" in warnings_in(caplog)[0]
     async with opened(path) as spool:
-        assert await numbers_in(spool) == [100]
+        assert await numbers_in(spool) == numbers
 
 
 async def test_damage_that_shows_later_is_set_aside_too(path, caplog):
@@ -204,9 +206,18 @@ async def test_damage_that_shows_later_is_set_aside_too(path, caplog):
         with path.open("r+b") as file:
             file.seek(3072)
             file.write(b"\xa5" * 4_000_000)
-        assert await numbers_in(spool) == [100]
-        assert (spool.waiting, spool.dropped) == (1, 4000)
+        *saved, newest = await numbers_in(spool)
+        assert newest == 100 and saved == sorted(set(saved))
+        assert spool.waiting + spool.dropped == 4001 and spool.dropped > 3000
     assert "is kept as" in warnings_in(caplog)[0]
+
+
+async def test_a_sample_is_not_sent_as_another_devices(broker):
+    path = shutil.copy(FORMAT_1, broker.folder / "spool.db")
+    run_sql(path, "UPDATE samples SET device = 'tanj' WHERE id = 1")
+    async with broker.watch() as watcher, outlet_to(broker) as outlet:
+        await watcher.wait_for("plant/tank/samples")
+    assert (watcher.texts("plant/tanj/samples"), outlet.dropped) == ([], 1)
 
 
 async def test_a_sample_with_a_flipped_bit_is_not_sent(broker):
