@@ -4,6 +4,7 @@ import asyncio
 import logging
 import os
 import signal
+import sys
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -114,9 +115,16 @@ async def _until_signalled(
             # Asked twice: whatever the clean stop is waiting for, the user is not.
             os._exit(_SIGNALLED + number)
 
-    for number in (signal.SIGINT, signal.SIGTERM):
+    endings = {signal.SIGINT, signal.SIGTERM}
+    for number in endings:
         with suppress(NotImplementedError):  # On Windows, Ctrl-C comes as KeyboardInterrupt.
             loop.add_signal_handler(number, stop, number)
+    if sys.platform != "win32":
+        # `main` has held them back until now.
+        has_come = endings & signal.sigpending()
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, endings)
+        if has_come:
+            await loop.create_future()
     await command(shell)
     await shell.out.drain()
 
@@ -130,8 +138,8 @@ def _report(out: Output, error: Exception, context: typer.Context) -> int:
         advice = "`modbus-aio ports` lists the serial ports"
     elif message.startswith("cannot listen"):
         advice = "try another port, or an address that this machine has"
-    if code == FAILURE and isinstance(error, OSError):
-        message = f"{error.filename or 'cannot write'}: {error.strerror or error}"
+    if code == FAILURE and isinstance(error, OSError) and error.strerror:
+        message = f"{error.filename or 'cannot write'}: {error.strerror}"
     first, *more = message.split("\n") if isinstance(error, mb.ProfileError | mb.SiteError) else [message]
     out.say(f"error: {first}", "red")
     for line in (*more, *getattr(error, "__notes__", ()), *filter(None, [advice])):

@@ -6,14 +6,11 @@ import typer
 
 import modbus_aio as mb
 
+from .._gateway_times import GATEWAY_GUARD, GATEWAY_TIMEOUT
 from . import options, parsing
 from .endings import Shell, run
 from .gateway_view import GatewayView
 from .live import can_redraw, is_in_background
-
-# Clients usually wait for a second, and a request to a dead unit sits out the last one's guard time first.
-_TIMEOUT = 0.6
-_GUARD = 0.3
 
 
 def gateway(
@@ -44,7 +41,7 @@ def gateway(
             "Only 0 is safe for clients that combine several requests.",
         ),
     ] = None,
-    timeout: options.Timeout = _TIMEOUT,
+    timeout: options.Timeout = GATEWAY_TIMEOUT,
     retries: options.Retries = 0,
     delay: options.Delay = 0.0,
     quirks: options.Quirks = None,
@@ -66,7 +63,7 @@ def gateway(
             mb.open_master(
                 line_url,
                 timeout=timeout,
-                guard=_GUARD if timeout == _TIMEOUT else None,
+                guard=GATEWAY_GUARD if timeout == GATEWAY_TIMEOUT else None,
                 retries=retries,
                 delay=delay,
                 max_age=max_age,

@@ -1,10 +1,11 @@
 """A line at run time: its master, its gateway, and what its devices share."""
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NoReturn
 
 from .._errors import LinkError
+from .._gateway_times import GATEWAY_GUARD, GATEWAY_TIMEOUT
 from .._instruments import Instrument
 from .._master.events import LinkEvent
 from .._master.master import Master, open_master
@@ -49,11 +50,13 @@ class Line:
         return self._master.unit(device.unit, **options)
 
     def open_gateway(self, url: str) -> Opening[Slave]:
-        """Its clients have their own retries. The devices that the site knows keep their other settings."""
-        units = {each: self._master.unit(each, retries=0) for each in self._settings.listen_units}
+        """The devices that the site knows keep most of their settings."""
+        line = self._settings.options
+        usual = _for_clients(line, has_timeout="timeout" in line)
+        units = {each: self._master.unit(each, **usual) for each in self._settings.listen_units}
         for device in self._devices:
             if device.unit in units:
-                unit = self.unit(device, retries=0, priority=0)
+                unit = self.unit(device, **_for_clients(device.unit_options, has_timeout=device.has_timeout))
                 units[device.unit] = Instrument(unit, device.profile).unit if device.profile else unit
         return open_slave(
             url, units, authorize=None if self._settings.listen_writes else read_only, lazy=True
@@ -85,3 +88,9 @@ class Line:
         if event.unit is None:
             self._why_down = event.cause or self._why_down
             self._link_changed.set()
+
+
+def _for_clients(options: Mapping[str, Any], *, has_timeout: bool) -> dict[str, Any]:
+    """A gateway's clients have their own retries, and must hear of a dead unit before they give up."""
+    times = {} if has_timeout else {"timeout": GATEWAY_TIMEOUT, "guard": options.get("guard", GATEWAY_GUARD)}
+    return {"retries": 0, "priority": 0, **times}

@@ -34,6 +34,8 @@ class DeviceSettings:
     unit: int = 1
     # For `Master.unit`: the device's own, over those of its line. It always has `timeout` and `retries`.
     unit_options: Mapping[str, Any] = field(default_factory=dict)
+    # Whether the file gives that timeout, for the device or for its line.
+    has_timeout: bool = False
     # None for a SunSpec device, which is asked for it with `profile_options`.
     profile: Profile | None = None
     profile_options: Mapping[str, Any] = field(default_factory=dict)
@@ -68,6 +70,7 @@ class LogSettings:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SiteSettings:
+    file: Path
     lines: tuple[LineSettings, ...]
     devices: tuple[DeviceSettings, ...]
     mqtt: MqttSettings | None

@@ -4,8 +4,9 @@ import asyncio
 import importlib
 import os
 from collections import defaultdict
-from collections.abc import Coroutine
+from collections.abc import Awaitable, Coroutine
 from contextlib import AsyncExitStack
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from .._log import logger, quiet_links
@@ -13,7 +14,8 @@ from .._media.threads import in_thread
 from .._opening import Closable, Opening
 from .delivery import Delivery, SampleHook
 from .device import PolledDevice
-from .file import load_site_file
+from .file import SiteError, load_site_file
+from .file.loading import barred_place
 from .file_outlet import FileOutlet
 from .health import BrokerHealth, Health
 from .line import Line, open_line
@@ -75,10 +77,10 @@ class Site(Closable):
     async def _start(self) -> Self:
         try:
             await self._open_lines()
-            if self._settings.mqtt:
-                self._add(await self._open_mqtt(self._settings.mqtt))
-            if self._settings.log:
-                self._add(await FileOutlet.open(self._settings.log))
+            if mqtt := self._settings.mqtt:
+                await self._add("mqtt.spool", mqtt.spool, self._open_mqtt(mqtt))
+            if log := self._settings.log:
+                await self._add("log.path", log.path, FileOutlet.open(log))
         except BaseException:
             await self.close()
             raise
@@ -112,7 +114,15 @@ class Site(Closable):
         self._mqtt = await MqttOutlet.open(settings, self._devices)
         return self._mqtt
 
-    def _add(self, outlet: Outlet) -> None:
+    async def _add(self, key: str, path: Path, opening: Awaitable[Outlet]) -> None:
+        try:
+            outlet = await opening
+        except (OSError, ValueError) as error:
+            cause = f"cannot use {path}: {reason}" if (reason := getattr(error, "strerror", "")) else error
+            # A service is started again after an OSError, which cures neither of these.
+            barred = await in_thread(lambda: barred_place(path))
+            kind = SiteError if barred or isinstance(error, ValueError) else OSError
+            raise kind(f"{self._settings.file}: {key}: {cause}") from error
         self._delivery.outlets.append(outlet)
         self._opened.push_async_callback(outlet.close)
 
@@ -147,9 +157,10 @@ def open_site(path: str | os.PathLike[str], *, on_sample: SampleHook | None = No
             may be a coroutine function, and the device is not read again until it returns.
 
     Raises:
-        SiteError: The file is wrong. Nothing has been opened or created.
+        SiteError: The file is wrong, in which case nothing has been opened or created. Or the log or the
+            spool holds something else, or is in a place that this user cannot write to.
         LinkError: An address in `listen` cannot be bound.
-        OSError, ValueError: The log or the spool cannot be used.
+        OSError: The log or the spool cannot be used at present, as when another site has the spool.
     """
     file = os.fspath(path)
     if on_sample is not None and not callable(on_sample):

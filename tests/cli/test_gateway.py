@@ -8,8 +8,8 @@ from contextlib import nullcontext
 import pytest
 
 import modbus_aio as mb
-from modbus_aio._cli.gateway import _GUARD, _TIMEOUT
 from modbus_aio._cli.traffic import Clients, LineLoad
+from modbus_aio._gateway_times import GATEWAY_GUARD, GATEWAY_TIMEOUT
 from modbus_aio.testing import VirtualLine
 
 from ..support.bench import filled_store
@@ -45,7 +45,11 @@ async def test_with_the_defaults_a_client_hears_of_a_dead_unit_within_its_second
             "rtu://line?baud=9600", {1: filled_store()}, connect=line.node().connect, reply_delay=0.55
         ),
         mb.open_master(
-            "rtu://line?baud=9600", connect=line.node().connect, timeout=_TIMEOUT, guard=_GUARD, retries=0
+            "rtu://line?baud=9600",
+            connect=line.node().connect,
+            timeout=GATEWAY_TIMEOUT,
+            guard=GATEWAY_GUARD,
+            retries=0,
         ) as master,
         mb.open_slave("tcp://net", {n: master.unit(n) for n in sweep}, connect=network.node().connect),
         mb.open_master("tcp://net", connect=network.node().connect, retries=0, guard=0) as client,

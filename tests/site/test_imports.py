@@ -8,6 +8,7 @@ import modbus_aio as mb
 SITE = Path(mb.__file__).with_name("_site")
 KNOW_NO_MODBUS = {
     "_arguments",
+    "_gateway_times",
     "_log",
     "_opening",
     "_schedule",

@@ -1,6 +1,8 @@
 """Each fault of a site file is named with the file, the key and the cause."""
 
 import codecs
+import os
+import re
 import sys
 
 import pytest
@@ -46,6 +48,25 @@ FAULTS = [
         f'{LINE}listen = "tcp://0.0.0.0:5020"\n{OTHER}listen = "rtu+tcp://localhost:5020"',
         "lines.other.listen: lines.bus.listen is already at",
     ),
+    (OTHER + 'listen = "tcp://0.0.0.0:502"', "lines.other.listen: it is the line's own url"),
+    (OTHER + 'listen = "tcp://localhost"', "lines.other.listen: it is the line's own url"),
+    (TANK + tanks(2), "devices.tank.unit: it is missing, and must be given on a line with several"),
+    (TANK + "profile_unit = 6", "devices.tank.unit: it is missing: profile_unit only"),
+    *(
+        (TANK + f"{key} = 2", f"devices.tank.{key}: there is no such key: a device's id is its unit")
+        for key in ("address", "slave", "slave_id")
+    ),
+    *(
+        (LINE + f"{key} = 2", f"lines.bus.{key}: there is no such key: it belongs in the line's url")
+        for key in ("baud", "port", "host")
+    ),
+    (
+        TANK + "scan_interval = 2",
+        "devices.tank.scan_interval: there is no such key: each device has an interval",
+    ),
+    (MQTT + "port = 1", 'mqtt.port: there is no such key: it belongs in the url, as in url = "mqtt://'),
+    (TANK + '[log]\npath = "tank.csv"', "log.path: it is the same file as the profile of devices.tank"),
+    (MQTT + 'spool = "./site.toml"', "mqtt.spool: it is the same file as the site file"),
     (TANK + OTHER, "devices.tank.line: it is missing"),
     (TANK + 'line = "buss"', "devices.tank.line: there is no line 'buss' (did you mean 'bus'?)"),
     (TANK + "unit = 0", "devices.tank.unit: unit 0 is the broadcast address"),
@@ -189,3 +210,70 @@ def test_too_much_for_the_baud_rate_is_a_warning(tmp_path):
 def test_retry_writes_is_said_to_have_no_effect(tmp_path):
     (warning,) = mb.check_site(site_file(tmp_path, TANK + "retry_writes = true"))
     assert "devices.tank.retry_writes: it has no effect" in warning
+
+
+def modpoll_map(*units):
+    return "".join(
+        f"device,m{unit},{unit},,\npoll,holding_register,0,2,BE_BE\nref,v,0,uint16,r\n" for unit in units
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "ids"),
+    [
+        ("m.csv", modpoll_map(5), "5"),
+        ("m.csv", modpoll_map(1, 6), "1 or 6"),
+        ("m.yaml", "modbus:\n- name: h\n  sensors:\n  - {name: v, address: 0, slave: 7}\n", "7"),
+    ],
+)
+def test_a_map_for_another_unit_needs_the_unit_to_be_given(tmp_path, name, text, ids):
+    (tmp_path / name).write_text(text)
+    device = TANK.replace("tank.csv", name)
+    with pytest.raises(mb.SiteError, match=rf"tank\.unit: it is missing, and .* is for unit {ids}$"):
+        mb.check_site(site_file(tmp_path, device))
+    assert not mb.check_site(site_file(tmp_path, f"{device}unit = {ids[-1]}"))
+
+
+def test_a_map_for_unit_1_needs_no_unit(tmp_path):
+    (tmp_path / "m.csv").write_text(modpoll_map(1))
+    assert not mb.check_site(site_file(tmp_path, TANK.replace("tank.csv", "m.csv")))
+
+
+def test_two_devices_that_poll_the_same_are_a_warning(tmp_path):
+    (warning,) = mb.check_site(site_file(tmp_path, TANK + "unit = 1\n" + tanks(1)))
+    assert "devices.tank1.unit: devices.tank polls the same points of unit 1" in warning
+    parts = TANK + 'unit = 1\npoints = ["level"]\n' + tanks(1, keys='points = ["setpoint"]')
+    assert not mb.check_site(site_file(tmp_path, parts))
+
+
+def test_a_line_may_be_shared_at_the_port_that_another_host_has(tmp_path):
+    text = '[lines.a]\nurl = "tcp://192.0.2.1:502"\nlisten = "tcp://0.0.0.0:502"'
+    assert not mb.check_site(site_file(tmp_path, text))
+
+
+def test_a_place_that_cannot_be_written_is_a_warning(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "access", lambda *_: False)
+    log, spool = mb.check_site(site_file(tmp_path, MQTT + '[log]\npath = "a.csv"'))
+    assert f"log.path: this user cannot write to {tmp_path}" in log and "mqtt.spool: this user" in spool
+
+
+@pytest.mark.parametrize(
+    ("text", "profile", "advice"),
+    [
+        (OTHER.replace('.1"', '.1?timeout=3"'), "", "set timeout = 3 under [lines.NAME]"),
+        (OTHER.replace('.1"', '.1?quirks=lock_step"'), "", 'set quirks = ["lock_step"] under'),
+        (OTHER.replace('.1"', '.1?unit=3"'), "", "set unit = 3 under [devices.NAME]"),
+        (OTHER.replace('.1"', '.1?lazy=true"'), "", "do without lazy"),
+        (TANK + 'table = "input"', "", "give skip_bad_rows = true"),
+        (TANK + "unit = 1\nprofile_unit = 9", modpoll_map(5, 6), "Give profile_unit = 5 or profile_unit = 6"),
+        (TANK, "Tom's (x),address,type\na,0,uint16\n", """columns = { name = "Tom's (x)" }"""),
+        (TANK, "name,address,type\na,0,unit32\n", 'types = { unit32 = "uint32" }'),
+    ],
+)
+def test_advice_is_in_toml(tmp_path, text, profile, advice):
+    file = site_file(tmp_path, text)
+    if profile:
+        (tmp_path / "tank.csv").write_text(profile)
+    with pytest.raises(mb.SiteError, match=re.escape(advice)) as caught:
+        mb.check_site(file)
+    assert not re.search("--setting|open_master|master.unit", str(caught.value))

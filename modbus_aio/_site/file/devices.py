@@ -1,8 +1,11 @@
 """The tables [devices.NAME]."""
 
 import os
-from collections.abc import Iterable
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from ..._arguments import integer
@@ -16,10 +19,11 @@ from ..._profiles import Profile, ProfileError
 from ..._profiles.key_reader import KeyReader
 from ..._profiles.settings import Settings
 from ..._profiles.spelling import look_up
-from ..points import faults_of
+from ..points import faults_of, intervals_of
 from ..settings import DeviceSettings, LineSettings
 from .lines import UNIT_KEYS, Kinds
 from .table import Table
+from .terms import in_our_terms
 
 _SUNSPEC = "sunspec"
 _OWN_KEYS = ("line", "unit", "profile", "points", "interval", "intervals", "deadband", "writable", "priority")
@@ -43,9 +47,23 @@ class DeviceReader:
     def __init__(self, lines: Iterable[LineSettings]) -> None:
         self._lines = {line.name: line for line in lines}
         self._profiles: dict[str, Profile | ProfileError] = {}
+        # The profiles' files, each with the name of a device that has it.
+        self.files: dict[Path, str] = {}
 
-    def read(self, table: Table) -> DeviceSettings:
-        table.allow_only((*_OWN_KEYS, *UNIT_KEYS, *_PROFILE_KEYS, *_FILE_KEYS))
+    def read_all(self, tables: Sequence[Table]) -> tuple[DeviceSettings, ...]:
+        for table in tables:
+            table.allow_only((*_OWN_KEYS, *UNIT_KEYS, *_PROFILE_KEYS, *_FILE_KEYS))
+        on_line = Counter(self._line(table).name for table in tables)
+        for table in tables:
+            if "unit" not in table and on_line[self._line(table).name] > 1:
+                raise table.error("unit", "it is missing, and must be given on a line with several devices")
+            if "unit" not in table and "profile_unit" in table:
+                raise table.error(
+                    "unit", "it is missing: profile_unit only picks a part of the profile's file"
+                )
+        return tuple(map(self._read, tables))
+
+    def _read(self, table: Table) -> DeviceSettings:
         line = self._line(table)
         options = _unit_options(table, line)
         with table.blaming("unit"):
@@ -61,6 +79,7 @@ class DeviceReader:
             line=line.name,
             unit=unit,
             unit_options=options,
+            has_timeout="timeout" in table or "timeout" in line.options,
             profile_options=_profile_settings(table),
             profile=self._profile(table, unit),
             points=table.texts("points"),
@@ -89,18 +108,30 @@ class DeviceReader:
                 definitions_folder()
             return None
         if os.path.splitext(source)[1]:
+            self.files[table.path("profile")] = table.name
             source = str(table.path("profile"))
         options = {key.removeprefix("profile_"): value for key, value in options.items()}
         options |= table.given(_PROFILE_KEYS)
         with table.blaming("profile"):
+            if "unit" not in table and (ids := self._ids_in(source, options)) not in ([], [str(unit)]):
+                raise table.error(
+                    "unit", f"it is missing, and the profile's file is for unit {' or '.join(ids)}"
+                )
             try:
                 return self._load(source, options)
             except ProfileError as error:
                 # The file may hold several units, of which this device is one.
                 with suppress(ProfileError):
                     return self._load(source, {"unit": unit} | options)
-                hint = "\nIn a site file, the setting unit is called profile_unit." * ("unit=" in str(error))
-                raise table.error("profile", f"{error}{hint}") from None
+                raise table.error("profile", in_our_terms(str(error))) from None
+
+    def _ids_in(self, source: str, options: dict[str, Any]) -> list[str]:
+        """The unit ids that a map names. The loader lists them when it is asked for one that it lacks."""
+        try:
+            self._load(source, options | {"unit": "?"})
+        except ProfileError as error:
+            return re.findall(r"\(--setting unit=(\d+)\)", str(error))
+        return []
 
     def _load(self, source: str, options: dict[str, Any]) -> Profile:
         key = repr((source, sorted(options.items())))
@@ -112,6 +143,21 @@ class DeviceReader:
         if isinstance(outcome := self._profiles[key], ProfileError):
             raise outcome
         return outcome
+
+
+def duplicates(tables: Sequence[Table], devices: Sequence[DeviceSettings]) -> Iterator[str]:
+    """A warning for each device that reads what an earlier one does, as after copying a table."""
+    readers = defaultdict[object, dict[str, str]](dict)
+    for table, device in zip(tables, devices, strict=True):
+        by_point = readers[device.line, device.unit, device.profile]
+        points = intervals_of(device, device.profile) if device.profile else device.points or [_SUNSPEC]
+        if others := [
+            other for each in points if (other := by_point.setdefault(each, device.name)) != device.name
+        ]:
+            yield table.about(
+                "unit",
+                f"devices.{others[0]} polls the same points of unit {device.unit} too: is the id right?",
+            )
 
 
 def _unit_options(table: Table, line: LineSettings) -> dict[str, Any]:

@@ -54,6 +54,10 @@ def _read_line(table: Table, claims: "_Claims") -> LineSettings:
             if served.medium == "tls":
                 role_reader()
         claims.add(table, "listen", served)
+        if _leads_to(endpoint, served):
+            raise table.error(
+                "listen", "it is the line's own url, so the site would ask itself: choose another port"
+            )
         framings.add(served.framing)
     elif "listen_writes" in table:
         raise table.error("listen_writes", "it needs listen")
@@ -100,6 +104,11 @@ class _Claims:
             if _collide(endpoint, other):
                 raise table.error(key, f"{owner} is already at {other}: give each line a port of its own")
         self._addresses.append((endpoint, claimant))
+
+
+def _leads_to(url: Endpoint, listen: Endpoint) -> bool:
+    is_here = url.host in (listen.host, "localhost", "::1") or url.host.startswith("127.")
+    return "serial" not in (url.medium, listen.medium) and is_here and _collide(url, listen)
 
 
 def _collide(one: Endpoint, other: Endpoint) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 from ..._formats.file_error import FileError, parsed
 from ..._formats.text_encodings import decode_text
 from ..settings import LogSettings, SiteSettings
-from .devices import DeviceReader
+from .devices import DeviceReader, duplicates
 from .line_load import overload_of
 from .lines import read_lines
 from .mqtt import check_topic_level, read_mqtt
@@ -26,19 +26,28 @@ def load_site_file(path: str | os.PathLike[str]) -> SiteSettings:
     site.allow_only(("format", "mqtt", "log", "lines", "devices"))
     mqtt = read_mqtt(site.table("mqtt")) if "mqtt" in site else None
     log = _read_log(site.table("log")) if "log" in site else None
-    if mqtt and log and os.path.realpath(mqtt.spool) == os.path.realpath(log.path):
-        raise site.table("mqtt").error("spool", "it is the same file as log.path")
     line_tables, device_tables = site.tables("lines"), site.tables("devices")
     lines = read_lines(line_tables)
     if not lines:
         raise site.error("lines", "there is no line: add a table [lines.NAME] with a url")
     for table in device_tables if mqtt else ():
         check_topic_level(table, None, table.name)
-    devices = tuple(map(DeviceReader(lines).read, device_tables))
+    reader = DeviceReader(lines)
+    devices = reader.read_all(device_tables)
     if not (devices or any(line.listen for line in lines)):
         raise site.error("devices", "there is no device: add a table [devices.NAME] with a profile")
 
-    warnings = [
+    taken = {path: f"the profile of devices.{name}" for path, name in reader.files.items()}
+    taken[site.file], warnings = "the site file", [*duplicates(device_tables, devices)]
+    for name, key, output in (("log", "path", log and log.path), ("mqtt", "spool", mqtt and mqtt.spool)):
+        if output:
+            if owner := next((owner for other, owner in taken.items() if _is_same(output, other)), None):
+                raise site.table(name).error(key, f"it is the same file as {owner}")
+            taken[output] = f"{name}.{key}"
+            if barred := barred_place(output):
+                cause = f"this user cannot write to {barred}: set {key} to another place, or allow it"
+                warnings.append(site.table(name).about(key, cause))
+    warnings += [
         table.about("retry_writes", "it has no effect, since a site never repeats a write")
         for table in (*line_tables, *device_tables)
         if table.take("retry_writes", bool, False)
@@ -46,7 +55,22 @@ def load_site_file(path: str | os.PathLike[str]) -> SiteSettings:
     for table, line in zip(line_tables, lines, strict=True):
         if overload := overload_of(line, devices):
             warnings.append(table.about(None, overload))
-    return SiteSettings(lines=lines, devices=devices, mqtt=mqtt, log=log, warnings=tuple(warnings))
+    return SiteSettings(
+        file=site.file, lines=lines, devices=devices, mqtt=mqtt, log=log, warnings=tuple(warnings)
+    )
+
+
+def barred_place(output: Path) -> Path | None:
+    """The file or its folder, if this process may not write there. Both outputs make files beside it."""
+    places = (output.parent, output)
+    return next((each for each in places if os.path.exists(each) and not os.access(each, os.W_OK)), None)
+
+
+def _is_same(one: Path, other: Path) -> bool:
+    try:
+        return one.samefile(other)
+    except OSError:
+        return os.path.realpath(one) == os.path.realpath(other)
 
 
 def _parse(file: Path) -> Table:

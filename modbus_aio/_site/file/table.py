@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._profiles.spelling import did_you_mean
+from .terms import in_our_terms, remedy_for_key
 
 REQUIRED: Any = object()
 NUMBER = (int, float)
@@ -61,11 +62,13 @@ class Table:
         except SiteError:
             raise
         except (ValueError, TypeError, OverflowError, ImportError) as error:
-            raise self.error(key, str(error)) from None
+            raise self.error(key, in_our_terms(str(error))) from None
 
     def allow_only(self, valid: Collection[str]) -> None:
         for key in self:
             if key not in valid:
+                if remedy := remedy_for_key(self._place, key):
+                    raise self.error(key, f"there is no such key: {remedy}")
                 advice = did_you_mean(key, valid) or f"; the valid ones are {', '.join(valid)}"
                 raise self.error(key, f"there is no such key{advice}")
 
