@@ -55,7 +55,7 @@ class FileOutlet:
             self._waiting, self._written = [], asyncio.Event()
             try:
                 await in_thread(partial(self._file.append, samples))
-            except (OSError, RuntimeError) as error:  # The latter if no thread can be started.
+            except (OSError, ValueError, RuntimeError) as error:  # The last if no thread can be started.
                 if not self._lost:
                     logger.error(
                         "%s cannot be written since %s: %s; polling goes on",

@@ -4,6 +4,7 @@ import codecs
 import errno
 import json
 import os
+import re
 from contextlib import suppress
 from io import FileIO
 from itertools import count, takewhile
@@ -12,6 +13,9 @@ from pathlib import Path
 from .settings import LogSettings
 
 _CHUNK = 65536
+# How each of our lines of JSON begins, once the device's name is taken out.
+_JSON_START = b'{"device": "", "time": "'
+_DEVICE_NAME = re.compile(rb'(?<=^\{"device": ")(?:[^"\\\n]|\\.?)*')
 
 
 class LogFile:
@@ -24,15 +28,10 @@ class LogFile:
         """Raises unless the file can be written, and holds nothing but samples. A full disk may pass."""
         try:
             with FileIO(self._path, "a+") as file:
-                file.seek(0)
-                start = file.read(_CHUNK).removeprefix(codecs.BOM_UTF8).strip(b"\0")
+                self._check_start(file)
         except OSError as error:
             if error.errno not in (errno.ENOSPC, errno.EDQUOT):
                 raise
-            return
-        expected = self._header.rstrip() or b"{"
-        if not expected.startswith(start[: len(expected)]):
-            raise ValueError(f"{self._path} holds something other than a site's samples: move it away")
 
     def append(self, samples: list[bytes]) -> None:
         """Takes from the list those that it has written. A sample is never split between files."""
@@ -45,6 +44,13 @@ class LogFile:
                     del samples[:fitting]
             if not fitting:
                 self._rotate()
+
+    def _check_start(self, file: FileIO) -> None:
+        file.seek(0)
+        start = _DEVICE_NAME.sub(b"", file.read(_CHUNK).removeprefix(codecs.BOM_UTF8).strip(b"\0"), count=1)
+        expected = self._header.rstrip() or _JSON_START
+        if not expected.startswith(start[: len(expected)]):
+            raise ValueError(f"{self._path} holds something other than a site's samples: move it away")
 
     def _fitting(self, samples: list[bytes], size: int) -> int:
         """How many there is room for. An empty file takes one, however long."""
@@ -63,6 +69,8 @@ class LogFile:
             tail, end, step = file.read(end - start) + tail, start, max(_CHUNK, 2 * step)
         if not (torn := tail.rpartition(b"\n")[2]):
             return size
+        # Another file may have taken its place since the start.
+        self._check_start(file)
         if not self._settings.is_csv and _is_json(torn):
             return size + file.write(b"\n")
         return file.truncate(size - len(torn))

@@ -81,7 +81,7 @@ async def test_a_restart_appends_and_removes_what_a_kill_left_of_a_line(path):
 
 
 async def test_a_whole_record_that_only_lacks_its_line_end_is_kept(tmp_path):
-    (path := tmp_path / "a.jsonl").write_text(json.dumps(record(1)))
+    (path := tmp_path / "a.jsonl").write_text(json.dumps({"device": "tank", **record(1)}))
     await log(path, [2])
     assert numbers_in(path) == [1, 2]
 
@@ -138,3 +138,25 @@ async def test_a_full_disk_is_reported_once_and_tears_no_line(path, monkeypatch,
     assert numbers_in(path) == [0, 6]
     full, mended = told(caplog)
     assert "No space left on device; polling goes on" in full and mended.endswith("lacks 5 samples")
+
+
+@pytest.mark.parametrize(
+    "text",
+    ['{\n "meter": "east"\n}', '{"a": 1}\n{"a"', '{"device": "east", "gain": [1,\n2]}', '{"device": 1}'],
+)
+async def test_somebody_elses_json_is_left_alone(tmp_path, text):
+    outlet = await opened(path := tmp_path / "a.json")
+    path.write_text(text)
+    await outlet.take(DEVICE, record(1))
+    await outlet.close()
+    with pytest.raises(ValueError, match="holds something other"):
+        await opened(path)
+    assert path.read_text() == text
+
+
+async def test_a_first_line_may_be_torn_anywhere(tmp_path):
+    line = json.dumps({"device": 'a "b\\', **record(0)})
+    for length in range(45):
+        (path := tmp_path / f"{length}.jsonl").write_text(line[:length])
+        await log(path, [1])
+        assert numbers_in(path) == [1]
