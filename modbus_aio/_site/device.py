@@ -1,7 +1,7 @@
 """One device's life: it is probed until it answers, and polled until it does not."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any, NoReturn
@@ -12,15 +12,17 @@ from .._log import logger
 from .._profiles import Profile
 from .clock import WallSchedule, wall_time
 from .health import Bugs, Health, Outage
+from .ignored import IgnoredPoints
 from .line import Line
 from .points import faults_of, intervals_of
 from .probing import Prober
 from .settings import DeviceSettings
-from .silence import ABSENCES, SILENCES, read_unless_silent
+from .silence import SILENCES, raise_if_all_absent, read_unless_silent
 from .writing import Writer
 
 # A first sample waits for the clock's next tick if that is no further off, and is otherwise taken at once.
 _WORTH_WAITING = 1.0
+_STOPPING = "the site is stopping"
 
 Deliver = Callable[["PolledDevice", Sample], Awaitable[None]]
 
@@ -38,9 +40,8 @@ class PolledDevice:
         self._outage, self._bugs = Outage(f"device {settings.name}"), Bugs(f"device {settings.name}")
         # Held from the start of a read until its sample is taken, so that no value overtakes a newer one.
         self._sampling = asyncio.Lock()
-        # The points that met silence while others were answered. They say nothing about the device.
-        self._ignored: set[str] = set()
-        self._takes_writes = bool(settings.writable)
+        self._ignored = IgnoredPoints(settings.name)
+        self._is_stopping = False
         # There is one only while the device is online.
         self._writer: Writer | None = None
         self._since: datetime | None = None
@@ -74,14 +75,15 @@ class PolledDevice:
 
     def stop(self) -> None:
         """No write is made from now on."""
-        self._takes_writes = False
-        self._drop_writer()
+        self._is_stopping = True
+        self._drop_writer(_STOPPING)
 
     async def write(self, name: str, value: Any) -> Reading | None:
         if name not in self.settings.writable:
             raise ValueError(f"{name} is not listed in writable")
         if not (self._writer and self.profile):
-            raise LinkError(f"device {self.settings.name} is down, so nothing was written")
+            cause = _STOPPING if self._is_stopping else f"device {self.settings.name} is down"
+            raise LinkError(f"{cause}, so nothing was written")
         is_readable = name in self.profile.points and self.profile.points[name].readable
         await self._writer.write(name, value)
         if not is_readable:
@@ -93,9 +95,9 @@ class PolledDevice:
             await self._hand_over(readings)
         return readings[name]
 
-    def _drop_writer(self) -> None:
+    def _drop_writer(self, cause: str) -> None:
         if self._writer:
-            self._writer.withdraw_all()
+            self._writer.withdraw_all(cause)
         self._writer = None
 
     def _adopt(self, profile: Profile) -> None:
@@ -107,6 +109,8 @@ class PolledDevice:
         max_age = settings.unit_options.get("max_age")
         max_age = max_age and min(max_age, min(intervals.values()) / 2)
         self._instrument = Instrument(self._line.unit(settings, max_age=max_age), profile)
+        self._without_retries = Instrument(self._line.unit(settings, max_age=max_age, retries=0), profile)
+        self._ignored = IgnoredPoints(settings.name)
         self._prober.use(profile, self.points)
         if settings.deadband:
             self.settings = replace(settings, deadbands=dict.fromkeys(self.points, settings.deadband))
@@ -123,17 +127,16 @@ class PolledDevice:
         """Returns when the first sample is due, with those of its readings that it has already."""
         if not self._as_written.profile:
             await self._prober.probe_first()
-            return await self._get_ready()
+            return await self._get_sunspec_ready()
         await asyncio.sleep(self._first_due() - asyncio.get_running_loop().time())
         return await self._prober.probe_first()
 
     async def _find_again(self) -> dict[str, Reading]:
-        await self._prober.probe_later()
-        return await self._get_ready()
+        known = await self._prober.probe_later(avoiding=self._ignored)
+        return known if self._as_written.profile else await self._get_sunspec_ready()
 
-    async def _get_ready(self) -> dict[str, Reading]:
-        if not self._as_written.profile:
-            await self._discover()
+    async def _get_sunspec_ready(self) -> dict[str, Reading]:
+        await self._discover()
         await self._rest_until(self._first_due())
         return {}
 
@@ -143,53 +146,59 @@ class PolledDevice:
 
     async def _poll(self, known: dict[str, Reading]) -> NoReturn:
         """Raises the error that shows the device to have gone."""
-        if missing := [name for name in self.points if name not in known]:
-            known = known | await self._instrument.read(*missing, partial=True)
-        async with self._sampling:
-            await self._take({name: known[name] for name in self.points}, 0)
+        await self._sample(self.points, 0, known)
         schedule = WallSchedule(self._intervals)
         while True:
             await self._rest_until(schedule.next_due)
-            await self._sample(*schedule.begin_cycle())
+            await self._sample(*schedule.begin_cycle(), {})
             schedule.end_cycle()
 
     async def _rest_until(self, due: float) -> None:
         self._line.gaps.expect(self, due)
         await asyncio.sleep(due - asyncio.get_running_loop().time())
 
-    async def _sample(self, names: Sequence[str], skipped: int) -> None:
+    async def _sample(self, names: Sequence[str], skipped: int, known: dict[str, Reading]) -> None:
         async with self._sampling:
-            if self._ignored.issuperset(names):
-                readings = await self._instrument.read(*names, partial=True)
-            else:
-                options = self.settings.unit_options
-                readings = await read_unless_silent(
-                    self._instrument, names, options["timeout"], options["retries"]
-                )
+            ignored, readings = self._ignored, dict(known)
+            if usual := [name for name in names if name not in known and name not in ignored]:
+                readings |= await self._read(usual)
+                raise_if_all_absent(readings)
+            if ignored and (due := ignored.due(name for name in names if name not in known)):
+                readings |= await self._without_retries.read(*due, partial=True)
+                # Their silence says nothing about the device.
+                if not any(isinstance(each.error, SILENCES) for each in readings.values()):
+                    raise_if_all_absent(readings)
+            if ignored or any(each.error for each in readings.values()):
+                ignored.note(readings)
+            if ignored or known or len(usual) < len(names):
+                readings = {
+                    name: readings[name] if name in readings else ignored.stand_in(name) for name in names
+                }
             await self._take(readings, skipped)
 
+    async def _read(self, names: Sequence[str]) -> dict[str, Reading]:
+        if not self.online:
+            # It has just answered a probe, so a silence is rather a matter of the address.
+            return await self._instrument.read(*names, partial=True)
+        options = self.settings.unit_options
+        return await read_unless_silent(self._instrument, names, options["timeout"], options["retries"])
+
     async def _take(self, readings: dict[str, Reading], skipped: int) -> None:
-        errors = {name: each.error for name, each in readings.items() if each.error}
-        if errors or self._error or self._ignored:
-            self._judge(readings, errors)
+        faults = (
+            f"{name}: {each.error}"
+            for name, each in readings.items()
+            if each.error and not isinstance(each.error, NotAvailable)
+        )
+        self._error = next(faults, None)
         if not self.online:
             self._come_up()
         self._samples, self._skipped = self._samples + 1, self._skipped + skipped
         self._last_sample = await self._hand_over(readings, skipped)
 
-    def _judge(self, readings: Mapping[str, Reading], errors: Mapping[str, ModbusError]) -> None:
-        absences = [error for error in errors.values() if isinstance(error, ABSENCES)]
-        silent = {name for name, error in errors.items() if isinstance(error, SILENCES)}
-        if len(absences) == len(readings) and not (self.online and set(readings) <= silent & self._ignored):
-            raise absences[0]
-        self._ignored = self._ignored.difference(readings) | silent
-        faults = (f"{name}: {error}" for name, error in errors.items() if not isinstance(error, NotAvailable))
-        self._error = next(faults, None)
-
     def _come_up(self) -> None:
         assert self.profile
         self.online, self._since = True, wall_time()
-        if self._takes_writes:
+        if self.settings.writable and not self._is_stopping:
             self._writer = Writer(self.settings, self._line, self.profile)
         self._line.takes_the_blame(None)
         self._outage.end()
@@ -199,7 +208,7 @@ class PolledDevice:
             self._bugs.report(error)
             error = ModbusError(f"{type(error).__name__}: {error}")
         is_news, self.online, self._error = self.online or not self._since, False, str(error)
-        self._drop_writer()
+        self._drop_writer("the device has gone down")
         self._line.gaps.forget(self)
         if not self._line.takes_the_blame(error):
             self._outage.begin(error)

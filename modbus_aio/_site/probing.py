@@ -2,16 +2,16 @@
 
 import asyncio
 import random
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Container, Sequence
 from contextlib import AsyncExitStack
+from functools import partial
 
 from .._errors import ExceptionResponse, InvalidResponse, LinkError, NotAvailable
 from .._instruments import Instrument, Reading
-from .._master.unit import Unit
 from .._profiles import Profile
 from .line import Line
 from .settings import DeviceSettings
-from .silence import ABSENCES, read_unless_silent
+from .silence import ABSENCES, raise_if_all_absent, read_unless_silent
 
 # The pause between probes is this share of the time for which the device has been down, within limits.
 _PAUSE_SHARE = 0.25
@@ -24,7 +24,10 @@ _SUNSPEC_BASES = (40000, 0, 50000)
 
 
 class Prober:
-    """A probe is one request without retries. It raises if that finds nobody."""
+    """A probe ends at its first silence, and has no retries. It raises if it finds nobody.
+
+    Since reading may clear a register, it returns the readings that it gets.
+    """
 
     def __init__(self, settings: DeviceSettings, line: Line) -> None:
         self._settings, self._line = settings, line
@@ -47,16 +50,13 @@ class Prober:
         self._down_since = self._had_whole_timeout = self._now()
 
     async def probe_first(self) -> dict[str, Reading]:
-        """Nothing is known of the device yet, so it gets its whole timeout.
-
-        Since reading may clear a register, this asks for all the points, and returns those that it gets.
-        """
+        """Nothing is known of the device yet, so it gets its whole timeout. This asks for all points."""
         async with self._line.first_contact:
             if not self._line.is_down:
-                return await self._probe(self._timeout, everything=True)
-        return await self._probe(self._timeout, everything=True)
+                return await self._probe(self._timeout, self._read_all)
+        return await self._probe(self._timeout, self._read_all)
 
-    async def probe_later(self) -> None:
+    async def probe_later(self, avoiding: Container[str]) -> dict[str, Reading]:
         costs_others = self._line.is_in_use and not self._lacks_link
         longest = _LONGEST_PAUSE_AMONG_OTHERS if costs_others else _LONGEST_PAUSE
         await asyncio.sleep(
@@ -66,10 +66,10 @@ class Prober:
             async with self._line.gaps.turn(self._timeout) as timeout:
                 if self._may_need_more_than(timeout):
                     timeout, self._had_whole_timeout = self._timeout, self._now()
-                probe = asyncio.create_task(self._probe(timeout))
+                probe = asyncio.create_task(self._probe(timeout, partial(self._read_one, avoiding)))
                 until_the_end.push_async_callback(_end, probe)
                 await self._until_heard(probe, timeout)
-            await probe
+            return await probe
 
     async def _until_heard(self, probe: asyncio.Task[object], timeout: float) -> None:
         """After a first sign of life, the master takes a while to be sure, and leaves the line free."""
@@ -86,13 +86,15 @@ class Prober:
         is_due = self._now() > self._had_whole_timeout + _WHOLE_TIMEOUT_EVERY
         return has_been_late or (is_due and not is_known_to_be_quick)
 
-    async def _probe(self, timeout: float, *, everything: bool = False) -> dict[str, Reading]:
+    async def _probe(
+        self, timeout: float, read: Callable[[Instrument], Awaitable[dict[str, Reading]]]
+    ) -> dict[str, Reading]:
         unit, readings = self._line.unit(self._settings, timeout=timeout, retries=0, max_age=None), {}
         try:
-            if self._profile and everything:
-                readings = await self._read_all(Instrument(unit, self._profile))
+            if self._profile:
+                readings = await read(Instrument(unit, self._profile))
             else:
-                await self._ask(unit)
+                await unit.read_holding_registers(_SUNSPEC_BASES[self._failures % len(_SUNSPEC_BASES)], 2)
         except ABSENCES as error:
             self._lacks_link = isinstance(error, LinkError)
             self._failures += not self._lacks_link
@@ -104,17 +106,20 @@ class Prober:
 
     async def _read_all(self, instrument: Instrument) -> dict[str, Reading]:
         readings = await read_unless_silent(instrument, self._names, self._timeout, retries=0)
-        absences = [each.error for each in readings.values() if isinstance(each.error, ABSENCES)]
-        if len(absences) == len(readings):
-            raise absences[0]
+        raise_if_all_absent(readings)
         return {name: each for name, each in readings.items() if isinstance(each.error, NotAvailable | None)}
 
-    async def _ask(self, unit: Unit) -> None:
-        if self._profile:
-            name = random.Random(self._failures).choice(self._names) if self._failures else self._names[0]
-            await Instrument(unit, self._profile).read(name)
-        else:
-            await unit.read_holding_registers(_SUNSPEC_BASES[self._failures % len(_SUNSPEC_BASES)], 2)
+    async def _read_one(self, avoiding: Container[str], instrument: Instrument) -> dict[str, Reading]:
+        names = [name for name in self._names if name not in avoiding] or self._names
+        name = random.Random(self._failures).choice(names) if self._failures else names[0]
+        points = instrument.profile.points
+        if points[name].address is None:
+            return await instrument.read(name)
+        # The read would clear those too, such as the other bits in a word of alarms.
+        place = points[name].table, points[name].address
+        return await instrument.read(
+            *(each for each in names if (points[each].table, points[each].address) == place)
+        )
 
 
 async def _end(task: asyncio.Task[object]) -> None:

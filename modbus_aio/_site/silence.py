@@ -1,7 +1,7 @@
 """Tells a device that has gone from one that answers badly."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 
 from .._errors import GatewayPathUnavailable, GatewayTargetSilent, LinkError, ResponseTimeout
@@ -12,6 +12,11 @@ SILENCES = (ResponseTimeout, GatewayTargetSilent)
 ABSENCES = (*SILENCES, LinkError, GatewayPathUnavailable)
 
 _LOOKS_PER_TIMEOUT = 20
+
+
+def raise_if_all_absent(readings: Mapping[str, Reading]) -> None:
+    if all(isinstance(each.error, ABSENCES) for each in readings.values()):
+        raise next(each.error for each in readings.values() if each.error)
 
 
 async def read_unless_silent(

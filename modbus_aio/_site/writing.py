@@ -20,6 +20,7 @@ class Writer:
         self._instrument = Instrument(line.unit(settings, retries=0, priority=2**30), profile)
         self._patience = _PATIENCE + 3 * settings.unit_options["timeout"]
         self._limits: set[asyncio.Timeout] = set()
+        self._why_withdrawn = "the line is busy, or the device down"
 
     async def write(self, name: str, value: Any) -> None:
         unit, limit = self._instrument.unit, asyncio.timeout(self._patience)
@@ -31,15 +32,14 @@ class Writer:
         except TimeoutError:
             if not limit.expired():
                 raise
-            error = ResponseTimeout(
-                f"the write of {name} was withdrawn: the line is busy, or the device down"
-            )
+            error = ResponseTimeout(f"the write of {name} was withdrawn: {self._why_withdrawn}")
             error.maybe_executed = unit.counters.frames_sent > sent
             raise error from None
         finally:
             self._limits.discard(limit)
 
-    def withdraw_all(self) -> None:
+    def withdraw_all(self, cause: str) -> None:
+        self._why_withdrawn = cause
         for limit in self._limits:
             if not limit.expired():
                 limit.reschedule(0)

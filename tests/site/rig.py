@@ -40,10 +40,14 @@ class Tank(mb.DataStore):
     def __init__(self, level=15):
         super().__init__(holding_registers={0: [level], 200: [21], 400: [50], 600: [0]})
         self.reads, self.writes, self.latency = 0, [], 0.005
+        # The addresses whose replies are lost, on the node that it has been switched on at.
+        self.ignored, self.node = set(), None
         self.watch(lambda *change: self.writes.append(change))
 
     async def read_holding_registers(self, address, count):
         self.reads += 1
+        if address in self.ignored:
+            self.node.inject(lose=True)
         await asyncio.sleep(self.latency)
         return super().read_holding_registers(address, count)
 
@@ -60,7 +64,8 @@ class Rig:
         return now() + self.offset
 
     async def switch_on(self, unit):
-        opening = mb.open_slave("rtu://virtual", {unit: self.tanks[unit]}, connect=self.wire.node().connect)
+        self.tanks[unit].node = node = self.wire.node()
+        opening = mb.open_slave("rtu://virtual", {unit: self.tanks[unit]}, connect=node.connect)
         self._slaves[unit] = await opening
 
     async def switch_off(self, *units):

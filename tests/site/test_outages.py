@@ -114,23 +114,71 @@ async def test_a_failed_point_is_null_and_the_device_stays_up(site_of, caplog):
 
 @on_virtual_clock
 async def test_a_device_that_meets_one_address_with_silence_does_not_flap(site_of, caplog):
-    class Ignoring(Tank):
-        async def read_holding_registers(self, address, count):
-            if address == 0:
-                node.inject(lose=True)
-            return await super().read_holding_registers(address, count)
-
     text = tanks(1, keys="interval = 20\nintervals = {level = 5}")
-    async with site_of(text, on=(), line="timeout = 0.2") as rig:
-        node = rig.wire.node()
-        async with mb.open_slave("rtu://virtual", {1: Ignoring()}, connect=node.connect):
-            await asyncio.sleep(15)
-            caplog.clear()
-            await asyncio.sleep(100)
-            assert rig.site.health["tank1"].online
+    async with site_of(text, line="timeout = 0.2") as rig:
+        rig.tanks[1].ignored = {0}
+        await asyncio.sleep(30)
+        caplog.clear()
+        await asyncio.sleep(100)
+        assert rig.site.health["tank1"].online
     assert not told(caplog)
     assert {"level": None, "temperature": 21, "setpoint": 50} in [
         each.values for each in rig.samples["tank1"]
+    ]
+
+
+@on_virtual_clock
+async def test_an_ignored_point_is_asked_for_rarely_and_logged_once(site_of, caplog):
+    async with site_of(tanks(1)) as rig:
+        rig.tanks[1].ignored = {200}
+        await asyncio.sleep(100)
+        samples = rig.samples["tank1"]
+        assert len(samples) >= 80 and "temperature: " in rig.site.health["tank1"].error
+        assert all(each.values == {"level": 1.5, "temperature": None, "setpoint": 50} for each in samples)
+        assert all("no reply" in each.errors["temperature"] for each in samples)
+        rig.tanks[1].ignored = set()
+        await asyncio.sleep(100)
+        assert samples[-1].values["temperature"] == 21 and not rig.site.health["tank1"].error
+    gone, back = told(caplog)
+    assert gone.startswith("device tank1 does not answer for temperature, ") and "no reply" in gone
+    assert back == "device tank1 answers for temperature again"
+
+
+@pytest.mark.parametrize(("retries", "noise"), [(0, 1), (0, 3), (2, 5)])
+@on_virtual_clock
+async def test_noise_does_not_keep_a_point_away_for_long(site_of, caplog, retries, noise):
+    async with site_of(tanks(1), line=f"retries = {retries}") as rig:
+        await asyncio.sleep(3.5)
+        rig.tanks[1].ignored = {200}
+        await asyncio.sleep(noise)
+        rig.tanks[1].ignored = set()
+        await asyncio.sleep(8)
+    temperatures = [each.values["temperature"] for each in rig.samples["tank1"]]
+    assert None in temperatures and temperatures[-1] == 21 and not told(caplog)
+
+
+@on_virtual_clock
+async def test_what_a_probe_has_cleared_is_in_the_next_sample(site_of, tmp_path):
+    class Clearing(Tank):
+        alarms = 0
+
+        async def read_holding_registers(self, address, count):
+            value, self.alarms = self.alarms, 0
+            return [value]
+
+    (tmp_path / "alarms.csv").write_text("name,address,type,bit\nlow,0,bool,0\nhigh,0,bool,1\n")
+    async with site_of('[devices.x]\nprofile = "alarms.csv"', on=()) as rig:
+        rig.tanks[1] = Clearing()
+        await rig.switch_on(1)
+        await asyncio.sleep(3)
+        rig.unplug()
+        await asyncio.sleep(10)
+        rig.samples.clear()
+        rig.tanks[1].alarms, rig.is_plugged_in = 3, True
+        await asyncio.sleep(10)
+    assert [each.values for each in rig.samples["x"][:2]] == [
+        {"low": True, "high": True},
+        {"low": False, "high": False},
     ]
 
 

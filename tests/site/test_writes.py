@@ -93,3 +93,15 @@ async def test_a_poll_that_began_before_a_write_does_not_follow_its_read_back(si
             await rig.device("tank1").write("setpoint", value)
     setpoints = [each.values["setpoint"] for each in rig.samples["tank1"]]
     assert setpoints == sorted(setpoints) and setpoints[-1] == 129
+
+
+@on_virtual_clock
+async def test_a_write_that_meets_the_stop_says_so(site_of):
+    async with site_of(tanks(1, keys=WRITABLE)) as rig:
+        await asyncio.sleep(2)
+        under_way = asyncio.create_task(rig.device("tank1").write("setpoint", 70))
+        await asyncio.sleep(0.001)
+        await rig.site.close()
+        for write in (under_way, rig.device("tank1").write("setpoint", 71)):
+            with pytest.raises(mb.ModbusError, match="the site is stopping"):
+                await write
