@@ -6,10 +6,10 @@ from dataclasses import replace
 import modbus_aio as mb
 
 from .._text import as_text, shortest
+from .owed_replies import OwedReplies
 from .records import Format, Record
 
 _BROADCAST = 0
-_BIT_READS = (b"\x01", b"\x02")
 
 
 class NamedValues:
@@ -19,36 +19,24 @@ class NamedValues:
         self._profiles = dict(profiles)
         if len(different := set(profiles.values())) == 1:
             self._profiles.setdefault(_BROADCAST, *different)
-        # Each unit's unanswered request, until the unit is next heard.
-        self._owed: dict[int, bytes] = {}
+        self._owed = {unit: OwedReplies(profile) for unit, profile in self._profiles.items()}
 
     def take(self, heard: mb.Overheard) -> dict[str, mb.Reading]:
         if heard.unit is None or not (profile := self._profiles.get(heard.unit)):
             return {}
-        readings = {}
+        readings, owed = {}, self._owed[heard.unit]
+        request = heard.request.pdu if heard.request else None
         if heard.kind == "request":
+            owed.asked(heard.pdu)
             readings = mb.decode_exchange(profile, heard.pdu)
-        elif heard.kind == "silence" and heard.request:
-            self._owed[heard.unit] = heard.request.pdu
-        elif heard.kind == "reply":
-            owed = self._owed.pop(heard.unit, b"")
-            if heard.request and not _could_be_mistaken(owed, heard.request.pdu):
-                readings = mb.decode_exchange(profile, heard.request.pdu, heard.pdu)
+        elif heard.kind != "reply":
+            owed.missed()
+        elif heard.pdu and owed.answers(request, heard.pdu) and request:
+            readings = mb.decode_exchange(profile, request, heard.pdu)
         return {
             name: replace(each, value=shortest(each.value, profile.points[name].type))
             for name, each in readings.items()
         }
-
-
-def _could_be_mistaken(owed: bytes, asked: bytes) -> bool:
-    """Whether a late reply to one read would look like the reply to another: it names no address."""
-    return owed != asked and (owed[:1], _reply_size(owed)) == (asked[:1], _reply_size(asked))
-
-
-def _reply_size(request: bytes) -> int:
-    """In registers, or in bytes of bits."""
-    count = int.from_bytes(request[3:5])
-    return (count + 7) // 8 if request[:1] in _BIT_READS else count
 
 
 def as_lines(readings: dict[str, mb.Reading]) -> list[str]:
