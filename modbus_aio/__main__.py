@@ -1,5 +1,6 @@
 """The `modbus-aio` command."""
 
+import signal
 import sys
 from importlib.util import find_spec
 
@@ -10,6 +11,9 @@ def main() -> None:
             "The modbus-aio command needs the extra 'cli'. Install the package again with it "
             "(in a clone: pip install '.[cli]'), or add its two libraries: pip install typer rich"
         )
+    if sys.platform != "win32":
+        # The imports take a while, and only the subcommand knows how it ends.
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
     try:
         from ._cli.app import app
 

@@ -50,7 +50,7 @@ def _complaints(command: Any, words: list[str]) -> list[str]:
     complaints, first_uses = [], dict[str, _Use]()
     for use in _uses(words, options):
         value = " ".join(use.values)
-        if use.flag in ("-h", "--help"):
+        if use.flag in ("-h", "--help") or (not use.option and _is_the_text(command, words, use)):
             continue
         if not use.option:
             remedy = remedy_for_option(use.flag, value, offered) or _guess(use.flag, [*options])
@@ -86,6 +86,15 @@ def _uses(words: list[str], options: dict[str, Any]) -> Iterator[_Use]:
             missing = option.nargs - len(values)
             yield _Use(flag, values + rest[:missing], option)
             del rest[:missing]
+
+
+def _is_the_text(command: Any, words: list[str], use: _Use) -> bool:
+    """Whether it is the only value in a write of a string, which without it would have none."""
+    if not command.context_settings.get("ignore_unknown_options"):
+        return False
+    with command.make_context(command.name, words.copy(), resilient_parsing=True) as context:
+        values, type_name = list(context.params.get("what") or ())[2:], context.params.get("type_name") or ""
+    return type_name.startswith("string") and len(values) == 1 and values[0].startswith(use.flag)
 
 
 def _meaning(command: Any, use: _Use) -> Any:

@@ -32,9 +32,9 @@ class ProfileSource:
 async def paired(
     units: list[str] | None, profiles: Sequence[str], load: Callable[[str], Awaitable[Source]]
 ) -> dict[int, Source]:
-    """Each unit's profile: one for all, or one for each in order. Without units, they count from 1."""
-    ids = parsing.unit_ids(units or [f"1-{len(profiles)}"])
+    """Each unit's profile: one for all, or one for each in order. Different ones count from unit 1."""
     different = dict.fromkeys(profiles)
+    ids = parsing.unit_ids(units or [f"1-{len(profiles)}" if len(different) > 1 else "1"])
     if len(different) > 1 and len(profiles) != len(ids):
         raise ValueError(
             f"there are {len(profiles)} profiles for --unit {','.join(units or ())}: "

@@ -41,7 +41,14 @@ _HABITS = (
         "N",
     ),
     _Habit(
-        "-r --address --addr --register --reg --start --reference",
+        "-r --reference",
+        _PLACE,
+        "give the table and the address after the URL, as in `holding {} --numbering 1-based`, "
+        "since mbpoll and modpoll count from 1; leave --numbering out if you gave them -0",
+        "1",
+    ),
+    _Habit(
+        "--address --addr --register --reg --start",
         _PLACE,
         "give the table and the address after the URL, as in `holding {}`; "
         "addresses count from 0, unless you give --numbering",

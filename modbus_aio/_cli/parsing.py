@@ -16,6 +16,7 @@ _SERIAL_SCHEMES = ("rtu", "ascii")
 _LAST_UNIT = 255
 # A sheet may well be called "2024", and a hub "on".
 _TEXT_SETTINGS = ("encoding", "sheet", "hub", "unit")
+_ANY_CASE_SETTINGS = ("order", "encoding")
 # Each with an example.
 _TABLE_SETTINGS = {
     "enums": '{total_units={0="L", 1="kg"}}',
@@ -108,7 +109,8 @@ def _merge(chosen: dict[str, Any], more: dict[str, Any], path: str = "") -> None
     """Tables add up, and so do the columns to ignore. Nothing else may be given in two ways."""
     for key, new in more.items():
         old = chosen.setdefault(key, new)
-        if old is new or str(old) == str(new):
+        spelling = str.casefold if path + key in _ANY_CASE_SETTINGS else str
+        if old is new or spelling(str(old)) == spelling(str(new)):
             continue
         if isinstance(old, dict) and isinstance(new, dict):
             _merge(old, new, f"{path}{key}.")

@@ -64,7 +64,7 @@ def simulate(
         if (settings or not_available) and not profiles:
             raise ValueError(f"{'--setting' if settings else '--not-available'} needs --profile")
         load = partial(parsing.profile, settings=settings)
-        by_unit = await paired(units, profiles, load) if profiles else {}
+        by_unit = await paired(units or [f"1-{len(profiles)}"], profiles, load) if profiles else {}
         ids, loaded = list(by_unit) or parsing.unit_ids(units or ["1"]), list(by_unit.values())
         stores = await asyncio.to_thread(_stores, ids, loaded, values or [], not_available or [])
         for unit, store in stores.items():

@@ -72,6 +72,8 @@ def test_a_later_command_is_checked_without_asking_for_it(capsys):
         ("read x -xu5 --unit 05 --trace --trace", "unit", 5),
         ("read x --profile --baud", "profile", "--baud"),
         ("write x -5 -1e3 -inf -.5 -dry", "what", ("-5", "-1e3", "-inf", "-.5", "-dry")),
+        ("write x holding 0 -u 1 --type string -a", "what", ("holding", "0", "-a")),
+        ("write x holding 0 -b5 -t string[4]", "what", ("holding", "0", "-b5")),
         ("write x -u 1 -- -b --baud -u 2", "what", ("-b", "--baud", "-u", "2")),
     ],
 )
@@ -94,6 +96,8 @@ def test_what_loses_nothing_passes(line, name, value):
         ("scan x --device_id 7", "give --unit 7"),
         ("read x --address 107 --count 3", "`holding 107`"),
         ("read x --address 107 --count 3", "`holding 0 3`"),
+        ("write x -r 1 7", "`holding 1 --numbering 1-based`"),
+        ("write x holding 0 -t string -a 7", "give --unit 7"),
         ("read x -p 5020", "tcp://HOST:5020"),
         ("read x -t 4:float", "--type float32"),
         ("read x -o 0.5", "--timeout 0.5"),
@@ -129,6 +133,10 @@ def test_help_is_no_unknown_option():
 def test_a_setting_cannot_be_given_in_two_ways(settings, options):
     with pytest.raises(ValueError, match="given twice"):
         parsing.profile_settings(settings, **options)
+
+
+def test_an_order_is_the_same_in_either_case():
+    assert parsing.profile_settings(["order=cdab"], order="CDAB") == {"order": "CDAB"}
 
 
 def test_settings_that_agree_add_up():

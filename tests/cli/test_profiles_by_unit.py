@@ -51,6 +51,11 @@ async def test_what_cannot_be_paired_is_refused(url, both, arguments, said):
     assert (result.code, result.out) == (2, "") and said in result.err
 
 
+async def test_the_same_profile_twice_is_for_unit_1_alone(url, both):
+    result = await run(f"poll {url} {both.replace('b.csv', 'a.csv')} -n 1")
+    assert [json.loads(line)["unit"] for line in result.out.splitlines()] == [1]
+
+
 async def test_csv_has_the_columns_of_all_profiles(url, both):
     rows = csv.DictReader((await run(f"poll {url} {both} -n 1 -f csv")).out.splitlines())
     cells = {row["unit"]: [row[name] for name in ("level", "speed", "total", "total units")] for row in rows}

@@ -3,11 +3,15 @@
 import json
 import os
 import signal
+import sys
+
+import pytest
 
 import modbus_aio as mb
 
 from ..site.rig import Tank, site_file, tanks
 from ..support.clock import until
+from ..support.peers import running
 from .command import finished, next_line, on_terminal, run, started
 
 
@@ -74,3 +78,20 @@ async def test_with_more_devices_than_rows_those_in_trouble_come_first(tmp_path)
             assert (await finished(process, signal.SIGTERM)).code == 0
     assert "polling 40 devices" in title and header.split()[-1] == "error"
     assert first.split()[:4] == ["tank40", "a", "40", "down"]
+    assert "exception 0" in first and "function" not in first
+
+
+@pytest.mark.parametrize(("number", "code"), [(signal.SIGTERM, 0), (signal.SIGINT, 130)])
+async def test_a_signal_during_the_imports_ends_it_as_usual(number, code):
+    program = f"""
+import os, sys
+from modbus_aio.__main__ import main
+def hook(event, about):
+    if event == "import" and about[0] == "typer":
+        os.kill(os.getpid(), {number:d})
+sys.addaudithook(hook)
+main()
+"""
+    async with running(sys.executable, "-c", program, "run", "--demo") as process:
+        result = await finished(process)
+    assert (result.code, result.out) == (code, "")
