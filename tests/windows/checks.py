@@ -1,5 +1,7 @@
 """Each role on Windows against the other on Linux, and the command. `python -m tests.windows` runs this."""
 
+import asyncio
+import json
 import os
 import signal
 import socket
@@ -13,7 +15,10 @@ import modbus_aio as mb
 from modbus_aio.testing import VirtualLine
 
 from ..cli.command import finished, next_line
+from ..site.rig import Tank, site_file, tanks
+from ..support.broker import mosquitto
 from ..support.certificates import Authority, utf8_string
+from ..support.clock import until
 from ..support.peers import running
 from .installation import WINE, WINESERVER
 from .programs import exchange, units
@@ -131,6 +136,74 @@ async def test_master_on_a_com_port(far_end):
 async def test_slave_on_a_com_port(far_end):
     async with windows_slave(f"rtu://COM1{RTU}"):
         await exchange(far_end, 5)
+
+
+async def test_blocking_master():
+    served = units()
+    async with mb.open_slave("tcp://:0", served) as slave:
+        await passes("blocking_master", slave.url)
+    assert served[17].holding_registers[119] == 119
+
+
+async def test_ctrl_c_interrupts_a_blocking_call():
+    asked, interrupted = asyncio.Event(), asyncio.Event()
+
+    class Slow(mb.Handler):
+        async def read_holding_registers(self, address, count):
+            asked.set()
+            await interrupted.wait()
+            return [0]
+
+    async with (
+        mb.open_slave("tcp://:0", units() | {1: Slow()}) as slave,
+        started(*PROGRAM, "interrupted_call", slave.url) as process,
+    ):
+        await asked.wait()
+        process.send_signal(signal.SIGINT)
+        assert (await next_line(process.stdout)).strip() == "interrupted"
+        interrupted.set()
+        result = await finished(process)
+    assert (result.code, result.err, result.out.strip()) == (0, "", "7")
+
+
+async def test_a_site_spools_logs_and_takes_commands(tmp_path):
+    log = tmp_path / "samples.jsonl"
+    async with mosquitto(tmp_path) as broker, mb.open_slave("tcp://:0", {1: Tank()}) as slave:
+        async with broker.watch("plant/#", session="watcher"):
+            pass
+        await broker.stop()
+        file = site_file(
+            tmp_path,
+            f'[mqtt]\nurl = "{broker.url}"\ntopic = "plant"\n'
+            f'[log]\npath = "{log.name}"\nmax_size = 1000\nkeep = 1000\n'
+            f'[lines.a]\nurl = "{slave.url}"\ntimeout = 5\n'
+            + tanks(1, keys='points = ["setpoint"]\nwritable = ["setpoint"]\ninterval = 0.1'),
+        )
+        async with started(*COMMAND, "run", str(file)) as process:
+            rotated = log.with_suffix(".2.jsonl")
+            await until(lambda: rotated.exists() or process.returncode is not None, timeout=60)
+            result = await finished(process, signal.SIGINT if rotated.exists() else None)
+            assert result.code == 130, result.err
+        spooled = logged_times(tmp_path)
+        await broker.start()
+        async with (
+            broker.watch("plant/#", session="watcher") as watcher,
+            started(*COMMAND, "run", str(file)) as process,
+        ):
+            await watcher.wait_for("plant/tank1/samples", len(spooled) + 1)
+            await until(lambda: "online" in watcher.texts("plant/tank1/availability"), timeout=60)
+            await watcher.publish("plant/tank1/setpoint/set", "42")
+            await watcher.wait_for("plant/tank1/setpoint/result")
+            assert (await finished(process, signal.SIGINT)).code == 130
+            await until(lambda: watcher.texts("plant/status")[-1] == "offline", timeout=60)
+    assert watcher.records("plant/tank1/setpoint/result") == [{"done": True, "value": 42, "command": "42"}]
+    sent = [each["time"] for each in watcher.records("plant/tank1/samples")]
+    assert sent == logged_times(tmp_path)[: len(sent)]
+
+
+def logged_times(folder):
+    lines = (line for each in folder.glob("*.jsonl") for line in each.read_text().splitlines())
+    return sorted(json.loads(line)["time"] for line in lines)
 
 
 @pytest.mark.parametrize(

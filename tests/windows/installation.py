@@ -47,6 +47,8 @@ def install(folder, given, package):
         if not found:
             sys.exit(f"{given} is not an embeddable CPython: it has no python3*._pth")
         shutil.copytree(found.parent, folder)
+    # paho asks `platform` for the system. Its way through WMI crashes Wine 8, and it has another.
+    (folder / "_wmi.pyd").unlink(missing_ok=True)
     search_path = folder / found.name
     search_path.write_text(f"{search_path.stem}.zip\n.\nlibraries\n")
     shutil.copytree(_libraries(f"3.{search_path.stem.removeprefix('python3')}"), folder / "libraries")
@@ -78,7 +80,7 @@ def _download_python():
 
 
 def _libraries(version):
-    wanted = [*map(str, requirements("cli", "tls")), *ON_WINDOWS_ONLY]
+    wanted = [*map(str, requirements("cli", "tls", "mqtt")), *ON_WINDOWS_ONLY]
     folder = CACHE / f"{version}-{hashlib.sha256(repr(wanted).encode()).hexdigest()[:12]}"
     if not folder.exists():
         CACHE.mkdir(parents=True, exist_ok=True)

@@ -4,8 +4,11 @@ import asyncio
 import logging
 import socket
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import modbus_aio as mb
+from modbus_aio import blocking
 
 READ = bytes.fromhex("0001 0000 0006 11 03 0000 0001")
 REPLY = bytes.fromhex("0001 0000 0005 11 03 02 0007")
@@ -37,6 +40,26 @@ async def failure(awaitable):
 
 async def master(url):
     await exchange(url)
+
+
+async def blocking_master(url):
+    """Inside a running loop, as in a notebook."""
+    with blocking.open_master(url, timeout=5) as master, ThreadPoolExecutor(4) as pool:
+        unit, addresses = master.unit(17), range(100, 120)
+        list(pool.map(unit.write_register, addresses, addresses))
+        assert unit.read_holding_registers(100, 20) == list(addresses)
+    assert threading.enumerate() == [threading.main_thread()]
+
+
+def interrupted_call(url):
+    """Unit 1 answers only after the interrupt."""
+    with blocking.open_master(url, timeout=60) as master:
+        try:
+            master.unit(1).read_holding_registers(0, 1)
+        except KeyboardInterrupt:
+            print("interrupted", flush=True)
+            print(*master.unit(17).read_holding_registers(0, 1))
+    assert threading.enumerate() == [threading.main_thread()]
 
 
 async def slave(url):
@@ -122,6 +145,9 @@ async def main(name, *arguments):
 
 if __name__ == "__main__":
     try:
-        asyncio.run(main(*sys.argv[1:]))
+        if sys.argv[1] == "interrupted_call":  # asyncio.run would take the Ctrl-C for itself.
+            interrupted_call(*sys.argv[2:])
+        else:
+            asyncio.run(main(*sys.argv[1:]))
     finally:
         print(*logged, sep="\n", end="", file=sys.stderr)
