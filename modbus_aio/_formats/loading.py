@@ -2,11 +2,14 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import fields, replace
 from importlib import resources
 from typing import Any
 
 from .._arguments import names
 from .._profiles.checking import make_profile
+from .._profiles.description import Description
 from .._profiles.profile import Profile
 from .._profiles.report import Report
 from . import csv_file, home_assistant_file, modpoll_file, sunspec_file, toml_file, workbook_file
@@ -83,18 +86,40 @@ def load_profile(
     )
     report = Report(file)
     try:
-        formats, data = _find(file, may_be_built_in=isinstance(source, str))
-        opened = Source(data=data, encoding=encoding, decimal=decimal, options=options, settings=settings)
-        chosen = next(each for each in formats if each.recognizes(opened))
-        options.check(chosen.options)
-        report = Report(
-            file, skip_bad_rows=bool(skip_bad_rows) if "skip_bad_rows" in chosen.options else None
-        )
-        described = chosen.describe(opened, report)
+        described = _describe(source, report, encoding, decimal, options, settings)
     except FileError as error:
         report.refuse(str(error), error.place, error.remedy)
         raise report.error() from error.__cause__
     return make_profile(file, os.path.splitext(os.path.basename(file))[0], described, settings, report)
+
+
+def unit_ids_in(
+    file: str, /, *, encoding: str | None = None, decimal: str | None = None, **settings: Any
+) -> list[int]:
+    """The unit ids that a file names. It takes what `load_profile` does, and leaves faults to that."""
+    given = {each.name: settings.pop(each.name) for each in fields(Options) if each.name in settings}
+    # A table's column of ids is read only if a unit is asked for.
+    options, report = replace(Options(**given), unit=""), Report(file)
+    with suppress(FileError):
+        _describe(file, report, encoding, decimal, options, settings)
+    return [each for each in report.choices.get("unit", ()) if isinstance(each, int)]
+
+
+def _describe(
+    source: str | os.PathLike[str],
+    report: Report,
+    encoding: str | None,
+    decimal: str | None,
+    options: Options,
+    settings: Mapping[str, Any],
+) -> Description:
+    formats, data = _find(os.fsdecode(source), may_be_built_in=isinstance(source, str))
+    opened = Source(data=data, encoding=encoding, decimal=decimal, options=options, settings=settings)
+    chosen = next(each for each in formats if each.recognizes(opened))
+    options.check(chosen.options)
+    if "skip_bad_rows" in chosen.options:
+        report.skip_bad_rows = bool(options.skip_bad_rows)
+    return chosen.describe(opened, report)
 
 
 def _find(file: str, *, may_be_built_in: bool) -> tuple[list[FileFormat], bytes]:

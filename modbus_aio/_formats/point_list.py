@@ -53,9 +53,10 @@ def pick(
     named = [(tuple(map(str, names_of(item))), item) for item in items]
     chosen = [(names[0], item) for names, item in named if wanted is None or str(wanted) in names]
     choices = list(dict.fromkeys(names[0] for names, _ in named))
+    shown = [int(each) if re.fullmatch("0|[1-9][0-9]{0,8}", each) else each[:200] for each in choices]
+    report.choices[setting] = shown
     if named and len({name for name, _ in chosen}) != 1:
         cause = f"it has {len(choices)} {setting}s" if chosen else f"it has no {setting} {wanted!r}"
-        shown = [int(each) if re.fullmatch("0|[1-9][0-9]{0,8}", each) else each[:200] for each in choices]
         report.refuse(cause, remedy=f"Give {one_of(setting, *shown[:_MOST_CHOICES])}")
         return list(items)
     if others := [each for each in choices if each != chosen[0][0]]:

@@ -36,9 +36,12 @@ class _Finding:
 class Report:
     """A place is such as "row 7", or "row 7, point 'flow'". A remedy is a sentence."""
 
-    def __init__(self, file: str, *, skip_bad_rows: bool | None = None) -> None:
-        """`skip_bad_rows` is None for a kind of file that does not have that setting."""
-        self._file, self._skip_bad_rows = file, skip_bad_rows
+    def __init__(self, file: str) -> None:
+        self._file = file
+        # None for a kind of file that does not have that setting.
+        self.skip_bad_rows: bool | None = None
+        # By setting, the hubs or units that the file has.
+        self.choices: dict[str, list[int | str]] = {}
         self._errors: dict[tuple[str, str], _Finding] = {}
         self._warnings: dict[tuple[str, str], _Finding] = {}
         # What the reader saw, such as the headings. It is shown with an error.
@@ -59,9 +62,9 @@ class Report:
 
     def bad_row(self, cause: str, place: str, remedy: str = "", *, point: str = "") -> None:
         """A fault of one point, which says nothing against the others. If it is left out, it is named."""
-        if self._skip_bad_rows:
+        if self.skip_bad_rows:
             self.leave_out(cause, point_at(place, point), remedy)
-        elif self._skip_bad_rows is None:
+        elif self.skip_bad_rows is None:
             self.refuse(cause, place, remedy)
         else:
             self.refuse(cause, place, ". ".join(filter(None, (remedy, _HOW_TO_SKIP))))

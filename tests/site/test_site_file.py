@@ -230,6 +230,7 @@ def modpoll_map(*units):
     [
         ("m.csv", modpoll_map(5), "5"),
         ("m.csv", modpoll_map(1, 6), "1 or 6"),
+        ("m.csv", "name,address,type,slave\nv,0,uint16,9\n", "9"),
         ("m.yaml", "modbus:\n- name: h\n  sensors:\n  - {name: v, address: 0, slave: 7}\n", "7"),
     ],
 )

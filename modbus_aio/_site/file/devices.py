@@ -1,7 +1,6 @@
 """The tables [devices.NAME]."""
 
 import os
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -9,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._arguments import integer
-from ..._formats import load_profile
+from ..._formats.loading import load_profile, unit_ids_in
 from ..._formats.sunspec.definitions import definitions_folder
 from ..._link.unit_ids import check_serial_unit
 from ..._link.urls import parse_endpoint
@@ -47,6 +46,7 @@ class DeviceReader:
     def __init__(self, lines: Iterable[LineSettings]) -> None:
         self._lines = {line.name: line for line in lines}
         self._profiles: dict[str, Profile | ProfileError] = {}
+        self._unit_ids: dict[str, list[int]] = {}
         # The profiles' files, each with the name of a device that has it.
         self.files: dict[Path, str] = {}
 
@@ -113,9 +113,9 @@ class DeviceReader:
         options = {key.removeprefix("profile_"): value for key, value in options.items()}
         options |= table.given(_PROFILE_KEYS)
         with table.blaming("profile"):
-            if "unit" not in table and (ids := self._ids_in(source, options)) not in ([], [str(unit)]):
+            if "unit" not in table and (ids := self._ids_in(source, options)) not in ([], [unit]):
                 raise table.error(
-                    "unit", f"it is missing, and the profile's file is for unit {' or '.join(ids)}"
+                    "unit", f"it is missing, and the profile's file is for unit {' or '.join(map(str, ids))}"
                 )
             try:
                 return self._load(source, options)
@@ -125,17 +125,13 @@ class DeviceReader:
                     return self._load(source, {"unit": unit} | options)
                 raise table.error("profile", in_our_terms(str(error))) from None
 
-    def _ids_in(self, source: str, options: dict[str, Any]) -> list[str]:
-        """The unit ids that a map names. The loader lists them when it is asked for one that it lacks."""
-        try:
-            self._load(source, options | {"unit": "?"})
-        except ProfileError as error:
-            return re.findall(r"\(--setting unit=(\d+)\)", str(error))
-        return []
+    def _ids_in(self, source: str, options: dict[str, Any]) -> list[int]:
+        if (key := _key_of(source, options)) not in self._unit_ids:
+            self._unit_ids[key] = unit_ids_in(source, **options)
+        return self._unit_ids[key]
 
     def _load(self, source: str, options: dict[str, Any]) -> Profile:
-        key = repr((source, sorted(options.items())))
-        if key not in self._profiles:
+        if (key := _key_of(source, options)) not in self._profiles:
             try:
                 self._profiles[key] = load_profile(source, **options)
             except ProfileError as error:
@@ -158,6 +154,10 @@ def duplicates(tables: Sequence[Table], devices: Sequence[DeviceSettings]) -> It
                 "unit",
                 f"devices.{others[0]} polls the same points of unit {device.unit} too: is the id right?",
             )
+
+
+def _key_of(source: str, options: dict[str, Any]) -> str:
+    return repr((source, sorted(options.items())))
 
 
 def _unit_options(table: Table, line: LineSettings) -> dict[str, Any]:
