@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import re
 import shutil
 import signal
 import socket
@@ -36,6 +37,7 @@ class _Mark(NamedTuple):
     second: int
     cpu_seconds: float
     mebibytes: float
+    bytes_written: int
 
 
 class _Tally:
@@ -110,7 +112,10 @@ async def _from_output(site: subprocess.Popen) -> AsyncIterator[tuple[str, dict]
 def _mark_at(pid: int, second: int) -> _Mark:
     """Just before that second's cycle begins."""
     time.sleep(max(0, second - 0.02 - time.time()))
-    return _Mark(second, cpu_ticks(pid) / os.sysconf("SC_CLK_TCK"), status_of(pid, "VmRSS") / 1024)
+    # It counts what goes to files and pipes, and not what is sent on sockets.
+    written = re.search(r"wchar: (\d+)", Path(f"/proc/{pid}/io").read_text())[1]
+    cpu_seconds = cpu_ticks(pid) / os.sysconf("SC_CLK_TCK")
+    return _Mark(second, cpu_seconds, status_of(pid, "VmRSS") / 1024, int(written))
 
 
 async def _measure(site: subprocess.Popen, broker: int | None, devices: int, seconds: int) -> Figures:
@@ -134,8 +139,9 @@ async def _measure(site: subprocess.Popen, broker: int | None, devices: int, sec
     def cpu_us(one: _Mark, other: _Mark) -> float:
         return 1e6 * (other.cpu_seconds - one.cpu_seconds) / max(1, between(tally.samples, one, other))
 
+    count = between(tally.samples, first, last)
     return {
-        "samples/s": between(tally.samples, first, last) / seconds,
+        "samples/s": count / seconds,
         "skipped cycles": between(tally.skipped, first, last),
         "% of a core": 100 * (last.cpu_seconds - first.cpu_seconds) / seconds,
         "CPU us per sample, first half": cpu_us(first, middle),
@@ -143,6 +149,7 @@ async def _measure(site: subprocess.Popen, broker: int | None, devices: int, sec
         "MiB at the start": first.mebibytes,
         "MiB in the middle": middle.mebibytes,
         "MiB at the end": last.mebibytes,
+        "bytes written per sample": (last.bytes_written - first.bytes_written) / max(1, count),
     }
 
 
@@ -172,5 +179,5 @@ SUITES = [
         (OURS,),
         is_long=True,
     )
-    for devices in (100, 1000)
+    for devices in (3, 100, 1000)
 ]
