@@ -139,10 +139,13 @@ class Spool:
         try:
             self._newest = self._forgotten = self._offered = await self._in_thread(self._file.open)
         except sqlite3.Error as error:
-            # Only a new file can do without: the ids in an old one must be known.
-            if not (is_damage(error) or (is_lack_of_room(error) and not self._path.stat().st_size)):
+            if is_damage(error):
+                await self._replace_file(error)
+            # Only a new file can wait for room: the ids in an old one must be known.
+            elif is_lack_of_room(error) and not self._path.stat().st_size:
+                await self._handle(error)
+            else:
                 raise
-            await self._handle(error)
         self._in_file = self._file.count
         self._writer = asyncio.create_task(self._keep_writing(), name="modbus_aio spool")
 
@@ -206,25 +209,24 @@ class Spool:
         self._failed_at = self._loop.time()
 
     async def _replace_file(self, damage: Exception) -> None:
-        aside = await self._in_thread(self._file.set_aside)
-        self._set_aside_at, self._read_error = self._loop.time(), None
         on_disk_alone, removed = max(self.waiting - len(self._memory), 0), self._removed
-        self._unsaved, self._removed, self._in_file = dict(self._memory), set(), 0
-        self._work.set()
+        self._unsaved, self._removed, self._set_aside_at = dict(self._memory), set(), self._loop.time()
+        up_to = self._forgotten if self._writer else math.inf
         try:
-            await self._in_thread(self._file.open)
-            highest = await self._in_thread(
-                self._file.rescue, aside, self._forgotten if self._writer else math.inf, removed
-            )
-            if not self._writer:
-                self._newest = self._forgotten = self._offered = highest
-        finally:
-            self._in_file = self._file.count
-            self.dropped += max(on_disk_alone - self._in_file, 0)
-            logger.warning(
-                "the spool %s is damaged (%s); it is kept as %s, and %d samples were saved from it",
-                *(self._path, damage, aside, self._in_file),
-            )
+            # As one job, since a read in between would find no samples, and move on past them.
+            aside, highest = await self._in_thread(self._file.replace, up_to, removed)
+        except _FAULTS:
+            self._removed |= removed
+            raise
+        if not self._writer:
+            self._newest = self._forgotten = self._offered = highest
+        self._in_file, self._read_error = self._file.count, None
+        self.dropped += max(on_disk_alone - self._in_file, 0)
+        self._work.set()
+        logger.warning(
+            "the spool %s is damaged (%s); it is kept as %s, and %d samples were saved from it",
+            *(self._path, damage, aside, self._in_file),
+        )
 
     def _is_resting(self) -> bool:
         return self._failed_at is not None and self._loop.time() < self._failed_at + _RETRY

@@ -7,10 +7,12 @@ format, which spares the disk and has the checksum that SQLite lacks.
 import itertools
 import sqlite3
 import zlib
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Generator, Sequence, Set
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import NamedTuple
+
+from .row_ids import row_ids_in
 
 _APPLICATION_ID = b"MBsp"
 _FORMAT = 1
@@ -31,7 +33,7 @@ _SPARE = 1000
 _FEWEST_PAGES = 8
 _HEADER = 100
 _RESCUED_AT_ONCE = 200
-_HIGHEST_ID = 2**48
+_SUFFIXES = ("-wal", "-shm", "-journal", "")
 
 
 class Row(NamedTuple):
@@ -56,7 +58,7 @@ def is_lack_of_room(error: Exception) -> bool:
 
 class SpoolFile:
     def __init__(self, path: Path, limit: int) -> None:
-        self._path = path
+        self._path, self._next_path, self._limit = path, Path(f"{path}.rescued"), limit
         self._log_size = min(limit // 8, _LONGEST_LOG)
         self._most_pages = max((limit - self._log_size) // _PAGE, _FEWEST_PAGES)
         self._db: sqlite3.Connection | None = None
@@ -64,6 +66,9 @@ class SpoolFile:
 
     def open(self) -> int:
         """Returns the highest id."""
+        if not self._path.exists():
+            # A kill may have come in the last step of `replace`.
+            _move(self._next_path, self._path)
         self._check_owner()
         db = sqlite3.connect(self._path, timeout=0, isolation_level=None)
         try:
@@ -99,29 +104,33 @@ class SpoolFile:
             self._db.close()
             self._db = None
 
-    def set_aside(self) -> Path:
-        """Moves a damaged file out of the way, and returns where to."""
-        self.close()
-        names = (Path(f"{self._path}.damaged-{number}") for number in itertools.count(1))
-        aside = next(each for each in names if not each.exists())
-        for suffix in ("-wal", "-journal", ""):
-            with suppress(FileNotFoundError):
-                Path(f"{self._path}{suffix}").rename(f"{aside}{suffix}")
-        self.count = 0
-        return aside
-
     def read(self, after: int, most: int) -> list[Row]:
-        return _rows(self._db, after, most) if self._db else []
+        return _rows(self._db, "id > ? ORDER BY id LIMIT ?", after, most) if self._db else []
 
-    def rescue(self, damaged: Path, up_to: float, removed: Set[int]) -> int:
-        """Copies what can still be read from a file that was set aside. Returns the highest id."""
-        highest = 0
-        with closing(sqlite3.connect(f"{damaged.absolute().as_uri()}?mode=ro", uri=True)) as db:
-            rows = (row for row in _readable_rows(db) if row.id <= up_to and row.id not in removed)
+    def replace(self, up_to: float, removed: Set[int]) -> tuple[Path, int]:
+        """Swaps a damaged file for one with what can still be read. Returns its new name, and the highest id.
+
+        It stays in place until the other is ready, so that after a kill the next start finds it again.
+        """
+        self.close()
+        _delete(self._next_path)
+        self.count = highest = 0
+        with (
+            # With no room for all, the spool goes on with what has been copied.
+            suppress(sqlite3.Error, OSError),
+            closing(SpoolFile(self._next_path, self._limit)) as new,
+            closing(_readable_rows(self._path)) as readable,
+        ):
+            rows = (row for row in readable if row.id <= up_to and row.id not in removed)
             while batch := list(itertools.islice(rows, _RESCUED_AT_ONCE)):
-                self.commit(batch, set())
-                highest = batch[-1].id
-        return highest
+                new.commit(batch, set())
+                highest, self.count = batch[-1].id, new.count
+        names = (Path(f"{self._path}.damaged-{number}") for number in itertools.count(1))
+        _move(self._path, aside := next(each for each in names if not each.exists()))
+        _move(self._next_path, self._path)
+        with suppress(sqlite3.Error, OSError):  # The next commit tries again, and tells.
+            self.open()
+        return aside, highest
 
     def commit(self, added: Sequence[Row], removed: Set[int]) -> list[int]:
         """All or nothing. Returns the ids that had to go for the sake of the limit."""
@@ -154,8 +163,7 @@ class SpoolFile:
         )
         if spent and _number(db, "PRAGMA page_count") > _FEWEST_PAGES:
             self.close()
-            for suffix in ("-wal", ""):
-                Path(f"{self._path}{suffix}").unlink(missing_ok=True)
+            _delete(self._path)
             self.count = 0
             self.open()
 
@@ -203,29 +211,30 @@ def _number(db: sqlite3.Connection, query: str) -> int:
     return db.execute(query).fetchone()[0] or 0
 
 
-def _rows(db: sqlite3.Connection, after: int, most: int) -> list[Row]:
-    query = "SELECT id, device, payload FROM samples WHERE id > ? ORDER BY id LIMIT ?"
-    found = db.execute(query, (after, most)).fetchall()
+def _rows(db: sqlite3.Connection, condition: str, *values: int) -> list[Row]:
+    found = db.execute(f"SELECT id, device, payload FROM samples WHERE {condition}", values).fetchall()
     return [Row(id, str(device), _unpacked(str(device), payload)) for id, device, payload in found]
 
 
-def _readable_rows(db: sqlite3.Connection) -> Iterator[Row]:
-    """Steps over damage, in strides that grow with its extent."""
-    after = failures = 0
-    with suppress(sqlite3.Error):
-        # Without this, a file that has lost its end is refused whole.
-        db.execute("PRAGMA writable_schema = ON")
-    while after < _HIGHEST_ID:
-        try:
-            if not (rows := _rows(db, after, 1)):
-                return
-        except sqlite3.Error:
-            rows = []
-        if rows and rows[0].id > after and rows[0].payload:
-            yield rows[0]
-            after, failures = rows[0].id, 0
-        else:
-            after, failures = after + 1 + failures // 20, failures + 1 + failures // 20
+def _readable_rows(path: Path) -> Generator[Row, None, None]:
+    ids = row_ids_in(path, _PAGE)
+    with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as db:
+        # Without the first, a file that has lost its end is refused whole. The second saves time.
+        db.executescript("PRAGMA writable_schema = ON; BEGIN")
+        for id in ids:
+            with suppress(sqlite3.Error):
+                yield from (row for row in _rows(db, "id = ?", id) if row.payload)
+
+
+def _move(database: Path, to: Path) -> None:
+    for suffix in _SUFFIXES:
+        with suppress(FileNotFoundError):
+            Path(f"{database}{suffix}").replace(f"{to}{suffix}")
+
+
+def _delete(database: Path) -> None:
+    for suffix in _SUFFIXES:
+        Path(f"{database}{suffix}").unlink(missing_ok=True)
 
 
 def _heading(device: str) -> bytes:

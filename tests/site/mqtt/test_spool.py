@@ -11,8 +11,9 @@ from pathlib import Path
 import pytest
 
 from modbus_aio._site.mqtt import spool as spool_module
+from modbus_aio._site.mqtt import spool_file
 from modbus_aio._site.mqtt.spool import Spool
-from modbus_aio._site.mqtt.spool_file import SpoolFile
+from modbus_aio._site.mqtt.spool_file import Row, SpoolFile
 
 from ...support.clock import until
 from .rig import Device, levels, outlet_to, take, warnings_in
@@ -195,6 +196,78 @@ async def test_a_damaged_file_is_set_aside_and_what_can_be_read_is_saved(path, c
     assert f"damaged-2, and {len(saved)} samples were saved" in warnings_in(caplog)[0]
     async with opened(path) as spool:
         assert await numbers_in(spool) == numbers
+
+
+def damage_pages_of(path, *numbers):
+    data = bytearray(path.read_bytes())
+    for number in numbers:
+        page = data.index(payload(number)[-20:]) // 1024 * 1024
+        data[page : page + 1024] = bytes(1024)
+    path.write_bytes(data)
+
+
+def stored(path, first_id, count):
+    """Small samples, several to a page."""
+    with closing(SpoolFile(path, 10**8)) as file:
+        rows = [Row(first_id + n, "tank", b"%d %b" % (n, payload(n)[-100:])) for n in range(count)]
+        file.commit(rows, set())
+
+
+@pytest.mark.parametrize("first_id", [1, 86_400, 2**40])
+@pytest.mark.parametrize("damaged", [[0], [1999], [0, 1999], [0, 500, 520, 1999]])
+async def test_damaged_pages_cost_only_their_own_samples(path, first_id, damaged):
+    stored(path, first_id, 2000)
+    damage_pages_of(path, *damaged)
+    async with opened(path) as spool:
+        await add(spool, [2000])
+        numbers = await numbers_in(spool)
+    assert numbers == sorted(set(numbers)) and numbers[-1] == 2000
+    assert 2000 - 8 * len(damaged) <= len(numbers) - 1 < 2000
+
+
+@pytest.mark.parametrize("step", ["commit", "first move", "second move"])
+async def test_a_rescue_that_is_cut_short_is_made_good_at_the_next_start(path, monkeypatch, step):
+    class Killed(BaseException):
+        pass
+
+    def killed_after(calls, function):
+        left = iter(range(calls))
+
+        def stand_in(*arguments):
+            # Opening a file that is yet to be made moves nothing.
+            if (function is not move or arguments[0].exists()) and next(left, None) is None:
+                raise Killed
+            return function(*arguments)
+
+        return stand_in
+
+    stored(path, 1, 2000)
+    damage_pages_of(path, 1999)
+    move = spool_file._move
+    with monkeypatch.context() as patch, pytest.raises(Killed):
+        if step == "commit":
+            patch.setattr(SpoolFile, "commit", killed_after(3, SpoolFile.commit))
+        else:
+            patch.setattr(spool_file, "_move", killed_after(step == "second move", move))
+        await Spool.open(path, 10**8)
+    async with opened(path) as spool:
+        assert (await numbers_in(spool))[:1990] == list(range(1990))
+
+
+async def test_a_reader_misses_nothing_while_the_file_is_replaced(path, monkeypatch):
+    stored(path, 1, 2000)
+    commit, faults = SpoolFile.commit, [sqlite3.DatabaseError("malformed")]
+
+    def failing_once(*arguments):
+        if faults:
+            raise faults.pop()
+        return commit(*arguments)
+
+    monkeypatch.setattr(SpoolFile, "commit", failing_once)
+    async with opened(path) as spool:
+        _, numbers = await asyncio.gather(add(spool, [2000]), numbers_in(spool))
+        assert numbers[:2000] == list(range(2000))
+        assert (await numbers_in(spool), spool.dropped) == (list(range(2001)), 0)
 
 
 async def test_damage_that_shows_later_is_set_aside_too(path, caplog):
