@@ -1,6 +1,5 @@
 """Writes a point, and spares the others that share its registers."""
 
-import asyncio
 from typing import Any
 
 from .._errors import InvalidResponse, ModbusError, NotAvailable, own_copy
@@ -16,7 +15,7 @@ class Writer:
     def __init__(self, unit: Unit, profile: ProfileModel) -> None:
         self._unit, self._profile = unit._fresh(), profile
         # A write between another's read and write of the same register would be lost.
-        self._writing = asyncio.Lock()
+        self._writing = unit._write_lock()
 
     async def write(self, name: str, value: Any) -> None:
         profile = self._profile

@@ -6,6 +6,7 @@ flight, whose reply is still awaited and absorbed.
 
 import asyncio
 import logging
+from collections import defaultdict
 from collections.abc import Hashable
 from math import inf
 
@@ -78,6 +79,7 @@ class Dispatcher(Role):
         # Beyond a request's own times, how long a line may be busy before it counts as jammed.
         self._longest_busy = endpoint.longest_frame + endpoint.times.slack
         self.delimiters: dict[int, int] = {}
+        self.write_locks = defaultdict[int, asyncio.Lock](asyncio.Lock)
         self.link: Link | None = None
         self._opened_at = inf
         # Whether requests have been waiting since the link opened, and none has been sent.

@@ -245,6 +245,10 @@ class Unit(_Writer):
             return self
         return Unit(self._dispatcher, replace(self._target, max_age=0.0), self._catalogue)
 
+    def _write_lock(self) -> asyncio.Lock:
+        """The same for all of this master's handles of the unit."""
+        return self._dispatcher.write_locks[self.id]
+
     async def _read_with_age(self, table: Table, address: int, count: int) -> tuple[list[Any], float]:
         """Also gives how long before the call the reply had come, which only a shared one has."""
         reply = self._submit(self._sized(_READS[table]).of(address, count))

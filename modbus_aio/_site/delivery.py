@@ -35,6 +35,11 @@ class Delivery:
             try:
                 if inspect.isawaitable(result := self._hook(device.settings.name, sample)):
                     await result
+            except asyncio.CancelledError as error:
+                # Unless this task is cancelled, the hook has only awaited something that was.
+                if (task := asyncio.current_task()) and task.cancelling():
+                    raise
+                self._hook_bugs.report(error)
             except Exception as error:
                 self._hook_bugs.report(error)
 

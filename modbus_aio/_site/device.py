@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
+from math import inf
 from typing import Any, NoReturn
 
 from .._errors import InvalidResponse, LinkError, ModbusError, NotAvailable
@@ -17,7 +18,7 @@ from .line import Line
 from .points import faults_of, intervals_of
 from .probing import Prober
 from .settings import DeviceSettings
-from .silence import SILENCES, raise_if_all_absent, read_unless_silent
+from .silence import are_all_absent, raise_if_all_absent, read_unless_silent
 from .writing import Writer
 
 # A first sample waits for the clock's next tick if that is no further off, and is otherwise taken at once.
@@ -78,14 +79,14 @@ class PolledDevice:
         self._is_stopping = True
         self._drop_writer(_STOPPING)
 
-    async def write(self, name: str, value: Any) -> Reading | None:
+    async def write(self, name: str, value: Any, begin_by: float = inf) -> Reading | None:
         if name not in self.settings.writable:
             raise ValueError(f"{name} is not listed in writable")
         if not (self._writer and self.profile):
             cause = _STOPPING if self._is_stopping else f"device {self.settings.name} is down"
             raise LinkError(f"{cause}, so nothing was written")
         is_readable = name in self.profile.points and self.profile.points[name].readable
-        await self._writer.write(name, value)
+        await self._writer.write(name, value, begin_by)
         if not is_readable:
             return None
         async with self._sampling:
@@ -165,9 +166,11 @@ class PolledDevice:
                 raise_if_all_absent(readings)
             if ignored and (due := ignored.due(name for name in names if name not in known)):
                 readings |= await self._without_retries.read(*due, partial=True)
-                # Their silence says nothing about the device.
-                if not any(isinstance(each.error, SILENCES) for each in readings.values()):
-                    raise_if_all_absent(readings)
+                # Their silence says nothing about the device, so some that it does answer for must tell.
+                if are_all_absent(readings) and (witnesses := self._witnesses()):
+                    readings |= await self._read(witnesses)
+                    names = [*names, *witnesses]
+                raise_if_all_absent(readings)
             if ignored or any(each.error for each in readings.values()):
                 ignored.note(readings)
             if ignored or known or len(usual) < len(names):
@@ -175,6 +178,11 @@ class PolledDevice:
                     name: readings[name] if name in readings else ignored.stand_in(name) for name in names
                 }
             await self._take(readings, skipped)
+
+    def _witnesses(self) -> list[str]:
+        answered = {name: interval for name, interval in self._intervals.items() if name not in self._ignored}
+        shortest = min(answered.values(), default=None)
+        return [name for name, interval in answered.items() if interval == shortest]
 
     async def _read(self, names: Sequence[str]) -> dict[str, Reading]:
         if not self.online:
@@ -215,6 +223,7 @@ class PolledDevice:
         if is_news:
             self._since = time = wall_time()
             self._prober.went_down()
+            self._ignored.try_all_next()
             if self.profile:
                 points = self.profile.points
                 async with self._sampling:

@@ -59,9 +59,9 @@ class Bugs:
 
     def __init__(self, subject: str) -> None:
         self._subject = printable(subject)
-        self._seen: set[type[Exception]] = set()
+        self._seen: set[type[BaseException]] = set()
 
-    def report(self, error: Exception) -> None:
+    def report(self, error: BaseException) -> None:
         if type(error) not in self._seen:
             self._seen.add(type(error))
             logger.error("%s failed, and polling goes on", self._subject, exc_info=error)

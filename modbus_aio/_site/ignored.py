@@ -40,6 +40,10 @@ class IgnoredPoints:
         now = self._now()
         return [name for name in names if name in self and self._silences[name].next_try <= now]
 
+    def try_all_next(self) -> None:
+        """After an outage, whose beginning may have been the cause."""
+        self._silences = {name: replace(each, next_try=self._now()) for name, each in self._silences.items()}
+
     def stand_in(self, name: str) -> Reading:
         """For a cycle in which it is not asked for."""
         return replace(self._silences[name].reading, time=wall_time())

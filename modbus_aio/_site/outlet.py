@@ -27,9 +27,10 @@ class Device(Protocol):
     def online(self) -> bool:
         """Whether it answers. False until it has."""
 
-    async def write(self, name: str, value: Any) -> Reading | None:
+    async def write(self, name: str, value: Any, begin_by: float) -> Reading | None:
         """Writes a listed point now or never, and at most once. Raises as `Instrument.write` does.
 
+        It is withdrawn if the line has not been free for it by the loop's time `begin_by`.
         Then it reads the point back, if that is readable, and the outlets take that as a sample.
         """
 

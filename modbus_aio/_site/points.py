@@ -8,9 +8,9 @@ from .settings import DeviceSettings
 
 
 def intervals_of(device: DeviceSettings, profile: Profile) -> dict[str, float]:
-    """The points that are polled, each with its interval."""
+    """The points that are polled, each with its interval. A writable one is, or its state would go stale."""
     usual = (name for name, point in profile.points.items() if point.polled and not point.hidden)
-    points = (profile.points.get(name) for name in device.points or usual)
+    points = (profile.points.get(name) for name in (*(device.points or usual), *sorted(device.writable)))
     return {
         point.name: device.intervals.get(point.name) or point.interval or device.interval
         for point in points

@@ -14,8 +14,12 @@ ABSENCES = (*SILENCES, LinkError, GatewayPathUnavailable)
 _LOOKS_PER_TIMEOUT = 20
 
 
+def are_all_absent(readings: Mapping[str, Reading]) -> bool:
+    return all(isinstance(each.error, ABSENCES) for each in readings.values())
+
+
 def raise_if_all_absent(readings: Mapping[str, Reading]) -> None:
-    if all(isinstance(each.error, ABSENCES) for each in readings.values()):
+    if are_all_absent(readings):
         raise next(each.error for each in readings.values() if each.error)
 
 

@@ -22,9 +22,16 @@ class Writer:
         self._limits: set[asyncio.Timeout] = set()
         self._why_withdrawn = "the line is busy, or the device down"
 
-    async def write(self, name: str, value: Any) -> None:
+    async def write(self, name: str, value: Any, begin_by: float) -> None:
         unit, limit = self._instrument.unit, asyncio.timeout(self._patience)
         sent = unit.counters.frames_sent
+
+        def withdraw_unless_begun() -> None:
+            if unit.counters.frames_sent == sent:
+                _expire(limit)
+
+        loop = asyncio.get_running_loop()
+        timer = loop.call_later(min(begin_by - loop.time(), self._patience), withdraw_unless_begun)
         try:
             async with limit:
                 self._limits.add(limit)
@@ -37,9 +44,14 @@ class Writer:
             raise error from None
         finally:
             self._limits.discard(limit)
+            timer.cancel()
 
     def withdraw_all(self, cause: str) -> None:
         self._why_withdrawn = cause
         for limit in self._limits:
-            if not limit.expired():
-                limit.reschedule(0)
+            _expire(limit)
+
+
+def _expire(limit: asyncio.Timeout) -> None:
+    if not limit.expired():
+        limit.reschedule(0)

@@ -144,6 +144,21 @@ async def test_an_ignored_point_is_asked_for_rarely_and_logged_once(site_of, cap
     assert back == "device tank1 answers for temperature again"
 
 
+@on_virtual_clock
+async def test_a_device_is_found_dead_though_only_ignored_points_are_due(site_of):
+    async with site_of(tanks(1, keys="intervals = {level = 86400, setpoint = 86400}")) as rig:
+        rig.tanks[1].ignored = {200}
+        await asyncio.sleep(60)
+        assert rig.site.health["tank1"].online
+        await rig.switch_off(1)
+        await asyncio.sleep(110)
+        assert not rig.site.health["tank1"].online
+        rig.tanks[1].ignored = set()
+        await rig.switch_on(1)
+        await asyncio.sleep(20)
+    assert rig.samples["tank1"][-1].values == {"temperature": 21}
+
+
 @pytest.mark.parametrize(("retries", "noise"), [(0, 1), (0, 3), (2, 5)])
 @on_virtual_clock
 async def test_noise_does_not_keep_a_point_away_for_long(site_of, caplog, retries, noise):

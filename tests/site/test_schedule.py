@@ -77,9 +77,15 @@ async def test_a_device_is_not_read_until_its_sample_has_been_taken(site_of):
     assert seen[-1][1] == 2
 
 
+async def awaiting_something_cancelled(*_):
+    (future := asyncio.Future()).cancel()
+    await future
+
+
+@pytest.mark.parametrize("hook", [lambda *_: 1 / 0, awaiting_something_cancelled])
 @on_virtual_clock
-async def test_a_failing_hook_is_logged_once_and_stops_nothing(site_of, caplog):
-    async with site_of(tanks(1), hook=lambda *_: 1 / 0) as rig:
+async def test_a_failing_hook_is_logged_once_and_stops_nothing(site_of, caplog, hook):
+    async with site_of(tanks(1), hook=hook) as rig:
         await asyncio.sleep(5)
         assert rig.site.health["tank1"].samples == 5
     assert told(caplog) == ["on_sample failed, and polling goes on"]

@@ -105,3 +105,37 @@ async def test_a_write_that_meets_the_stop_says_so(site_of):
         for write in (under_way, rig.device("tank1").write("setpoint", 71)):
             with pytest.raises(mb.ModbusError, match="the site is stopping"):
                 await write
+
+
+@on_virtual_clock
+async def test_a_write_is_not_begun_after_its_deadline_but_may_end_after_it(site_of):
+    async with site_of(tanks(1, keys=WRITABLE) + tanks(2), on=(1, 2), line="timeout = 10") as rig:
+        await asyncio.sleep(2)
+        rig.tanks[2].latency = 8
+        await asyncio.sleep(1)
+        with pytest.raises(mb.ResponseTimeout, match="withdrawn") as caught:
+            await rig.device("tank1").write("setpoint", 70, now() + 5)
+        rig.tanks[2].latency = 0
+        await asyncio.sleep(20.5)
+        assert not caught.value.maybe_executed and not rig.tanks[1].writes
+        assert (await rig.device("tank1").write("setpoint", 71, now() + 0.001)).value == 71
+
+
+@on_virtual_clock
+async def test_a_writable_point_is_polled_whatever_points_says(site_of):
+    async with site_of(tanks(1, keys='points = ["level"]\nwritable = ["setpoint", "reset"]')) as rig:
+        await asyncio.sleep(2)
+        await rig.device("tank1").write("setpoint", 70)
+        rig.tanks[1].holding_registers[400] = 80
+        await asyncio.sleep(2)
+    assert rig.samples["tank1"][-1].values == {"level": 1.5, "setpoint": 80}
+
+
+@on_virtual_clock
+async def test_two_devices_of_one_unit_keep_each_others_bits(site_of, tmp_path):
+    (tmp_path / "bits.csv").write_text("name,address,type,bit,access\na,600,bool,0,rw\nb,600,bool,1,rw\n")
+    table = '[devices.{0}]\nunit = 1\nprofile = "bits.csv"\npoints = ["{0}"]\nwritable = ["{0}"]\n'
+    async with site_of(table.format("a") + table.format("b")) as rig:
+        await asyncio.sleep(2)
+        await asyncio.gather(*(rig.device(name).write(name, True) for name in "ab"))
+    assert rig.tanks[1].holding_registers[600] == 3

@@ -157,7 +157,7 @@ class Commands:
             self._fail(command, str(error))
             return
         try:
-            reading = await device.write(point.name, value)
+            reading = await device.write(point.name, value, command.deadline)
         except ModbusError as error:
             self._fail(command, str(error), maybe_executed=error.maybe_executed)
         except (ValueError, TypeError) as error:

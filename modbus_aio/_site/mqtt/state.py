@@ -8,19 +8,13 @@ from ..outlet import Device, Record
 from .topics import as_json
 
 _NOT_READ, _OFFLINE = "not read yet", "the device is offline"
+_BLANK: Record = {"time": None, "unit": None, "values": {}, "units": {}, "errors": {}, "skipped": 0}
 
 
 class State:
     def __init__(self, device: Device) -> None:
         self._device = device
-        self._record: Record = {
-            "time": None,
-            "unit": None,
-            "values": {},
-            "units": {},
-            "errors": {},
-            "skipped": 0,
-        }
+        self._record, self._points = _BLANK, device.points
         self._payload: bytes | None = None
         self._sent: Record | None = None
         self.sampled = False
@@ -30,9 +24,10 @@ class State:
     def update(self, record: Record, payload: bytes) -> None:
         """`payload` is the record's JSON, which serves as the state too if it has every point."""
         old, values = self._record, record["values"]
-        if not self.sampled:
-            old = _without_values(old, dict.fromkeys(self._device.points, _NOT_READ))
-            self.sampled, self._sent = True, None
+        # A SunSpec device may return with other points.
+        if not self.sampled or self._points is not self._device.points:
+            self._points, self.sampled, self._sent = self._device.points, True, None
+            old = _without_values(_BLANK, dict.fromkeys(self._points, _NOT_READ))
         self.units.update(record["units"])
         if values.keys() >= old["values"].keys():
             self._record, self._payload = record, payload

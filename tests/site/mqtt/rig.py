@@ -51,7 +51,7 @@ class Device:
         self.writes, self.error, self.free = [], None, asyncio.Event()
         self.free.set()
 
-    async def write(self, name, value):
+    async def write(self, name, value, begin_by):
         self.writes.append((name, value))
         await self.free.wait()
         if self.error:

@@ -40,6 +40,16 @@ async def test_a_run_from_start_to_stop(broker):
     assert watcher.records(STATE) == watcher.records("plant/tank/samples") == [record(level=5)]
 
 
+async def test_the_state_loses_a_point_that_the_device_no_longer_has(broker):
+    tank = Device(points=("level", "flow"))
+    async with broker.watch() as watcher, outlet_to(broker, tank) as outlet:
+        await take(outlet, tank, online=False, level=None, flow=None)
+        tank.points = ("level",)
+        await take(outlet, tank, level=5)
+        await until(lambda: levels(watcher, STATE)[-1:] == [5])
+    assert watcher.records(STATE)[-1] == record(level=5)
+
+
 async def test_the_state_has_the_newest_of_every_point_and_nothing_old(broker):
     tank = Device(points=("level", "flow"))
     steps = [
