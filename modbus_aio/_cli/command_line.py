@@ -89,12 +89,17 @@ def _uses(words: list[str], options: dict[str, Any]) -> Iterator[_Use]:
 
 
 def _is_the_text(command: Any, words: list[str], use: _Use) -> bool:
-    """Whether it is the only value in a write of a string, which without it would have none."""
-    if not command.context_settings.get("ignore_unknown_options"):
+    """Whether it is the only value in a write of a string or a point, which without it would have none."""
+    if use.flag.startswith("--") or not command.context_settings.get("ignore_unknown_options"):
         return False
     with command.make_context(command.name, words.copy(), resilient_parsing=True) as context:
-        values, type_name = list(context.params.get("what") or ())[2:], context.params.get("type_name") or ""
-    return type_name.startswith("string") and len(values) == 1 and values[0].startswith(use.flag)
+        given = context.params
+    *place, value = given.get("what") or [""]
+    if given.get("profile"):
+        takes_text = len(place) == 1 and "=" not in place[0]
+    else:
+        takes_text = len(place) == 2 and (given.get("type_name") or "").startswith("string")
+    return takes_text and value.startswith(use.flag)
 
 
 def _meaning(command: Any, use: _Use) -> Any:

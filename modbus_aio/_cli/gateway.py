@@ -58,7 +58,7 @@ def gateway(
         out = shell.out
         # A trace would have the view drawn again for each frame.
         has_view = can_redraw(out) and not (shell.tracer() or is_in_background(out))
-        view = GatewayView(out, routes, timeout, delay) if has_view else None
+        view = GatewayView(out, routes, timeout, delay, broadcasts=broadcast) if has_view else None
         async with (
             mb.open_master(
                 line_url,

@@ -35,8 +35,10 @@ class _Unit(NamedTuple):
 class GatewayView:
     """It is drawn by the clock, so its cost does not grow with the traffic."""
 
-    def __init__(self, out: Output, routes: Mapping[int, int], timeout: float, delay: float) -> None:
-        self._out, self._routes = out, routes
+    def __init__(
+        self, out: Output, routes: Mapping[int, int], timeout: float, delay: float, *, broadcasts: bool
+    ) -> None:
+        self._out, self._routes, self._broadcasts = out, routes, broadcasts
         self._clock = asyncio.get_running_loop().time
         self._clients = Clients()
         self._load = LineLoad(timeout, delay, None if 0 in routes.values() else 0, self._clock())
@@ -92,7 +94,8 @@ class GatewayView:
 
     def _unit_row(self, master: mb.Master, unit: _Unit, requests: int) -> Row:
         if not unit.is_routed:
-            return unit.id, Text("not routed" if unit.id else "broadcast", "dim"), requests
+            is_broadcast = self._broadcasts and not unit.id
+            return unit.id, Text("broadcast" if is_broadcast else "not routed", "dim"), requests
         counters = master.unit(unit.id).counters
         state = (
             Text("answering", "green") if counters.replies or counters.exceptions else Text("no reply yet")

@@ -78,7 +78,12 @@ def poll(
         if profile:
             refuse_with_profile(type_name=type_name, scale=scale, width=width)
             load = partial(ProfileSource.parse, settings=settings, order=order, numbering=numbering)
-            return await paired(units, profile, load)
+            sources = await paired(units, profile, load)
+            if len(sources) < len(profile) and not units:
+                out.say(
+                    "polling only unit 1, since the profiles are the same; --unit chooses others", "yellow"
+                )
+            return sources
         refuse_without_profile(settings)
         table, address, values = place_to_read(words)
         place = Place.parse(

@@ -14,7 +14,7 @@ from .._profiles.layout import Layout, Span
 from .._profiles.model import PointModel, ProfileModel
 from .._profiles.profile import Profile, model_of
 from .point_decoder import Decoder
-from .reading import Reading
+from .reading import Reading, is_flag, mark_as_flag
 
 
 def decode_exchange(profile: Profile, request: bytes, reply: bytes | None = None) -> dict[str, Reading]:
@@ -71,6 +71,8 @@ class _Held:
                 continue
             except ModbusError as error:
                 readings[point.name] = Reading(None, point.units, self._time, error.with_traceback(None))
+            if is_flag(point):
+                mark_as_flag(readings[point.name])
         return readings
 
     def _units(self, point: PointModel) -> str:

@@ -12,7 +12,7 @@ from .._profiles.layout import Span
 from .._profiles.model import PointModel, ProfileModel
 from .batch import Batch, suits_a_batch
 from .point_decoder import Decoder
-from .reading import Reading, mark_as_flag
+from .reading import Reading, is_flag, mark_as_flag
 from .requests import Reply, Request, Turns
 
 
@@ -28,7 +28,7 @@ class Decoding:
         self._in_order: dict[str, Any] = dict.fromkeys(point.name for point in points)
         self._singles: dict[str, _Single] = {}
         codecs = {point.name: point.storage.codec for point in points if point.storage}
-        self._flags = {name for name, codec in codecs.items() if codec.type.is_bool or codec.flags}
+        self._flags = {point.name for point in points if is_flag(point)}
         self._labelled_flags = [name for name in self._flags if codecs[name].labels]
         turns, batched = Turns(profile, requests), defaultdict[int, list[PointModel]](list)
         for point in points:

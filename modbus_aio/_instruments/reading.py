@@ -7,6 +7,7 @@ from datetime import datetime
 from typing import Any
 
 from .._errors import ModbusError
+from .._profiles.model import PointModel
 from .._text import as_data
 from .._values.flags import flags_as_text
 
@@ -74,6 +75,10 @@ class Reading(_Markable):
         """
         error = self.error and str(self.error)
         return {"value": as_data(self.value), "units": self.units, "time": as_data(self.time), "error": error}
+
+
+def is_flag(point: PointModel) -> bool:
+    return bool(point.storage and (point.storage.codec.type.is_bool or point.storage.codec.flags))
 
 
 def mark_as_flag(reading: Reading) -> None:

@@ -15,7 +15,7 @@ from .._pdu.request import Request
 from .._profiles.profile import Profile, model_of
 from .._slave.access import refuse_awaitable, serving
 from .._slave.store.data_store import DataStore
-from .._slave.store.overrides import RELATED, masked
+from .._slave.store.overrides import RELATED, Detour, Write, masked
 from .._version import VERSION
 from .point_mapping import PointMapping
 from .simulated_memory import SimulatedMemory
@@ -117,6 +117,13 @@ class Simulator(PointMapping, DataStore):
                     write.check_whole()
                 if is_overridden:
                     write.check_allowed()
+                if (
+                    request.method in ("write_coils", "write_registers")
+                    and (own := self._overrides([request.method]))
+                    and self._is_indivisible((self._table(table), writes.start, values))
+                ):
+                    detour = Detour(self._parts, own)
+                    return detour.run(request.execute(detour))
         return super()._carry_out(request)
 
     def _values_in(self, request: Request[Any]) -> Sequence[int]:
@@ -131,12 +138,21 @@ class Simulator(PointMapping, DataStore):
             write.check_mapped(allow_foreign=True)
             write.check_allowed()
         # Bytes that are no value are refused only if they would keep a hook from hearing of the write.
-        if self._overrides(["check_points"]) or any(
-            isinstance(each, _PointWatcher) for each in self._watchers
-        ):
+        if self._has_point_hooks():
             check_points: PointHook = self.check_points
             if points := self._point_write(table, address, values).values():
                 refuse_awaitable("check_points", check_points(points))
+
+    def _is_indivisible(self, write: Write) -> bool:
+        """Hooks and limits are for whole values, and must not see one that is half stored."""
+        table, address, values = write
+        points = [self._point_map.at(table._name, at) for at in range(address, address + len(values))]
+        has_limits = any(each.storage and each.storage.codec.limits for some in points for each in some)
+        return all(points) and (has_limits or self._has_point_hooks())
+
+    def _has_point_hooks(self) -> bool:
+        is_watched = any(isinstance(each, _PointWatcher) for each in self._watchers)
+        return is_watched or bool(self._overrides(["check_points"]))
 
     def _point_write(self, table: str, address: int, values: Sequence[Any]) -> PointWrite:
         served, bits = serving.get(None), ALL_BITS

@@ -1,5 +1,6 @@
 """The callers' side of the loop thread: waiting, Ctrl-C, forks and the program's end."""
 
+import asyncio
 import atexit
 import os
 import threading
@@ -51,10 +52,10 @@ class Bridge:
     def wait_for(self, function: Callable[[], Coroutine[Any, Any, Result]]) -> Result:
         """Awaits `function()` on the loop. An interrupt has cancelled it by the time that it is raised."""
         self._check_caller()
-        outcome = Outcome()
+        outcome, raise_if_cancelled = Outcome(), _watch_for_cancelling()
         try:
             self._thread.post(self._thread.begin, outcome, function)
-            self._wait(outcome)
+            self._wait(outcome, raise_if_cancelled)
         except BaseException:
             self._thread.post(self._thread.cancel, outcome)
             self._wait(outcome)
@@ -71,9 +72,11 @@ class Bridge:
         self._wait(outcome)
         return cast(Result, outcome.take()) if outcome.is_known else function()
 
-    def _wait(self, outcome: Outcome) -> None:
+    def _wait(self, outcome: Outcome, look_up: Callable[[], None] | None = None) -> None:
         while not (outcome.is_known or self._thread.ended.is_known):
             outcome.wait(_SLICE)
+            if look_up:
+                look_up()
 
     def _result_of(self, outcome: Outcome) -> Any:
         self._wait(outcome)
@@ -93,6 +96,20 @@ class Bridge:
                 "a blocking call cannot be made from a master's callback, which runs on the thread that does "
                 "the master's work: hand the job to another thread, as with a queue.Queue"
             )
+
+
+def _watch_for_cancelling() -> Callable[[], None] | None:
+    """Under `asyncio.run`, Ctrl-C only cancels the task. One that is already cleaning up may still call."""
+    loop = asyncio._get_running_loop()
+    if not (loop and (task := asyncio.current_task(loop))):
+        return None
+    before = task.cancelling()
+
+    def raise_if_cancelled() -> None:
+        if task.cancelling() > before:
+            raise asyncio.CancelledError
+
+    return raise_if_cancelled
 
 
 def _abandon(thread: LoopThread, process: int) -> None:

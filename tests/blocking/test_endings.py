@@ -69,6 +69,22 @@ def test_an_interrupted_write_that_was_queued_is_never_sent(master, store, how):
     assert master.counters.frames_sent == 2
 
 
+def test_under_asyncio_run_an_interrupt_ends_the_call_and_lets_the_task_clean_up(master, store):
+    unit = master.unit(1)
+
+    async def main():
+        try:
+            unit.read_holding_registers(store.SLOW, 1)
+            unit.write_register(4, 1000)
+        finally:
+            store.gate.set()
+            unit.write_register(5, 0)
+
+    with interrupted(store.reached):
+        asyncio.run(main())
+    assert unit.read_holding_registers(4, 2) == [4, 0]
+
+
 @contextmanager
 def interrupted_at(step):
     """Raises KeyboardInterrupt where a signal may: as a Python function begins, or a built-in one returns."""

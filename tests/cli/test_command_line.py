@@ -74,6 +74,7 @@ def test_a_later_command_is_checked_without_asking_for_it(capsys):
         ("write x -5 -1e3 -inf -.5 -dry", "what", ("-5", "-1e3", "-inf", "-.5", "-dry")),
         ("write x holding 0 -u 1 --type string -a", "what", ("holding", "0", "-a")),
         ("write x holding 0 -b5 -t string[4]", "what", ("holding", "0", "-b5")),
+        ("write x -p ldg tag -b", "what", ("tag", "-b")),
         ("write x -u 1 -- -b --baud -u 2", "what", ("-b", "--baud", "-u", "2")),
     ],
 )
@@ -98,6 +99,9 @@ def test_what_loses_nothing_passes(line, name, value):
         ("read x --address 107 --count 3", "`holding 0 3`"),
         ("write x -r 1 7", "`holding 1 --numbering 1-based`"),
         ("write x holding 0 -t string -a 7", "give --unit 7"),
+        ("write x holding 0 -t string --value=hello", "no option --value"),
+        ("write x -p ldg tag --verbose", "no option --verbose"),
+        ("write x -p ldg tag=1 -a7", "give --unit 7"),
         ("read x -p 5020", "tcp://HOST:5020"),
         ("read x -t 4:float", "--type float32"),
         ("read x -o 0.5", "--timeout 0.5"),

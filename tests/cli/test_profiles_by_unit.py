@@ -107,3 +107,8 @@ async def test_sniff_shows_them_under_the_frame(tmp_path, both):
             os.write(adapter.fd, rtu(7, "06 0000 00D7"))
             await finished(process)
     assert "level = 21.5 m" in map(str.strip, terminal.lines)
+
+
+async def test_poll_says_that_the_same_profile_twice_is_one_unit(tmp_path, both, url):
+    result = await run(f"poll {url} -p {tmp_path}/a.csv -p {tmp_path}/a.csv -n 1")
+    assert json.loads(result.out)["unit"] == 1 and "polling only unit 1" in result.err

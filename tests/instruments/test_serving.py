@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Mapping
+from functools import partial
 
 import pytest
 
@@ -303,3 +304,32 @@ rate = { block = "flow", byte = 0, type = "uint16" }
         assert await unit.read_holding_registers(2, 2) == [5, 0]
         with pytest.raises(mb.IllegalDataAddress):
             await unit.read_holding_registers(0, 4)
+
+
+class Piecewise(mb.Simulator):
+    def write_registers(self, address, values):
+        for at, value in enumerate(values, address):
+            self.write_register(at, value)
+
+
+class Vetted(Piecewise):
+    def check_points(self, values):
+        if values["limit"] > 100_000:
+            raise mb.IllegalDataValue
+
+
+@pytest.mark.parametrize("function", [16, 23])
+@pytest.mark.parametrize(("kind", "keys"), [(Vetted, ""), (Piecewise, ", max = 100000")])
+async def test_an_override_that_stores_in_pieces_tears_no_value(tmp_path, kind, keys, function):
+    (path := tmp_path / "p.toml").write_text(
+        f'format = 1\npoints.limit = {{ address = 0, type = "uint32"{keys} }}'
+    )
+    device, heard = kind(mb.load_profile(path), {"limit": 60_000}), []
+    device.watch(lambda *write: heard.append(write))
+    async with mb.open_slave("tcp://:0", {1: device}) as slave, mb.open_master(slave.url) as master:
+        unit, encode = master.unit(1), mb.Codec("uint32").encode
+        write = unit.write_registers if function == 16 else partial(unit.read_write_registers, 0, 2)
+        await write(0, encode(70_000))
+        with pytest.raises(mb.IllegalDataValue):
+            await write(0, encode(131_072))
+    assert (device["limit"], heard) == (70_000, [("holding_registers", 0, encode(70_000))])

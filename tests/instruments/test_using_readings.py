@@ -76,6 +76,14 @@ def warnings_from(action):
     return [(each.filename, each.category, ".value" in str(each.message)) for each in caught]
 
 
+def test_a_flag_in_an_overheard_exchange_warns_too(path):
+    readings = mb.decode_exchange(
+        mb.load_profile(path), bytes.fromhex("03 0000 0001"), bytes.fromhex("03 02 0000")
+    )
+    assert readings["door"].value == "shut"
+    assert warnings_from(lambda: bool(readings["door"])) == [(__file__, RuntimeWarning, True)]
+
+
 @pytest.mark.parametrize("failing", [False, True])
 @on_virtual_clock
 async def test_only_a_flag_warns_and_the_results_stand(path, failing):

@@ -80,7 +80,9 @@ class DataStore(Handler):
             identification or {0: "modbus_aio", 1: "DataStore", 2: VERSION}
         )
         self._watchers: list[Watcher] = []
-        self._parts = StoreParts(self._table, self._read_unaided, self._check, self._write, self._announce)
+        self._parts = StoreParts(
+            self._table, self._read_unaided, self._check, self._write, self._announce, self._is_indivisible
+        )
         check_plain_callable("check_write", self.check_write)
 
     def watch(self, watcher: Watcher) -> Callable[[], None]:
@@ -255,6 +257,9 @@ class DataStore(Handler):
             if not (change and change.has_approved(table, address, values)):
                 self._vet_write(table._name, address, values)
         return checked
+
+    def _is_indivisible(self, write: Write) -> bool:
+        return False
 
     def _vet_write(self, table: str, address: int, values: list[Any]) -> None:
         check_write: Watcher = self.check_write

@@ -49,6 +49,8 @@ class StoreParts:
     check: Callable[[list[Write]], object]
     write: Callable[[Write], None]
     announce: Announce
+    # Whether a write makes sense only as a whole, though an override may store it in pieces.
+    is_indivisible: Callable[[Write], bool]
     one_at_a_time: asyncio.Lock = field(default_factory=asyncio.Lock)
 
 
@@ -185,19 +187,24 @@ class Detour:
         self, table: SparseTable[Any], address: int, values: Sequence[Any], single: str, multiple: str
     ) -> Steps[None]:
         if write_all := self._overrides.get(multiple):
+            if self.store.is_indivisible((table, address, values)):
+                self._approve(table, address, values)
             with self._change.touching(table, address, len(values)):
                 yield write_all(address, values)
         elif write_one := self._overrides.get(single):
             # Addresses that the table knows nothing of are the override's own.
             if any(at in table for at in range(address, address + len(values))):
-                self.store.check([(table, address, values)])
-                self._change.approve(table, address, values)
+                self._approve(table, address, values)
             for at, value in enumerate(values, address):
                 with self._change.touching(table, at, 1):
                     yield write_one(at, value)
         else:
             with self._change.touching(table, address, len(values)):
                 self.store.write((table, address, values))
+
+    def _approve(self, table: SparseTable[Any], address: int, values: Sequence[Any]) -> None:
+        self.store.check([(table, address, values)])
+        self._change.approve(table, address, values)
 
 
 def masked(old: int, and_mask: int, or_mask: int) -> int:
