@@ -77,9 +77,9 @@ def numbers(watcher):
 async def test_only_a_fresh_listed_command_for_a_live_device_is_carried_out(tmp_path):
     tank, late = Tank(), Tank()
     late.read_holding_registers = unreachable
-    devices = "timeout = 30\nretry_writes = true\n" + tanks(
-        1, 2, keys='writable = ["setpoint"]\ninterval = 0.1'
-    )
+    # One request for each: after two silences, the master would pause for twice this long timeout.
+    keys = 'points = ["setpoint"]\nwritable = ["setpoint"]\ninterval = 0.1'
+    devices = "timeout = 30\nretry_writes = true\n" + tanks(1, 2, keys=keys)
     async with (
         mosquitto(tmp_path) as broker,
         plant(tmp_path, broker, {1: tank, 2: late}, devices) as command,
