@@ -147,9 +147,9 @@ def child(work: Callable[[Connection], object]) -> Iterator[Child]:
         ours.close()
 
 
-def status_of(pid: int | str, field: str) -> int:
-    """A number from /proc/PID/status, such as VmRSS in KiB."""
-    with open(f"/proc/{pid}/status") as status:
+def status_of(pid: int | str, field: str, file: str = "status") -> int:
+    """A number from a file in /proc/PID, such as VmRSS in KiB."""
+    with open(f"/proc/{pid}/{file}") as status:
         return next(int(line.split()[1]) for line in status if line.startswith(f"{field}:"))
 
 

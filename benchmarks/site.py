@@ -3,7 +3,6 @@
 import asyncio
 import json
 import os
-import re
 import shutil
 import signal
 import socket
@@ -113,9 +112,9 @@ def _mark_at(pid: int, second: int) -> _Mark:
     """Just before that second's cycle begins."""
     time.sleep(max(0, second - 0.02 - time.time()))
     # It counts what goes to files and pipes, and not what is sent on sockets.
-    written = re.search(r"wchar: (\d+)", Path(f"/proc/{pid}/io").read_text())[1]
+    written = status_of(pid, "wchar", "io")
     cpu_seconds = cpu_ticks(pid) / os.sysconf("SC_CLK_TCK")
-    return _Mark(second, cpu_seconds, status_of(pid, "VmRSS") / 1024, int(written))
+    return _Mark(second, cpu_seconds, status_of(pid, "VmRSS") / 1024, written)
 
 
 async def _measure(site: subprocess.Popen, broker: int | None, devices: int, seconds: int) -> Figures:

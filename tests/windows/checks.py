@@ -1,6 +1,5 @@
 """Each role on Windows against the other on Linux, and the command. `python -m tests.windows` runs this."""
 
-import asyncio
 import json
 import os
 import signal
@@ -16,6 +15,7 @@ from modbus_aio.testing import VirtualLine
 
 from ..cli.command import finished, next_line
 from ..site.rig import Tank, site_file, tanks
+from ..support.background import Gated
 from ..support.broker import mosquitto
 from ..support.certificates import Authority, utf8_string
 from ..support.clock import until
@@ -146,22 +146,15 @@ async def test_blocking_master():
 
 
 async def test_ctrl_c_interrupts_a_blocking_call():
-    asked, interrupted = asyncio.Event(), asyncio.Event()
-
-    class Slow(mb.Handler):
-        async def read_holding_registers(self, address, count):
-            asked.set()
-            await interrupted.wait()
-            return [0]
-
+    slow = Gated()
     async with (
-        mb.open_slave("tcp://:0", units() | {1: Slow()}) as slave,
-        started(*PROGRAM, "interrupted_call", slave.url) as process,
+        mb.open_slave("tcp://:0", units() | {1: slow}) as slave,
+        started(*PROGRAM, "interrupted_call", slave.url, str(slow.SLOW)) as process,
     ):
-        await asked.wait()
+        await until(slow.reached.is_set, timeout=60)
         process.send_signal(signal.SIGINT)
         assert (await next_line(process.stdout)).strip() == "interrupted"
-        interrupted.set()
+        slow.gate.set()
         result = await finished(process)
     assert (result.code, result.err, result.out.strip()) == (0, "", "7")
 

@@ -51,11 +51,11 @@ async def blocking_master(url):
     assert threading.enumerate() == [threading.main_thread()]
 
 
-def interrupted_call(url):
-    """Unit 1 answers only after the interrupt."""
+def interrupted_call(url, address):
+    """Unit 1 answers for that address only after the interrupt."""
     with blocking.open_master(url, timeout=60) as master:
         try:
-            master.unit(1).read_holding_registers(0, 1)
+            master.unit(1).read_holding_registers(int(address), 1)
         except KeyboardInterrupt:
             print("interrupted", flush=True)
             print(*master.unit(17).read_holding_registers(0, 1))

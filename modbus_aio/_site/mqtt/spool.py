@@ -137,15 +137,17 @@ class Spool:
 
     async def _open(self) -> None:
         try:
-            self._newest = self._forgotten = self._offered = await self._in_thread(self._file.open)
+            highest = await self._in_thread(self._file.open)
         except sqlite3.Error as error:
             if is_damage(error):
-                await self._replace_file(error)
+                highest = await self._replace_file(error, up_to=math.inf)
             # Only a new file can wait for room: the ids in an old one must be known.
             elif is_lack_of_room(error) and not self._path.stat().st_size:
+                highest = 0
                 await self._handle(error)
             else:
                 raise
+        self._newest = self._forgotten = self._offered = highest
         self._in_file = self._file.count
         self._writer = asyncio.create_task(self._keep_writing(), name="modbus_aio spool")
 
@@ -201,25 +203,23 @@ class Spool:
         self._read_error = None
         if is_damage(error) and self._loop.time() >= self._set_aside_at + _SET_ASIDE_PAUSE:
             with suppress(*_FAULTS):
-                await self._replace_file(error)
+                await self._replace_file(error, up_to=self._forgotten)
                 return
         if self._failed_at is None:
             message = "the spool %s has failed: %s; samples wait in memory until it works again"
             logger.warning(message, self._path, describe(error))
         self._failed_at = self._loop.time()
 
-    async def _replace_file(self, damage: Exception) -> None:
+    async def _replace_file(self, damage: Exception, up_to: float) -> int:
+        """Saves the samples up to that id, since memory has the rest. Returns the highest that it saved."""
         on_disk_alone, removed = max(self.waiting - len(self._memory), 0), self._removed
         self._unsaved, self._removed, self._set_aside_at = dict(self._memory), set(), self._loop.time()
-        up_to = self._forgotten if self._writer else math.inf
         try:
             # As one job, since a read in between would find no samples, and move on past them.
             aside, highest = await self._in_thread(self._file.replace, up_to, removed)
         except _FAULTS:
             self._removed |= removed
             raise
-        if not self._writer:
-            self._newest = self._forgotten = self._offered = highest
         self._in_file, self._read_error = self._file.count, None
         self.dropped += max(on_disk_alone - self._in_file, 0)
         self._work.set()
@@ -227,6 +227,7 @@ class Spool:
             "the spool %s is damaged (%s); it is kept as %s, and %d samples were saved from it",
             *(self._path, damage, aside, self._in_file),
         )
+        return highest
 
     def _is_resting(self) -> bool:
         return self._failed_at is not None and self._loop.time() < self._failed_at + _RETRY

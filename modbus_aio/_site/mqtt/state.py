@@ -1,5 +1,6 @@
 """The newest value of each of a device's points, and whether that is worth sending."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -14,19 +15,24 @@ _BLANK: Record = {"time": None, "unit": None, "values": {}, "units": {}, "errors
 class State:
     def __init__(self, device: Device) -> None:
         self._device = device
-        self._record, self._points = _BLANK, device.points
+        self._record = _BLANK
+        # The device's points as of its last sample.
+        self._points: Sequence[str] | None = None
         self._payload: bytes | None = None
         self._sent: Record | None = None
-        self.sampled = False
         # The last that each point had. A failed reading does not tell them.
         self.units: dict[str, str] = {}
+
+    @property
+    def sampled(self) -> bool:
+        return self._points is not None
 
     def update(self, record: Record, payload: bytes) -> None:
         """`payload` is the record's JSON, which serves as the state too if it has every point."""
         old, values = self._record, record["values"]
         # A SunSpec device may return with other points.
-        if not self.sampled or self._points is not self._device.points:
-            self._points, self.sampled, self._sent = self._device.points, True, None
+        if self._points is not self._device.points:
+            self._points, self._sent = self._device.points, None
             old = _without_values(_BLANK, dict.fromkeys(self._points, _NOT_READ))
         self.units.update(record["units"])
         if values.keys() >= old["values"].keys():
