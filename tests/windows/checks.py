@@ -1,5 +1,6 @@
 """Each role on Windows against the other on Linux, and the command. `python -m tests.windows` runs this."""
 
+import asyncio
 import json
 import os
 import signal
@@ -68,6 +69,16 @@ def started(*arguments):
 async def run(*arguments):
     async with started(*arguments) as process:
         return await finished(process)
+
+
+async def interrupted_at_rest(process):
+    """Wine turns the signal into the console's Ctrl-C.
+
+    If the loop is awake just then, two of CPython's threads send on its wake-up socket at once. Wine may
+    refuse one of them, and CPython then prints a traceback.
+    """
+    await asyncio.sleep(0.5)
+    return await finished(process, signal.SIGINT)
 
 
 async def passes(*arguments):
@@ -160,8 +171,15 @@ async def test_ctrl_c_interrupts_a_blocking_call():
 
 
 async def test_a_site_spools_logs_and_takes_commands(tmp_path):
-    log = tmp_path / "samples.jsonl"
-    async with mosquitto(tmp_path) as broker, mb.open_slave("tcp://:0", {1: Tank()}) as slave:
+    tank, log = Tank(), tmp_path / "samples.jsonl"
+
+    async def interrupted_in_a_read(process):
+        usual, tank.latency = tank.latency, 2
+        result = await interrupted_at_rest(process)
+        tank.latency = usual
+        return result
+
+    async with mosquitto(tmp_path) as broker, mb.open_slave("tcp://:0", {1: tank}) as slave:
         async with broker.watch("plant/#", session="watcher"):
             pass
         await broker.stop()
@@ -175,7 +193,7 @@ async def test_a_site_spools_logs_and_takes_commands(tmp_path):
         async with started(*COMMAND, "run", str(file)) as process:
             rotated = log.with_suffix(".2.jsonl")
             await until(lambda: rotated.exists() or process.returncode is not None, timeout=60)
-            result = await finished(process, signal.SIGINT if rotated.exists() else None)
+            result = await (interrupted_in_a_read if rotated.exists() else finished)(process)
             assert result.code == 130, result.err
         spooled = logged_times(tmp_path)
         await broker.start()
@@ -187,7 +205,7 @@ async def test_a_site_spools_logs_and_takes_commands(tmp_path):
             await until(lambda: "online" in watcher.texts("plant/tank1/availability"), timeout=60)
             await watcher.publish("plant/tank1/setpoint/set", "42")
             await watcher.wait_for("plant/tank1/setpoint/result")
-            assert (await finished(process, signal.SIGINT)).code == 130
+            assert (await interrupted_in_a_read(process)).code == 130
             await until(lambda: watcher.texts("plant/status")[-1] == "offline", timeout=60)
     assert watcher.records("plant/tank1/setpoint/result") == [{"done": True, "value": 42, "command": "42"}]
     sent = [each["time"] for each in watcher.records("plant/tank1/samples")]
@@ -250,7 +268,6 @@ async def test_ctrl_c_stops_a_service_that_has_a_client(scheme):
         url = (await next_line(process.stdout)).strip()
         async with mb.open_master(url, timeout=5) as master:
             assert await master.unit(1).read_holding_registers(0, 1) == [42]
-            # Wine turns the signal into the console's Ctrl-C.
-            result = await finished(process, signal.SIGINT)
+            result = await interrupted_at_rest(process)
     assert result.code == 130
     assert [line.split()[0] for line in result.err.splitlines()] == ["serving"]
