@@ -21,7 +21,7 @@ LAYERS = [
     {"_cli"},
     {"__init__", "blocking", "testing"},
     {"_site", "_survey"},
-    {"_instruments"},
+    {"_instruments", "_gateway"},
     {"_formats"},
     {"_profiles"},
     {"_values"},
@@ -32,7 +32,7 @@ LAYERS = [
     {"_pdu"},
     {"_checksum"},
     {"_arguments", "_errors", "_c_extension", "_log", "_quirks", "_schedule", "_text", "_version"},
-    {"_blocking_handle", "_gateway_times", "_native"},
+    {"_blocking_handle", "_native"},
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 
@@ -82,7 +82,7 @@ def test_no_modules_import_each_other_in_a_circle():
 
 
 def test_the_command_uses_only_the_public_interface():
-    assert parts_used_by("_cli") == {"__init__", "testing", "_gateway_times", "_text"}
+    assert parts_used_by("_cli") == {"__init__", "testing", "_gateway", "_text"}
 
 
 @pytest.mark.parametrize("part", ["_pdu", "_framing", "_values", "_profiles"])

@@ -6,7 +6,7 @@ import typer
 
 import modbus_aio as mb
 
-from .._gateway_times import GATEWAY_GUARD, GATEWAY_TIMEOUT
+from .._gateway import GatewayRoute
 from . import options, parsing
 from .endings import Shell, run
 from .gateway_view import GatewayView
@@ -41,7 +41,7 @@ def gateway(
             "Only 0 is safe for clients that combine several requests.",
         ),
     ] = None,
-    timeout: options.Timeout = GATEWAY_TIMEOUT,
+    timeout: options.Timeout = 1.0,
     retries: options.Retries = 0,
     delay: options.Delay = 0.0,
     quirks: options.Quirks = None,
@@ -55,6 +55,8 @@ def gateway(
         usual = "1-247" if any_serial else "1-255" if broadcast else "0-255"
         routes = {unit: unit for unit in parsing.unit_ids(units or [usual])}
         routes |= _mapped(maps or [])
+        # Whoever sets the timeout or the retries has chosen how long the clients are to wait.
+        answers_early = not (retries or _is_given(context, "timeout"))
         out = shell.out
         # A trace would have the view drawn again for each frame.
         has_view = can_redraw(out) and not (shell.tracer() or is_in_background(out))
@@ -63,7 +65,6 @@ def gateway(
             mb.open_master(
                 line_url,
                 timeout=timeout,
-                guard=GATEWAY_GUARD if timeout == GATEWAY_TIMEOUT else None,
                 retries=retries,
                 delay=delay,
                 max_age=max_age,
@@ -73,7 +74,7 @@ def gateway(
             ) as master,
             mb.open_slave(
                 listen_url,
-                {asked: master.unit(unit) for asked, unit in routes.items()},
+                _served(master, routes, answers_early=answers_early),
                 authorize=mb.read_only if read_only else None,
                 broadcast_to=[master.broadcast] if broadcast else [],
                 on_frame=view.client_frame if view else shell.tracer("client"),
@@ -87,6 +88,18 @@ def gateway(
             await slave.serve_forever()
 
     run(context, command, endless=True)
+
+
+def _is_given(context: typer.Context, parameter: str) -> bool:
+    source = context.get_parameter_source(parameter)
+    return source is not None and source.name == "COMMANDLINE"
+
+
+def _served(master: mb.Master, routes: dict[int, int], *, answers_early: bool) -> dict[int, mb.Servable]:
+    """What the slave serves under each id that a client may ask for."""
+    if not answers_early:
+        return {asked: master.unit(unit) for asked, unit in routes.items()}
+    return {asked: GatewayRoute(master.unit(unit)) for asked, unit in routes.items()}
 
 
 def _mapped(maps: list[str]) -> dict[int, int]:

@@ -1,16 +1,17 @@
 """A line at run time: its master, its gateway, and what its devices share."""
 
 import asyncio
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from typing import Any, NoReturn
 
 from .._errors import LinkError
-from .._gateway_times import GATEWAY_GUARD, GATEWAY_TIMEOUT
+from .._gateway import GatewayRoute
 from .._instruments import Instrument
 from .._master.events import LinkEvent
 from .._master.master import Master, open_master
 from .._master.unit import Unit
 from .._opening import Opening
+from .._quirks import RESERVED_UNIT_ID
 from .._slave.access import read_only
 from .._slave.slave import Slave, open_slave
 from .gaps import Gaps
@@ -50,16 +51,34 @@ class Line:
         return self._master.unit(device.unit, **options)
 
     def open_gateway(self, url: str) -> Opening[Slave]:
-        """The devices that the site knows keep most of their settings."""
-        line = self._settings.options
-        usual = _for_clients(line, has_timeout="timeout" in line)
-        units = {each: self._master.unit(each, **usual) for each in self._settings.listen_units}
-        for device in self._devices:
-            if device.unit in units:
-                unit = self.unit(device, **_for_clients(device.unit_options, has_timeout=device.has_timeout))
-                units[device.unit] = Instrument(unit, device.profile).unit if device.profile else unit
+        """Serves the line's usual unit ids, and the id of each of the site's devices, whatever it is."""
+        ids = {*self._settings.listen_units, *(device.unit for device in self._devices)}
         return open_slave(
-            url, units, authorize=None if self._settings.listen_writes else read_only, lazy=True
+            url,
+            {unit: self._route_to(unit) for unit in ids},
+            authorize=None if self._settings.listen_writes else read_only,
+            # A device may have an id that is reserved in the framing of `listen`.
+            quirks=[RESERVED_UNIT_ID],
+            lazy=True,
+        )
+
+    def _route_to(self, unit_id: int) -> GatewayRoute:
+        """One of the site's devices is asked as the site itself asks it, so that clients can reach it too."""
+        devices = [each for each in self._devices if each.unit == unit_id]
+        if not devices:
+            has_timeout = "timeout" in self._settings.options
+            return GatewayRoute(self._master.unit(unit_id, retries=0), answers_early=not has_timeout)
+        # Several devices may describe parts of one unit. The last of those with the longest timeout leads.
+        slowest = max(reversed(devices), key=lambda device: device.unit_options["timeout"])
+        options = _most_tolerant_options(devices) | {"priority": 0}
+
+        def handle(**changes: Any) -> Unit:
+            unit = self.unit(slowest, **options | changes)
+            # An instrument's unit has the register widths of its profile.
+            return Instrument(unit, slowest.profile).unit if slowest.profile else unit
+
+        return GatewayRoute(
+            handle(), without_retries=handle(retries=0), answers_early=not slowest.has_timeout
         )
 
     async def watch_link(self) -> NoReturn:
@@ -90,7 +109,12 @@ class Line:
             self._link_changed.set()
 
 
-def _for_clients(options: Mapping[str, Any], *, has_timeout: bool) -> dict[str, Any]:
-    """A gateway's clients have their own retries, and must hear of a dead unit before they give up."""
-    times = {} if has_timeout else {"timeout": GATEWAY_TIMEOUT, "guard": options.get("guard", GATEWAY_GUARD)}
-    return {"retries": 0, "priority": 0, **times}
+def _most_tolerant_options(devices: Sequence[DeviceSettings]) -> dict[str, Any]:
+    """The options for `Master.unit` that allow for all that any of these devices needs."""
+    options = [device.unit_options for device in devices]
+    return {
+        "retries": max(each["retries"] for each in options),
+        "retry_busy": any(each.get("retry_busy") for each in options),
+        "delay": max(each.get("delay", 0) for each in options),
+        "quirks": {quirk for each in options for quirk in each.get("quirks", ())},
+    }

@@ -55,7 +55,7 @@ class LineSettings:
     options: Mapping[str, Any]
     listen: str | None
     listen_writes: bool
-    # The ids that the gateway forwards.
+    # The ids that the gateway forwards, besides those of the line's devices.
     listen_units: range
 
 

@@ -3,18 +3,17 @@
 import asyncio
 import os
 import signal
-from contextlib import nullcontext
 
 import pytest
 
 import modbus_aio as mb
 from modbus_aio._cli.traffic import Clients, LineLoad
-from modbus_aio._gateway_times import GATEWAY_GUARD, GATEWAY_TIMEOUT
+from modbus_aio._gateway import GatewayRoute
 from modbus_aio.testing import VirtualLine
 
 from ..support.bench import filled_store
-from ..support.clock import on_virtual_clock, until
-from .command import Terminal, finished, on_terminal, serving, started
+from ..support.clock import until
+from .command import Terminal, finished, on_terminal, run_here, serving, started
 
 
 def frame(direction, peer=None, unit=1, pdu=b"\x03", fault=None):
@@ -35,28 +34,28 @@ async def test_reads_are_shared_only_if_asked(option, requests):
         assert device.counters.frames_received == requests
 
 
-@pytest.mark.parametrize("sweep", [[9], [1, 9]])
-@on_virtual_clock
-async def test_with_the_defaults_a_client_hears_of_a_dead_unit_within_its_second(sweep):
+async def test_a_slow_device_is_reached_with_no_option():
     async with (
-        VirtualLine(9600, paced=True) as line,
-        VirtualLine(10**6) as network,
-        mb.open_slave(
-            "rtu://line?baud=9600", {1: filled_store()}, connect=line.node().connect, reply_delay=0.55
-        ),
-        mb.open_master(
-            "rtu://line?baud=9600",
-            connect=line.node().connect,
-            timeout=GATEWAY_TIMEOUT,
-            guard=GATEWAY_GUARD,
-            retries=0,
-        ) as master,
-        mb.open_slave("tcp://net", {n: master.unit(n) for n in sweep}, connect=network.node().connect),
-        mb.open_master("tcp://net", connect=network.node().connect, retries=0, guard=0) as client,
+        mb.open_slave("rtu+tcp://:0", {1: filled_store()}, reply_delay=0.7) as device,
+        serving(f"gateway tcp://:0 {device.url}") as url,
+        mb.open_master(url, timeout=30, retries=0) as client,
     ):
-        for unit in sweep * 10:
-            with pytest.raises(mb.GatewayTargetSilent) if unit == 9 else nullcontext():
-                assert await client.unit(unit).read_holding_registers(5, 1) == [17005]
+        assert await client.unit(1).read_holding_registers(5, 1) == [17005]
+
+
+@pytest.mark.parametrize(
+    ("option", "kind"), [("", GatewayRoute), ("--timeout 1", mb.Unit), ("--retries 1", mb.Unit)]
+)
+def test_clients_are_answered_early_only_with_the_default_timing(monkeypatch, tmp_path, option, kind):
+    served = {}
+
+    def open_slave(url, units, **_):
+        served.update(units)
+        raise ValueError("the test has seen enough")
+
+    monkeypatch.setattr(mb, "open_slave", open_slave)
+    run_here(f"gateway tcp://:0 rtu://{tmp_path}/missing --wait {option}")
+    assert type(served[1]) is kind
 
 
 async def test_the_live_view_fits_the_terminal_however_many_ask():
@@ -69,7 +68,10 @@ async def test_the_live_view_fits_the_terminal_however_many_ask():
     async with (
         VirtualLine() as line,
         mb.open_slave(line.node().url, {1: filled_store()}),
-        on_terminal(f"gateway tcp://:0 {line.node().url} -u 1,9 --max-age 60") as (process, terminal),
+        on_terminal(f"gateway tcp://:0 {line.node().url} -u 1,9 --max-age 60 --timeout 0.6") as (
+            process,
+            terminal,
+        ),
     ):
         await until(lambda: terminal.shows("line up"))
         url = terminal.lines[0]

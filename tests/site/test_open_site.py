@@ -11,7 +11,7 @@ import pytest
 import modbus_aio as mb
 
 from ..support import sunspec
-from ..support.clock import now, on_virtual_clock, until
+from ..support.clock import until
 from .rig import Tank, site_file, tanks, told
 
 
@@ -95,39 +95,6 @@ async def test_a_line_that_is_only_shared_is_logged_too(tmp_path, monkeypatch, c
             await until(lambda: len(told(caplog)) == 2)
             down, back = told(caplog)
     assert "line a is down since" in down and "cannot connect" in down and "line a is back" in back
-
-
-@pytest.mark.parametrize(
-    ("line", "device", "unknown", "known"),
-    [
-        ("", "", (0.6, 0.3), (0.6, 0.3)),
-        ("guard = 0", "", (0.6, 0), (0.6, 0)),
-        ("", "timeout = 1", (0.6, 0.3), (1, 1)),
-        ("timeout = 2", "", (2, 2), (2, 2)),
-    ],
-)
-@on_virtual_clock
-async def test_listen_has_a_gateways_timeout_unless_one_is_given(
-    site_of, monkeypatch, line, device, unknown, known
-):
-    async def wait_for_dead(unit):
-        """A write sits out the guard time of the one before it."""
-        times = [now()]
-        for _ in range(2):
-            with pytest.raises(mb.ResponseTimeout):
-                await units[unit].write_register(0, 1)
-            times.append(now())
-        timeout = times[1] - times[0]
-        return timeout, times[2] - times[1] - timeout
-
-    units = {}
-    monkeypatch.setattr("modbus_aio._site.line.open_slave", lambda url, given, **_: units.update(given))
-    monkeypatch.setattr("modbus_aio._site.device.PolledDevice.run", lambda _: asyncio.sleep(0))
-    async with site_of(tanks(1, keys=device), on=(), line=line) as rig:
-        rig.device("tank1")._line.open_gateway("tcp://:0")
-        await asyncio.sleep(1)
-        assert await wait_for_dead(9) == pytest.approx(unknown, abs=0.1)
-        assert await wait_for_dead(1) == pytest.approx(known, abs=0.1)
 
 
 @pytest.mark.parametrize(("code", "kind"), [(errno.EROFS, mb.SiteError), (errno.EIO, OSError)])
