@@ -1,7 +1,7 @@
 """What the clients of the command's gateway, or of a site's, see of slow and of dead units."""
 
 import asyncio
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, nullcontext
 from types import SimpleNamespace
 
 import pytest
@@ -101,6 +101,20 @@ async def test_a_client_hears_of_a_dead_unit_within_its_second(sweep, pause, ech
     expected = [1005 if unit == 1 else mb.GatewayTargetSilent for unit in sweep]
     # Until the unit is known to be silent, it may be one that takes a second.
     assert outcomes[3:] == [expected] * 27
+
+
+@pytest.mark.parametrize("pause", [0, 0.1, 0.25, 0.4, 1])
+@on_virtual_clock
+async def test_a_dead_unit_does_not_make_the_next_request_of_a_plain_client_late(pause):
+    """Our own master holds its requests for a silent unit back for a while, which other clients do not."""
+    async with gateway_to({1: 0.55}) as gateway:
+        await until_silent(await gateway.client(timeout=10), 9)
+        for unit in [1, 9] * 30:
+            async with asyncio.timeout(1):
+                with pytest.raises(mb.ResponseTimeout) if unit == 9 else nullcontext():
+                    await gateway.routes[unit]._forward(bytes.fromhex("03 0005 0001"), "a client")
+            if unit == 1:
+                await asyncio.sleep(pause)
 
 
 @on_virtual_clock
