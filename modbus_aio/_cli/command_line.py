@@ -1,4 +1,4 @@
-"""Looks over every subcommand's words before typer does, which would keep only the last of a repeated option.
+"""Looks over every subcommand's words before typer does, to explain mistakes and to warn of repeated options.
 
 Contexts, commands and parameters are `Any`, since typer has moved their classes between its versions.
 """
@@ -6,10 +6,13 @@ Contexts, commands and parameters are `Any`, since typer has moved their classes
 import difflib
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import typer
 from typer.core import TyperGroup
+
+import modbus_aio as mb
 
 from .._text import printable
 from .endings import USAGE
@@ -31,37 +34,88 @@ class _Use(NamedTuple):
 class CheckedGroup(TyperGroup):
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
         name, command, words = super().resolve_command(ctx, args)
-        if command and (complaints := _complaints(command, words)):
-            for complaint in complaints:
-                typer.echo(f"error: {printable(complaint)}", err=True)
+        if not command:
+            return name, command, words
+        review = _Review(command, words)
+        if review.errors:
+            for error in review.errors:
+                typer.echo(f"error: {printable(error)}", err=True)
             typer.echo(f"  `{ctx.command_path} {name} --help` lists the options", err=True)
             raise typer.Exit(USAGE)
+        for warning in review.warnings:
+            typer.echo(f"warning: {printable(warning)}", err=True)
         return name, command, words
 
 
-def _complaints(command: Any, words: list[str]) -> list[str]:
-    options = {
-        flag: each
-        for each in command.params
-        if each.param_type_name == "option"
-        for flag in (*each.opts, *each.secondary_opts)
-    }
-    offered = {*options, *(each.name for each in command.params)}
-    complaints, first_uses = [], dict[str, _Use]()
-    for use in _uses(words, options):
-        value = " ".join(use.values)
-        if use.flag in ("-h", "--help") or (not use.option and _is_the_text(command, words, use)):
-            continue
-        if not use.option:
-            remedy = remedy_for_option(use.flag, value, offered) or _guess(use.flag, [*options])
-            complaints.append(f"{command.name} has no option {use.flag}{remedy and ': '}{remedy}")
-        elif remedy := remedy_for_value(use.flag, value):
-            complaints.append(f"{use.flag} stands for {use.option.opts[0]} here: {remedy}")
-        elif not (use.option.multiple or use.option.count):
-            first = first_uses.setdefault(use.option.name, use)
-            if first != use and _meaning(command, first) != _meaning(command, use):
-                complaints.append(f"{use.option.opts[0]} is given twice, as {first} and as {use}: choose one")
-    return complaints
+class _Review:
+    """Finds the errors in one subcommand's words, and what deserves a warning."""
+
+    def __init__(self, command: Any, words: list[str]) -> None:
+        self._command, self._words = command, words
+        self._options = {
+            flag: each
+            for each in command.params
+            if each.param_type_name == "option"
+            for flag in (*each.opts, *each.secondary_opts)
+        }
+        self.errors: list[str] = []
+        self.warnings: list[str] = []
+        uses_by_option: dict[str, list[_Use]] = {}
+        all_uses = list(_uses(words, self._options))
+        if any(use.flag in ("-h", "--help") for use in all_uses):
+            return  # Nothing will be run.
+        for use in all_uses:
+            if use.option:
+                uses_by_option.setdefault(use.option.name, []).append(use)
+            else:
+                self._check_unknown(use)
+        for uses in uses_by_option.values():
+            self._check_known(uses)
+
+    def _check_known(self, uses: list[_Use]) -> None:
+        """Checks all the uses of one option. If it takes one value, typer keeps the last."""
+        *earlier, last = uses
+        name = last.option.opts[0]
+        if remedy := remedy_for_value(last.flag, " ".join(last.values)):
+            self.errors.append(f"{last.flag} stands for {name} here: {remedy}")
+        if last.option.multiple or last.option.count:
+            return
+        for use in earlier:
+            if self._meaning(use) != self._meaning(last):
+                self.warnings.append(f"{name} is given twice, as {use} and as {last}: the last one counts")
+
+    def _check_unknown(self, use: _Use) -> None:
+        """Checks a word that looks like an option, and is none of this command's."""
+        offered = {*self._options, *(each.name for each in self._command.params)}
+        complaint = f"{self._command.name} has no option {use.flag}"
+        remedy = remedy_for_option(use.flag, " ".join(use.values), offered)
+        remedy = remedy or _guess(use.flag, [*self._options])
+        error = f"{complaint}: {remedy}" if remedy else complaint
+
+        # Only `write` takes a word with one dash for a value.
+        takes_dashes = self._command.context_settings.get("ignore_unknown_options")
+        if use.flag.startswith("--") or not takes_dashes:
+            self.errors.append(error)
+            return
+        given = self._parsed(self._words)
+        texts = _texts_to_write(given)
+        if not any(text.startswith(use.flag) for text in texts):
+            self.errors.append(error)
+        elif len(texts) == 1:
+            pass  # Without this word there would be nothing to write, so it is meant as the text.
+        elif given.get("unit") is None and not given.get("broadcast"):
+            # The write would be refused anyway, and the word may be another tool's option for the unit.
+            self.errors.append(error)
+        else:
+            self.warnings.append(f"{complaint}, so it is written as text; put -- before the values to say so")
+
+    def _meaning(self, use: _Use) -> Any:
+        """The value as typer reads it, so that 1 and 1.0 are the same timeout."""
+        return self._parsed([use.flag, *use.values]).get(use.option.name)
+
+    def _parsed(self, words: list[str]) -> dict[str, Any]:
+        with self._command.make_context(self._command.name, words.copy(), resilient_parsing=True) as context:
+            return dict(context.params)
 
 
 def _uses(words: list[str], options: dict[str, Any]) -> Iterator[_Use]:
@@ -88,24 +142,17 @@ def _uses(words: list[str], options: dict[str, Any]) -> Iterator[_Use]:
             del rest[:missing]
 
 
-def _is_the_text(command: Any, words: list[str], use: _Use) -> bool:
-    """Whether it is the only value in a write of a string or a point, which without it would have none."""
-    if use.flag.startswith("--") or not command.context_settings.get("ignore_unknown_options"):
-        return False
-    with command.make_context(command.name, words.copy(), resilient_parsing=True) as context:
-        given = context.params
-    *place, value = given.get("what") or [""]
+def _texts_to_write(given: dict[str, Any]) -> list[str]:
+    """The arguments of `write` that may be any text: the value of a point, or the values of a string."""
+    words = list(given.get("what") or ())
     if given.get("profile"):
-        takes_text = len(place) == 1 and "=" not in place[0]
-    else:
-        takes_text = len(place) == 2 and (given.get("type_name") or "").startswith("string")
-    return takes_text and value.startswith(use.flag)
-
-
-def _meaning(command: Any, use: _Use) -> Any:
-    """As typer reads it, so that 1 and 1.0 are the same timeout."""
-    with command.make_context(command.name, [use.flag, *use.values], resilient_parsing=True) as context:
-        return context.params.get(use.option.name)
+        is_point_and_value = len(words) == 2 and "=" not in words[0]
+        return words[1:] if is_point_and_value else []
+    with suppress(ValueError):
+        # The codec knows the type's other names.
+        if mb.Codec(given.get("type_name") or "uint16").type.startswith("string"):
+            return words[2:]
+    return []
 
 
 def _guess(flag: str, flags: list[str]) -> str:

@@ -1,6 +1,6 @@
 """From `--profile` to instruments. A file is loaded before the line opens, and SunSpec is asked after."""
 
-from collections.abc import Awaitable, Callable, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from typing import Any, Self, TypeVar
@@ -20,13 +20,21 @@ class ProfileSource:
     settings: dict[str, Any]
 
     @classmethod
-    async def parse(cls, source: str, settings: Iterable[str] | None, **options: object) -> Self:
+    async def parse(cls, source: str, settings: dict[str, Any]) -> Self:
+        """`settings` are those that `parsing.profile_settings` returns."""
         if source == _SUNSPEC:
-            return cls(None, parsing.profile_settings(settings, **options))
-        return cls(await parsing.profile(source, settings, **options), {})
+            return cls(None, settings)
+        return cls(await parsing.profile(source, settings), {})
 
     async def instrument(self, unit: mb.Unit) -> mb.Instrument:
         return mb.Instrument(unit, self.loaded or await mb.discover_sunspec(unit, **self.settings))
+
+
+def can_be_paired(units: list[str] | None, profiles: Sequence[str]) -> bool:
+    """Whether there is one profile for all the units, or one for each."""
+    if not units or len(set(profiles)) == 1:
+        return True
+    return len(profiles) == len(parsing.unit_ids(units))
 
 
 async def paired(
@@ -35,7 +43,7 @@ async def paired(
     """Each unit's profile: one for all, or one for each in order. Different ones count from unit 1."""
     different = dict.fromkeys(profiles)
     ids = parsing.unit_ids(units or [f"1-{len(profiles)}" if len(different) > 1 else "1"])
-    if len(different) > 1 and len(profiles) != len(ids):
+    if not can_be_paired(units, profiles):
         raise ValueError(
             f"there are {len(profiles)} profiles for --unit {','.join(units or ())}: "
             "give one profile, or one for each unit"

@@ -1,15 +1,18 @@
 """From the words of a command line to the library's arguments. Bad ones raise ValueError."""
 
 import asyncio
+import logging
 import math
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
 import modbus_aio as mb
+
+_logger = logging.getLogger("modbus_aio")
 
 _FLAGS = {"true": True, "on": True, "false": False, "off": False}
 _SERIAL_SCHEMES = ("rtu", "ascii")
@@ -23,6 +26,11 @@ _TABLE_SETTINGS = {
     "columns": '{name="Title", address=3}',
     "types": '{CHR="string"}',
 }
+
+
+def warn(message: str) -> None:
+    """A running command prints its log on standard error. Any thread may call this."""
+    _logger.warning("warning: %s", message)
 
 
 def integer(what: str, text: str) -> int:
@@ -82,9 +90,10 @@ def point_value(profile: mb.Profile, name: str, text: str) -> Any:
     return value(text, point.type, point.labels) if point else text
 
 
-async def profile(source: str, settings: Iterable[str] | None, **options: object) -> mb.Profile:
+async def profile(source: str, settings: Mapping[str, Any]) -> mb.Profile:
+    """`settings` are those that `profile_settings` returns."""
     try:
-        return await asyncio.to_thread(mb.load_profile, source, **profile_settings(settings, **options))
+        return await asyncio.to_thread(mb.load_profile, source, **settings)
     except mb.ProfileError as error:
         if isinstance(error.__cause__, ImportError):
             # A missing extra has its own exit code.
@@ -93,31 +102,52 @@ async def profile(source: str, settings: Iterable[str] | None, **options: object
 
 
 def profile_settings(settings: Iterable[str] | None, **options: object) -> dict[str, Any]:
-    """`options` are settings that have options of their own."""
+    """The arguments for `load_profile`, from the uses of `--setting`.
+
+    `options` are the settings that have options of their own, such as `--order`. They count as given first.
+    """
     chosen: dict[str, Any] = {name: given for name, given in options.items() if given is not None}
     for key, text in (pair(each, "KEY=VALUE") for each in settings or ()):
         if key.startswith("columns."):
-            column = int(text) if re.fullmatch("[0-9]{1,9}", text) else text
-            name = key.removeprefix("columns.")
-            _merge(chosen, {"columns": {name: [column] if name == "ignore" else column}})
+            _add_column(chosen.setdefault("columns", {}), key.removeprefix("columns."), text)
         else:
-            _merge(chosen, {key.replace("-", "_"): _setting(key, text)})
+            _add_setting(chosen, key.replace("-", "_"), _setting(key, text))
     return chosen
 
 
-def _merge(chosen: dict[str, Any], more: dict[str, Any], path: str = "") -> None:
-    """Tables add up, and so do the columns to ignore. Nothing else may be given in two ways."""
-    for key, new in more.items():
-        old = chosen.setdefault(key, new)
-        spelling = str.casefold if path + key in _ANY_CASE_SETTINGS else str
-        if old is new or spelling(str(old)) == spelling(str(new)):
-            continue
-        if isinstance(old, dict) and isinstance(new, dict):
-            _merge(old, new, f"{path}{key}.")
-        elif path + key == "columns.ignore":
-            chosen[key] = [each for part in (old, new) for each in (part if type(part) is list else [part])]
-        elif old != new:
-            raise ValueError(f"the setting {path}{key} is given twice, as {old} and as {new}: choose one")
+def _add_column(columns: dict[str, Any], name: str, text: str) -> None:
+    column = int(text) if re.fullmatch("[0-9]{1,9}", text) else text
+    _add_setting(columns, name, [column] if name == "ignore" else column, prefix="columns.")
+
+
+def _add_setting(chosen: dict[str, Any], key: str, new: Any, prefix: str = "") -> None:
+    """A value that contradicts the earlier one replaces it, with a warning."""
+    if key not in chosen:
+        chosen[key] = new
+        return
+    old = chosen[key]
+    try:
+        chosen[key] = _combined(prefix + key, old, new)
+    except _Contradiction:
+        warn(f"the setting {prefix}{key} is given twice, as {old} and as {new}: the last one counts")
+        chosen[key] = new
+
+
+class _Contradiction(Exception):
+    """Two values of one setting cannot both hold."""
+
+
+def _combined(path: str, old: Any, new: Any) -> Any:
+    """Tables add up, and so do the columns to ignore. Other values must be the same."""
+    spelling = str.casefold if path in _ANY_CASE_SETTINGS else str
+    if old == new or spelling(str(old)) == spelling(str(new)):
+        return old
+    if isinstance(old, dict) and isinstance(new, dict):
+        shared = {key: _combined(f"{path}.{key}", old[key], new[key]) for key in old if key in new}
+        return old | new | shared
+    if path == "columns.ignore":
+        return [each for part in (old, new) for each in (part if type(part) is list else [part])]
+    raise _Contradiction
 
 
 def _setting(key: str, text: str) -> Any:

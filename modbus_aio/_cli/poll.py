@@ -14,7 +14,7 @@ from .._text import as_text
 from . import options, parsing
 from .dashboard import live_dashboard
 from .endings import Shell, run
-from .instruments import ProfileSource, paired
+from .instruments import ProfileSource, can_be_paired, paired
 from .live import can_redraw
 from .output import Output
 from .raw_address import (
@@ -77,7 +77,14 @@ def poll(
     async def sources_by_unit(out: Output) -> dict[int, ProfileSource]:
         if profile:
             refuse_with_profile(type_name=type_name, scale=scale, width=width)
-            load = partial(ProfileSource.parse, settings=settings, order=order, numbering=numbering)
+            chosen = parsing.profile_settings(settings, order=order, numbering=numbering)
+            load = partial(ProfileSource.parse, settings=chosen)
+            if not can_be_paired(units, profile):
+                parsing.warn(
+                    f"there are {len(profile)} profiles for --unit {','.join(units or ())}, "
+                    f"not one for each unit: the last one, {profile[-1]}, counts for all"
+                )
+                return await paired(units, profile[-1:], load)
             sources = await paired(units, profile, load)
             if len(sources) < len(profile) and not units:
                 out.say(

@@ -34,7 +34,7 @@ def profile(
     """Check a profile, and list its points with their wire addresses."""
 
     async def command(shell: Shell) -> None:
-        loaded = await parsing.profile(source, settings)
+        loaded = await parsing.profile(source, parsing.profile_settings(settings))
         if save:
             if format is not Format.TABLE:
                 shell.out.say("--format has no effect with --save, which writes TOML", "yellow")

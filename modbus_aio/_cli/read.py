@@ -8,7 +8,7 @@ import typer
 import modbus_aio as mb
 
 from .._text import shortest
-from . import options
+from . import options, parsing
 from .endings import Shell, run
 from .explore import show_every_reading
 from .instruments import ProfileSource
@@ -73,7 +73,8 @@ def read(
         )
         if profile:
             refuse_with_profile(type_name=type_name, scale=scale, width=width)
-            source = await ProfileSource.parse(profile, settings, order=order, numbering=numbering)
+            chosen = parsing.profile_settings(settings, order=order, numbering=numbering)
+            source = await ProfileSource.parse(profile, chosen)
             async with open_master() as master:
                 show(shell.out, format, await _points(await source.instrument(master.unit(unit)), words))
             return

@@ -63,7 +63,7 @@ def simulate(
             raise ValueError("this system has no virtual ports: give a URL, such as tcp://127.0.0.1:5020")
         if (settings or not_available) and not profiles:
             raise ValueError(f"{'--setting' if settings else '--not-available'} needs --profile")
-        load = partial(parsing.profile, settings=settings)
+        load = partial(parsing.profile, settings=parsing.profile_settings(settings))
         by_unit = await paired(units or [f"1-{len(profiles)}"], profiles, load) if profiles else {}
         ids, loaded = list(by_unit) or parsing.unit_ids(units or ["1"]), list(by_unit.values())
         stores = await asyncio.to_thread(_stores, ids, loaded, values or [], not_available or [])
@@ -103,12 +103,14 @@ def _stores(
         if profiles and (owners(name) or ":" not in name):
             # With no owner, the first simulator says which points there are.
             for index in owners(name) or [0]:
-                _set_once(by_name[index], name, parsing.point_value(profiles[index], name, text))
+                _set(by_name[index], name, parsing.point_value(profiles[index], name, text))
         else:
             by_address.append((name, text))
     for name in not_available:
         for index in owners(name) or [0]:
-            _set_once(by_name[index], name, None)
+            if by_name[index].get(name) is not None:
+                raise ValueError(f"{name} is in both --set and --not-available: choose one")
+            by_name[index][name] = None
     stores: list[mb.DataStore] = [*map(mb.Simulator, profiles, by_name)] or [_plain_store() for _ in units]
     taken: dict[str, Any] = {}
     for place, text in by_address:
@@ -116,12 +118,12 @@ def _stores(
     return dict(zip(units, stores, strict=True))
 
 
-def _set_once(values: dict[str, Any], name: str, value: Any) -> None:
-    old = values.setdefault(name, value)
-    # The texts too, since NaN equals nothing.
+def _set(values: dict[str, Any], name: str, value: Any) -> None:
+    old = values.get(name, value)
+    # The texts are compared too, since NaN equals nothing.
     if old != value and str(old) != str(value):
-        first, second = ("not available" if each is None else each for each in (old, value))
-        raise ValueError(f"{name} is set twice, to {first} and to {second}: choose one")
+        parsing.warn(f"{name} is set twice, to {old} and to {value}: the last one counts")
+    values[name] = value
 
 
 def _plain_store() -> mb.DataStore:
@@ -134,7 +136,7 @@ def _set_addresses(stores: list[mb.DataStore], place: str, text: str, taken: dic
     table, address = mb.wire_address(parsing.integer("the address", number), "wire", table)
     items = [parsing.scalar(each.strip()) for each in text.split(",")]
     for at, item in enumerate(items, address):
-        _set_once(taken, f"{table} {at}", item)
+        _set(taken, f"{table} {at}", item)
     for store in stores:
         getattr(store, table)[address : address + len(items)] = items
 

@@ -54,7 +54,7 @@ def sniff(
         out, frames = shell.out, 0
         if not profile and (units or settings or order):
             raise ValueError("--unit, --setting and --order need --profile, whose points they are for")
-        load = partial(parsing.profile, settings=settings, order=order)
+        load = partial(parsing.profile, settings=parsing.profile_settings(settings, order=order))
         profiles = await paired(units, profile, load) if profile else {}
         stream, named = RecordStream(out, format), NamedValues(profiles)
         async with mb.open_sniffer(

@@ -61,9 +61,10 @@ def write(
         )
         if profile:
             refuse_with_profile(type_name=type_name, scale=scale, width=width)
-            source = await ProfileSource.parse(
-                profile, settings, order=order, numbering=numbering, write_multiple=multiple or None
-            )
+            # --multiple comes last, so that it counts even if a setting says otherwise.
+            all_settings = [*(settings or ()), "write_multiple=true"] if multiple else settings
+            chosen = parsing.profile_settings(all_settings, order=order, numbering=numbering)
+            source = await ProfileSource.parse(profile, chosen)
             if source.loaded:
                 # A slip is told even where the line cannot be opened.
                 _assignments(source.loaded, what)

@@ -1,15 +1,17 @@
 """No option is dropped in silence, and other tools' options get a remedy."""
 
 import shlex
+import signal
 
 import pytest
 import typer
 
+import modbus_aio as mb
 from modbus_aio._cli import parsing
 from modbus_aio._cli.app import app
 from modbus_aio._cli.command_line import CheckedGroup
 
-from .command import run_here
+from .command import finished, next_line, run, run_here, started
 
 ROOT = typer.main.get_command(app)
 OPTIONS = [
@@ -36,7 +38,7 @@ def refusal(line, capsys, root=ROOT):
 
 
 @pytest.mark.parametrize(("name", "option"), OPTIONS, ids=[f"{n} {o.opts[0]}" for n, o in OPTIONS])
-def test_a_repeated_option_is_kept_or_refused(name, option, capsys):
+def test_a_repeated_option_adds_up_or_takes_the_last_value_with_a_warning(name, option, capsys):
     arguments = [each for each in ROOT.commands[name].params if each.param_type_name == "argument"]
     start = name + " x" * sum(each.required for each in arguments)
     first, last = option.opts[0], option.opts[-1]
@@ -47,8 +49,11 @@ def test_a_repeated_option_is_kept_or_refused(name, option, capsys):
     if option.multiple:
         assert list(parsed(line)[option.name]) == [one, other]
     else:
-        assert f"{first} is given twice, as {first} {one} and as {last} {other}" in refusal(line, capsys)
+        assert parsed(line) == parsed(f"{start} {first} {other}")
+        said = f"warning: {first} is given twice, as {first} {one} and as {last} {other}: the last one counts"
+        assert capsys.readouterr().err == f"{said}\n"
         assert parsed(f"{start} {first} {one} {last} {one}") == parsed(f"{start} {first} {one}")
+    assert not capsys.readouterr().err
 
 
 def test_a_later_command_is_checked_without_asking_for_it(capsys):
@@ -60,8 +65,9 @@ def test_a_later_command_is_checked_without_asking_for_it(capsys):
         """Its flag has an opposite."""
 
     root = typer.main.get_command(later)
-    assert "given twice" in refusal("paint --colour red --colour blue", capsys, root)
-    assert "given twice" in refusal("paint --glossy --no-glossy", capsys, root)
+    given = parsed("paint --colour red --colour blue --glossy --no-glossy", root)
+    assert given == {"colour": "blue", "glossy": False}
+    assert capsys.readouterr().err.count("given twice") == 2
     assert isinstance(ROOT, CheckedGroup)
 
 
@@ -74,19 +80,36 @@ def test_a_later_command_is_checked_without_asking_for_it(capsys):
         ("write x -5 -1e3 -inf -.5 -dry", "what", ("-5", "-1e3", "-inf", "-.5", "-dry")),
         ("write x holding 0 -u 1 --type string -a", "what", ("holding", "0", "-a")),
         ("write x holding 0 -b5 -t string[4]", "what", ("holding", "0", "-b5")),
+        ("write x holding 0 -b -t STRING[2]", "what", ("holding", "0", "-b")),
         ("write x -p ldg tag -b", "what", ("tag", "-b")),
         ("write x -u 1 -- -b --baud -u 2", "what", ("-b", "--baud", "-u", "2")),
     ],
 )
-def test_what_loses_nothing_passes(line, name, value):
+def test_what_loses_nothing_passes(line, name, value, capsys):
     given = parsed(line)[name]
     assert (tuple(given) if name == "what" else given) == value
+    assert not capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("line", "name", "value", "warning"),
+    [
+        ("read x -xu5 -u6", "unit", 6, "given twice, as -u 5 and as -u 6"),
+        ("read x -t 4 -t float32", "type_name", "float32", "given twice"),
+        ("read x --timeout soon --timeout 2", "timeout", 2, "given twice"),
+        ("write x holding 0 a -b -t string[2] -u 0", "what", ("holding", "0", "a", "-b"), "written as text"),
+        ("write x holding 0 -a 7 -t string --broadcast", "what", ("holding", "0", "-a", "7"), "no option -a"),
+    ],
+)
+def test_what_may_be_a_slip_passes_with_a_warning(line, name, value, warning, capsys):
+    given = parsed(line)[name]
+    assert (tuple(given) if name == "what" else given) == value
+    assert warning in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
     ("line", "remedy"),
     [
-        ("read x -xu5 -u6", "given twice, as -u 5 and as -u 6"),
         ("read x --baud 4800", "?baud=4800'"),
         ("poll x --baud-rate=4800", "?baud=4800'"),
         ("sniff x -P even", "?parity=even'"),
@@ -119,24 +142,54 @@ def test_a_mistake_gets_its_remedy(line, remedy, capsys):
     assert remedy in refusal(line, capsys)
 
 
+@pytest.mark.parametrize(
+    ("line", "address", "registers", "warning"),
+    [
+        (
+            "simulate tcp://:0 --set holding:0=1,2 --set holding:1=3",
+            0,
+            [1, 3],
+            "1 is set twice, to 2 and to 3",
+        ),
+        ("simulate tcp://:0 -p {profile} --set level=1 --set level=2", 0, [2], "level is set twice"),
+        ("gateway tcp://:0 {url} --map 1=2 --map 1=1", 105, [5], "--map sends 1 to both 2 and 1"),
+    ],
+)
+async def test_a_service_takes_the_last_value(url, tmp_path, line, address, registers, warning):
+    (profile := tmp_path / "tank.csv").write_text("name,address,type\nlevel,0,u16\n")
+    async with started(line.format(url=url, profile=profile)) as process:
+        async with mb.open_master(await next_line(process.stdout), timeout=30) as client:
+            assert await client.unit(1).read_holding_registers(address, len(registers)) == registers
+        assert warning in (await finished(process, signal.SIGTERM)).err
+
+
+async def test_multiple_goes_before_a_setting(url, tmp_path, store):
+    (profile := tmp_path / "tank.csv").write_text("name,address,type,access\nlevel,100,u16,rw\n")
+    options = "--multiple --setting write_multiple=false --trace"
+    result = await run(f"write {url} -u 1 -p {profile} level=7 {options}")
+    assert store.holding_registers[100] == 7 and "01 10 00 64" in result.err and "given twice" in result.err
+
+
 def test_help_is_no_unknown_option():
     result = run_here("read -h")
     assert result.code == 0 and "--explore" in result.out
+    assert run_here("write --help --nonsense").code == 0
 
 
 @pytest.mark.parametrize(
-    ("settings", "options"),
+    ("settings", "options", "chosen"),
     [
-        (["max_gap=1", "max-gap=2"], {}),
-        (["order=CDAB"], {"order": "ABCD"}),
-        (["write_multiple=false"], {"write_multiple": True}),
-        (["columns.name=A", 'columns={name="B"}'], {}),
-        (['enums={a={0="x"}}', 'enums={a={0="y"}}'], {}),
+        (["max_gap=1", "max-gap=2"], {}, {"max_gap": 2}),
+        (["order=CDAB"], {"order": "ABCD"}, {"order": "CDAB"}),
+        (["columns.name=A", 'columns={name="B"}'], {}, {"columns": {"name": "B"}}),
+        (['columns={name="A", type=2}', "columns.name=B"], {}, {"columns": {"name": "B", "type": 2}}),
+        (['enums={a={0="x", 1="z"}}', 'enums={a={0="y"}}'], {}, {"enums": {"a": {"0": "y"}}}),
     ],
 )
-def test_a_setting_cannot_be_given_in_two_ways(settings, options):
-    with pytest.raises(ValueError, match="given twice"):
-        parsing.profile_settings(settings, **options)
+def test_the_last_value_of_a_setting_counts(settings, options, chosen, caplog):
+    assert parsing.profile_settings(settings, **options) == chosen
+    (warning,) = caplog.messages
+    assert "given twice" in warning
 
 
 def test_an_order_is_the_same_in_either_case():
@@ -155,9 +208,8 @@ def test_settings_that_agree_add_up():
 @pytest.mark.parametrize(
     ("line", "code", "said"),
     [
-        ("simulate tcp://:0 -p ldg --set velocity=1 --set velocity=2", 2, "velocity is set twice"),
-        ("simulate tcp://:0 -p ldg --set velocity=1 --not-available velocity", 2, "velocity is set twice"),
-        ("simulate tcp://:0 --set holding:0=1,2 --set holding:1=3", 2, "holding_registers 1 is set twice"),
+        ("simulate tcp://:0 -p ldg --set velocity=1 --not-available velocity", 2, "velocity is in both"),
+        ("profile ldg --setting max_gap=1 --setting max_gap=2", 0, "warning: the setting max_gap is given"),
         ("sniff rtu://x --unit 1", 2, "need --profile"),
         ("read rtu://{folder}/missing coils 0 --width 4", 5, "--width has no effect"),
         ("scan rtu://{folder}/missing --exhaustive", 5, "--exhaustive has no effect"),

@@ -43,12 +43,15 @@ async def test_each_unit_is_polled_with_its_own_profile(url, both, arguments, va
     assert ("unit 1 is left out" in result.err) == (1 not in values)
 
 
-@pytest.mark.parametrize(
-    ("arguments", "said"), [("-u 1-3", "one for each unit"), ("level sped", "no point 'sped'")]
-)
-async def test_what_cannot_be_paired_is_refused(url, both, arguments, said):
-    result = await run(f"poll {url} {both} -n 1 {arguments}")
-    assert (result.code, result.out) == (2, "") and said in result.err
+async def test_a_point_that_no_profile_has_is_refused(url, both):
+    result = await run(f"poll {url} {both} -n 1 level sped")
+    assert (result.code, result.out) == (2, "") and "no point 'sped'" in result.err
+
+
+async def test_the_last_profile_counts_if_there_is_not_one_for_each_unit(url, both):
+    result = await run(f"poll {url} {both} -n 1 -u 1")
+    assert json.loads(result.out)["values"] == {"speed": 10, "total": 2}
+    assert "b.csv, counts for all" in result.err
 
 
 async def test_the_same_profile_twice_is_for_unit_1_alone(url, both):
