@@ -2,22 +2,34 @@
 
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from .check import RELEASE, TODAY, CannotCheck, breaks, examples_run, unpack
+from .check import RELEASES, TODAY, CannotCheck, breaks, run_examples, unpack
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        release = Path(folder)
+        trees = [Path(folder, commit[:7]) for commit in RELEASES]
         try:
-            unpack(RELEASE, TODAY, release)
-            found = breaks(release, TODAY)
+            for commit, tree in zip(RELEASES, trees, strict=True):
+                tree.mkdir()
+                unpack(commit, TODAY, tree)
+            all_breaks = breaks(trees, TODAY)
         except CannotCheck as error:
             sys.exit(str(error))
-        print(*found or [f"The interface and the command of {RELEASE:.7} are whole."], sep="\n", flush=True)
-        if not examples_run(release, TODAY) or found:
-            sys.exit(f"FAILED: a program that was written for {RELEASE:.7} would break.")
+        with ThreadPoolExecutor() as pool:
+            all_examples = list(pool.map(lambda tree: run_examples(tree, TODAY), trees))
+
+    broken = []
+    for tree, found, examples in zip(trees, all_breaks, all_examples, strict=True):
+        print(f"== {tree.name}")
+        print(*found or ["The interface and the command are whole."], sep="\n")
+        print(examples.stdout, flush=True)
+        if found or examples.returncode:
+            broken.append(tree.name)
+    if broken:
+        sys.exit(f"FAILED: a program that was written for {' or '.join(broken)} would break.")
 
 
 if __name__ == "__main__":

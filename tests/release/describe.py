@@ -12,6 +12,7 @@ import json
 import re
 import runpy
 import sys
+import tempfile
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -21,11 +22,15 @@ import typer
 from specimens import (
     ASSIGNED,
     CONSTANTS,
+    HAS_SITES,
     MADE_FOR_THE_USER,
+    PROFILES,
     QUIRKS,
     SCHEMES,
+    SITE_KEYS,
     URL_OPTIONS,
     blocking,
+    site_file,
     specimens,
 )
 
@@ -34,7 +39,7 @@ import modbus_aio.testing
 
 PROTOCOLS = (
     "__aenter__", "__aexit__", "__await__", "__aiter__", "__anext__", "__iter__", "__len__", "__contains__",
-    "__getitem__", "__setitem__", "__hash__", "__enter__", "__exit__",
+    "__getitem__", "__setitem__", "__delitem__", "__hash__", "__enter__", "__exit__",
 )  # fmt: skip
 EXPORTS = {name: getattr(home, name) for home in (mb, modbus_aio.testing) for name in home.__all__}
 if blocking:
@@ -43,6 +48,8 @@ if blocking:
 
 def shown(default):
     """Equal for defaults that a caller cannot tell apart, such as 1 and 1.0."""
+    if type(default) is object:
+        return "a sentinel"  # Its repr has an address, which differs from one process to the next.
     if isinstance(default, enum.Enum):
         default = default.value
     return repr(int(default) if isinstance(default, float) and default.is_integer() else default)
@@ -130,6 +137,35 @@ def accepts(role, url, **settings):
     return True
 
 
+def describe_profiles():
+    """The built-in profiles, and the names of their points."""
+    for name in PROFILES:
+        try:
+            profile = mb.load_profile(name)
+        except mb.ProfileError:
+            continue
+        yield from ((f"load_profile({name!r}).points[{point!r}]", None) for point in profile.points)
+
+
+def describe_site_keys():
+    """The keys of a site file. Checking a file opens nothing."""
+    if not HAS_SITES:
+        return
+    with tempfile.TemporaryDirectory() as folder:
+
+        def is_valid(table, keys):
+            try:
+                mb.check_site(site_file(folder, {table: keys}))
+            except mb.SiteError:
+                return False
+            return True
+
+        for table, additions in SITE_KEYS.items():
+            yield from ((f"[{table}] {keys!r}", None) for keys in additions if is_valid(table, keys))
+            # If this passed, the answers above would mean nothing.
+            assert not is_valid(table, "nonsense = 1")
+
+
 def the_command():
     """It is caught as `python -m modbus_aio` starts it, wherever it is defined."""
     with mock.patch.object(typer.Typer, "__call__", autospec=True) as start:
@@ -165,6 +201,7 @@ def uses_of(parameter):
 
 async def describe(wanted):
     found = dict([*describe_exports(), *describe_settings(), *describe_command("modbus-aio", the_command())])
+    found.update([*describe_profiles(), *describe_site_keys()])
     async with specimens() as objects:
         for name, specimen in objects.items():
             found.update(describe_object(name, specimen, wanted))

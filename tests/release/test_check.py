@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from ..support.peers import need
-from .check import RELEASE, TODAY, CannotCheck, breaks, examples_run, unpack
+from .check import RELEASES, TODAY, CannotCheck, breaks, run_examples, unpack
 
 BREAKING = """
 del Slave.unit_counters
@@ -24,6 +24,11 @@ RESPELT = {
     '"json"': '"jsonl"',
     "swapped_crc": "crc_swapped",
     "keepalive": "keep_alive",
+    "loose_length": "any_length",
+    "local_port": "own_port",
+    "listen_writes": "listen_for_writes",
+    "last_sample": "latest_sample",
+    "unit_silent": "unit_quiet",
 }
 
 HARMLESS = """
@@ -58,7 +63,8 @@ def changed_copy(tree, addition="", replacements=None):
 
 @pytest.fixture(scope="module")
 def found(tmp_path_factory):
-    return breaks(TODAY, changed_copy(tmp_path_factory.mktemp("broken"), BREAKING, RESPELT))
+    (lines,) = breaks([TODAY], changed_copy(tmp_path_factory.mktemp("broken"), BREAKING, RESPELT))
+    return lines
 
 
 @pytest.mark.parametrize(
@@ -76,6 +82,11 @@ def found(tmp_path_factory):
         "modbus-aio read --format 'json': no longer there",
         "open_master('tcp://:1?keepalive=10'): no longer there",
         "open_master(quirks=['swapped_crc']): no longer there",
+        "open_master(quirks=['loose_length']): no longer there",
+        "open_master('udp://:1?local_port=5020'): no longer there",
+        "LinkEvent.kind == 'unit_silent': no longer there",
+        "Site.health['tank'].last_sample: no longer there",
+        "[lines.bus] 'listen = \"tcp://:5020\"\\nlisten_writes = true': no longer there",
     ],
 )
 def test_a_break_is_found(found, expected):
@@ -83,33 +94,48 @@ def test_a_break_is_found(found, expected):
 
 
 def test_a_changed_default_of_the_command_is_found(tmp_path):
-    found = breaks(TODAY, changed_copy(tmp_path, replacements={"Retries = 0": "Retries = 7"}))
+    (found,) = breaks([TODAY], changed_copy(tmp_path, replacements={"Retries = 0": "Retries = 7"}))
     assert "modbus-aio gateway(--retries): the default was 0, and is 7" in found
 
 
-def test_a_deliberate_change_excuses_no_other_of_that_default(tmp_path):
-    released = changed_copy(tmp_path / "old", replacements={"_TIMEOUT = 0.6": "_TIMEOUT = 1.0"})
-    assert breaks(released, TODAY) == []
-    later = changed_copy(tmp_path / "new", replacements={"_TIMEOUT = 0.6": "_TIMEOUT = 0.2"})
-    assert breaks(released, later) == ["modbus-aio gateway(--timeout): the default was 1, and is 0.2"]
+def test_where_two_releases_disagree_the_older_one_holds(tmp_path):
+    changes = 'open_master.__kwdefaults__["retries"] = 5\nDeviceBusy.code = 0x66\n'
+    later = changed_copy(tmp_path, f"{changes}Slave.new_method = lambda self: None")
+    # The later release is still held to what it added.
+    assert breaks([TODAY, later], TODAY) == [
+        [],
+        ["Slave.new_method without await: no longer there", "Slave.new_method: no longer there"],
+    ]
+    assert breaks([TODAY, later], later) == [
+        [
+            "DeviceBusy.code == 6: no longer there",
+            "blocking.open_master(retries): the default was 2, and is 5",
+            "open_master(retries): the default was 2, and is 5",
+        ],
+        [],
+    ]
 
 
 def test_moves_fronts_properties_and_additions_are_no_breaks(tmp_path):
     package = changed_copy(tmp_path, HARMLESS, MOVED) / "modbus_aio"
     (package / "_slave").rename(package / "_server")
-    assert breaks(TODAY, tmp_path) == []
+    assert breaks([TODAY], tmp_path) == [[]]
 
 
 @pytest.mark.parametrize(("addition", "passes"), [("", True), ("del crc16", False)])
 def test_the_examples_meet_the_new_package_and_not_their_own(tmp_path, addition, passes):
     release = changed_copy(tmp_path / "release")
     (release / "tests").mkdir()
-    (release / "tests/test_docs.py").write_text("def test_example():\n    from modbus_aio import crc16\n")
-    assert examples_run(release, changed_copy(tmp_path / "new", addition)) == passes
+    (release / "tests/test_docs.py").write_text(
+        "from modbus_aio._moved.since import helper\ndef test_example():\n    from modbus_aio import crc16\n"
+    )
+    result = run_examples(release, changed_copy(tmp_path / "new", addition))
+    assert ("1 passed" if passes else "1 failed") in result.stdout
+    assert (result.returncode == 0) == passes
 
 
 def test_a_clone_without_the_release_is_told_what_to_do(tmp_path):
     need(shutil.which("git"), "git")
     subprocess.run(["git", "init", "--quiet", tmp_path], check=True)
     with pytest.raises(CannotCheck, match="git fetch --unshallow"):
-        unpack(RELEASE, tmp_path, tmp_path)
+        unpack(RELEASES[0], tmp_path, tmp_path)
