@@ -49,7 +49,9 @@ async def _demo(shell: Shell, delay: float) -> None:
     async with VirtualLine(_BAUD, paced=True, batch=256) as line:
         slave_node = line.node()
         async with (
-            mb.open_sniffer(**_joining(line.node()), timeout=_TIMEOUT) as sniffer,
+            # In memory, the line tells the sniffer when each frame ended. Through a pseudo-terminal, it would
+            # know only when it read the frame, and a late read would make the next gap look too short.
+            mb.open_sniffer(**_in_memory(line.node()), timeout=_TIMEOUT) as sniffer,
             mb.open_slave(**_joining(slave_node), units=devices),
             mb.open_master(
                 **_joining(line.node()), timeout=_TIMEOUT, delay=delay, on_frame=shell.tracer()
@@ -67,6 +69,10 @@ async def _demo(shell: Shell, delay: float) -> None:
 def _joining(node: Node) -> dict[str, Any]:
     if hasattr(os, "openpty"):
         return {"url": node.url}
+    return _in_memory(node)
+
+
+def _in_memory(node: Node) -> dict[str, Any]:
     return {"url": f"rtu://virtual?baud={_BAUD}", "connect": node.connect}
 
 

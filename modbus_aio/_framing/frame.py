@@ -44,8 +44,10 @@ class Framer(ABC):
     deadline: float = inf
     # Until when a frame may still be arriving, so that sending would collide with it.
     busy_until: float = -inf
-    # When our own last frame left the wire, which the next gap is measured from.
+    # The earliest time at which our own last frame can have left the wire. The next gap is measured from it.
     sent_until: float = -inf
+    # When the bytes that are being fed left the wire, if the transport knows that. A real port does not.
+    wire_time: float | None = None
 
     @abstractmethod
     def encode(self, unit: int, pdu: bytes, transaction: int = 0) -> bytes:

@@ -13,10 +13,19 @@ Sizes = Callable[[int, bytes], Sequence[int]]
 
 @dataclass(slots=True)
 class Arrival:
-    """One read: where its bytes begin in the buffer, when it was made, and how long after the last."""
+    """The bytes of one read.
+
+    Attributes:
+        offset: Where they begin in the buffer.
+        time: When they were read.
+        wire_time: When the last of them left the wire. If that is not known, it is the time of the read.
+        pause: The seconds from the previous read's `wire_time` to this one's.
+        size: How many bytes there are.
+    """
 
     offset: int
     time: float
+    wire_time: float
     pause: float
     size: int
 
@@ -26,16 +35,19 @@ class SerialFramer(Framer):
         self._timing = timing
         self._buffer = b""
         self._arrivals: list[Arrival] = []
-        self._last_heard = -inf
+        # Deadlines count from the time of the last read, and gaps from the time that its bytes left the wire.
+        self._last_heard = self._last_wire_time = -inf
 
     @property
     def held(self) -> bytes:
         return self._buffer
 
     def _append(self, data: bytes, now: float) -> None:
-        self._arrivals.append(Arrival(len(self._buffer), now, now - self._last_heard, len(data)))
+        wire_time = now if self.wire_time is None else self.wire_time
+        pause = wire_time - self._last_wire_time
+        self._arrivals.append(Arrival(len(self._buffer), now, wire_time, pause, len(data)))
         self._buffer += data
-        self._last_heard = now
+        self._last_heard, self._last_wire_time = now, wire_time
 
     def _take(self, size: int, fault: Fault | None = None, unit: int = -1, pdu: bytes = b"") -> Frame:
         """Moves the buffer's first bytes into a frame."""
@@ -52,7 +64,7 @@ class SerialFramer(Framer):
         return frame
 
     def _silence_before(self, arrival: Arrival) -> float | None:
-        pause = min(arrival.pause, arrival.time - self.sent_until)
+        pause = min(arrival.pause, arrival.wire_time - self.sent_until)
         if pause == inf:
             return None
         # A byte is delivered at the end of its character time, unless the line is not paced at all.
@@ -69,5 +81,5 @@ class SerialFramer(Framer):
         if not later or later[0].offset:
             # The cut fell inside a read, so no pause was seen there.
             split = self._arrivals[-len(later) - 1]
-            later.insert(0, Arrival(0, split.time, 0.0, split.offset + split.size - offset))
+            later.insert(0, Arrival(0, split.time, split.wire_time, 0.0, split.offset + split.size - offset))
         return later

@@ -83,6 +83,18 @@ class TimedProtocol(asyncio.BufferedProtocol, ABC):
         if framer.deadline < self._timer.due:
             self._timer.wake_by(framer.deadline)
 
+    def timed_data_received(self, data: bytes, wire_time: float) -> None:
+        """Takes bytes from a transport that knows when they left the wire, as a virtual line does.
+
+        The gaps are then measured from that time, so they are exact however late the bytes are delivered.
+        Deadlines and the silence before our next frame still count from now.
+        """
+        self._framer.wire_time = wire_time
+        try:
+            self.data_received(data)
+        finally:
+            self._framer.wire_time = None
+
     def datagram_received(self, data: bytes) -> None:
         if data:
             self.data_received(data)
@@ -189,10 +201,16 @@ class TimedProtocol(asyncio.BufferedProtocol, ABC):
 
     def _write(self, data: bytes, now: float) -> float:
         """Sends one frame, and returns when it will have left the wire."""
-        self._transport.write(data)
         if self._character:
-            # The clock again: the loop may have been held up since `now` was read.
-            self._framer.sent_until = now = self.clock() + len(data) * self._character
+            # The process can be held up on either side of the write, so the clock is read on both. The gap
+            # before the reply is measured from the earlier time, and our own silence counts from the later.
+            # A delay then makes neither of them too short.
+            duration = len(data) * self._character
+            self._framer.sent_until = self.clock() + duration
+            self._transport.write(data)
+            now = self.clock() + duration
+        else:
+            self._transport.write(data)
         self._active_until = now
         return now
 

@@ -66,7 +66,11 @@ class Node:
         return f"rtu://{self.path}?baud={self._line.baud}"
 
     async def connect(self, protocol_factory: Callable[[], Any]) -> None:
-        """For `connect=`: joins the line in memory, without a pseudo-terminal."""
+        """For `connect=`: joins the line in memory, without a pseudo-terminal.
+
+        A master, slave or sniffer that joins in this way measures its gaps by the line's own times. They are
+        exact even if the event loop is held up.
+        """
         self._line._check_open()
         if self._memory:
             self._memory.close()
@@ -188,10 +192,10 @@ class VirtualLine:
         timer = self._check_open()
         now = timer.clock()
         while self._underway and self._underway[0][0] <= now:
-            _, _, sender, data = heapq.heappop(self._underway)
+            wire_time, _, sender, data = heapq.heappop(self._underway)
             for node in self._nodes:
                 if node is not sender or node.echo:
                     for port in node._ports():
-                        port.deliver(data)
+                        port.deliver(data, wire_time)
         if self._underway:
             timer.wake_by(self._underway[0][0])

@@ -5,6 +5,8 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 
+from .._link.protocol import TimedProtocol
+
 Transmit = Callable[[bytes], None]
 
 
@@ -25,7 +27,8 @@ class PseudoTerminal:
         self._loop = asyncio.get_running_loop()
         self._loop.add_reader(self._ours, self._readable)
 
-    def deliver(self, data: bytes) -> None:
+    def deliver(self, data: bytes, wire_time: float) -> None:
+        """Passes the bytes on. Like a real port, a pseudo-terminal cannot pass on their time."""
         with suppress(BlockingIOError):  # Nobody reads the port, so it overruns.
             os.write(self._ours, data)
 
@@ -42,14 +45,19 @@ class PseudoTerminal:
 class MemoryPort(asyncio.Transport):
     """It has no descriptor, so it also works on a loop with a simulated clock."""
 
-    def __init__(self, transmit: Transmit, protocol: asyncio.Protocol) -> None:
+    def __init__(self, transmit: Transmit, protocol: asyncio.Protocol | TimedProtocol) -> None:
         super().__init__()
         self._transmit, self._protocol = transmit, protocol
         self._closing = False
         protocol.connection_made(self)
 
-    def deliver(self, data: bytes) -> None:
-        if not self._closing:
+    def deliver(self, data: bytes, wire_time: float | None = None) -> None:
+        """Passes the bytes on. One of our own links is also told when they left the wire."""
+        if self._closing:
+            return
+        if wire_time is not None and isinstance(self._protocol, TimedProtocol):
+            self._protocol.timed_data_received(data, wire_time)
+        else:
             self._protocol.data_received(data)
 
     def write(self, data: bytes | bytearray | memoryview) -> None:

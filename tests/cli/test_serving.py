@@ -58,3 +58,5 @@ async def test_the_demo_shows_frames_gaps_and_both_meters():
     assert "11 03 00 6b 00 03 76 87" in result.out and "bad checksum" in result.out
     assert ["flow_rate", "-625.5", "m³/h"] in result.rows and ["flow_rate", "1.25", "m³/s"] in result.rows
     assert [float(row[1]) for row in result.rows if row[3:4] == ["<"]]
+    gaps = [float(row[1]) for row in result.rows if row[3:4] in (["<"], [">"], ["!"])]
+    assert "t3.5, which is 2.01 ms" in result.out and min(gaps) >= 2.01
