@@ -7,12 +7,12 @@ import resource
 import sys
 from pathlib import Path
 
-from . import blocking, checksums, line, points, report, scale, sharing, site, tcp
+from . import blocking, checksums, line, points, report, scale, sharing, site, tcp, workloads
 from .harness import Effort, Suite, Unavailable, WrongResult, measure
 
 SUITES: dict[str, Suite] = {
     suite.name: suite
-    for each in (checksums, line, tcp, blocking, points, scale, sharing, site)
+    for each in (checksums, line, workloads, tcp, blocking, points, scale, sharing, site)
     for suite in each.SUITES
 }
 

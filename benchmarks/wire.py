@@ -29,12 +29,12 @@ def t35(baud: int) -> float:
 
 
 def rtu_request(address: int, count: int) -> bytes:
-    return _with_crc(struct.pack(">BBHH", UNIT, 3, address, count))
+    return with_crc(struct.pack(">BBHH", UNIT, 3, address, count))
 
 
 def rtu_reply(address: int, count: int) -> bytes:
-    return _with_crc(bytes([UNIT, 3, 2 * count]) + PACKED[2 * address : 2 * (address + count)])
+    return with_crc(bytes([UNIT, 3, 2 * count]) + PACKED[2 * address : 2 * (address + count)])
 
 
-def _with_crc(body: bytes) -> bytes:
+def with_crc(body: bytes) -> bytes:
     return body + crc16(body).to_bytes(2, "little")
