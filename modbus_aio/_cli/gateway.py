@@ -106,7 +106,6 @@ def _mapped(maps: list[str]) -> dict[int, int]:
     routes: dict[int, int] = {}
     for each in maps:
         asked, unit = (parsing.integer("a unit", text) for text in parsing.pair(each, "ASKED=UNIT"))
-        if routes.get(asked, unit) != unit:
-            parsing.warn(f"--map sends {asked} to both {routes[asked]} and {unit}: the last one counts")
-        routes[asked] = unit
+        if routes.setdefault(asked, unit) != unit:
+            raise ValueError(f"--map sends {asked} to both {routes[asked]} and {unit}")
     return routes

@@ -152,7 +152,6 @@ def test_a_mistake_gets_its_remedy(line, remedy, capsys):
             "1 is set twice, to 2 and to 3",
         ),
         ("simulate tcp://:0 -p {profile} --set level=1 --set level=2", 0, [2], "level is set twice"),
-        ("gateway tcp://:0 {url} --map 1=2 --map 1=1", 105, [5], "--map sends 1 to both 2 and 1"),
     ],
 )
 async def test_a_service_takes_the_last_value(url, tmp_path, line, address, registers, warning):
