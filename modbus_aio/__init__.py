@@ -27,6 +27,7 @@ from ._forwarding import Servable
 from ._link.observer import Counters, FrameEvent
 from ._master.events import LinkEvent
 from ._master.master import Master, open_master
+from ._master.request_events import RequestEvent
 from ._master.unit import Unit
 from ._pdu.diagnostics import Diagnostic
 from ._pdu.function import Function
@@ -95,6 +96,7 @@ __all__ = [
     "ProfileError",
     "QueueFull",
     "Reading",
+    "RequestEvent",
     "RequestInfo",
     "ResponseTimeout",
     "Sample",

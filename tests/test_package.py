@@ -108,6 +108,7 @@ def test_the_exports_are_kept_for_good():
     assert set(mb.__all__) == {
         "CHECKSUM_BACKEND", "crc16", "lrc",
         "open_master", "Master", "Unit", "Function", "Diagnostic", "Counters", "FrameEvent", "LinkEvent",
+        "RequestEvent",
         "open_slave", "Slave", "Handler", "DataStore", "RequestInfo", "current_request", "read_only",
         "Servable",
         "load_profile", "Profile", "Point", "ProfileError", "Instrument", "Reading", "poll", "Sample",

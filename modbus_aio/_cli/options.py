@@ -22,6 +22,17 @@ Delay = Annotated[float, Option(metavar="SECONDS", help="The least silence befor
 Quirks = Annotated[
     list[str] | None, Option("--quirk", metavar="NAME", help="Accept a departure from the standard.")
 ]
+Resync = Annotated[
+    str | None,
+    Option(
+        metavar="REQUEST",
+        help="After a timeout, send this harmless request to rule out late replies: "
+        "loopback, or a read such as holding:10:3.",
+    ),
+]
+ResyncAlways = Annotated[
+    bool, Option("--resync-always", help="Also send it between like requests, to rule out repeated replies.")
+]
 Trace = Annotated[bool, Option("--trace", help="Show each frame on standard error.")]
 Wait = Annotated[bool, Option("--wait", help="Start even if the line cannot be opened yet.")]
 Formats = Annotated[Format, Option("--format", "-f", help="JSON is one object per line.")]

@@ -53,6 +53,8 @@ def read(
     timeout: options.Timeout = 1.0,
     retries: options.Retries = 2,
     delay: options.Delay = 0.0,
+    resync: options.Resync = None,
+    resync_always: options.ResyncAlways = False,
     quirks: options.Quirks = None,
     trace: options.Trace = False,
 ) -> None:
@@ -68,6 +70,8 @@ def read(
             timeout=timeout,
             retries=retries,
             delay=delay,
+            resync=resync,
+            resync_always=resync_always,
             quirks=quirks or (),
             on_frame=shell.tracer(),
         )

@@ -46,6 +46,8 @@ def write(
     settings: options.Settings = None,
     timeout: options.Timeout = 1.0,
     delay: options.Delay = 0.0,
+    resync: options.Resync = None,
+    resync_always: options.ResyncAlways = False,
     quirks: options.Quirks = None,
     trace: options.Trace = False,
 ) -> None:
@@ -57,7 +59,14 @@ def write(
         if broadcast and (profile or width != 2):
             raise ValueError("--broadcast goes with neither --profile nor --width")
         open_master = partial(
-            mb.open_master, url, timeout=timeout, delay=delay, quirks=quirks or (), on_frame=shell.tracer()
+            mb.open_master,
+            url,
+            timeout=timeout,
+            delay=delay,
+            resync=resync,
+            resync_always=resync_always,
+            quirks=quirks or (),
+            on_frame=shell.tracer(),
         )
         if profile:
             refuse_with_profile(type_name=type_name, scale=scale, width=width)

@@ -10,6 +10,9 @@ from .frame import Fault, Frame, Framer
 # transaction id, protocol id, length, unit
 _HEADER = struct.Struct(">HHHB")
 _SIZE = _HEADER.size
+# The header, the function code and the byte after it.
+_PLAIN_START = struct.Struct(">HHHBBB")
+_PLAIN_START_SIZE = _PLAIN_START.size
 # The length counts the unit and the PDU.
 _UNCOUNTED = _SIZE - 1
 _MAX_LENGTH = MAX_PDU + 1
@@ -26,10 +29,11 @@ class MbapFramer(Framer):
     """It goes by the length field. After Fault.HEADER or Fault.TRUNCATED, the stream has lost its place."""
 
     encode = staticmethod(encode)
-    _awaited: AwaitedReplies | None = None
 
     def __init__(self, slack: float) -> None:
         self._slack = slack
+        # Only a master knows which replies it is waiting for.
+        self._awaited: AwaitedReplies | None = None
         self._held = b""
         # When the bytes held began to come, and when the stray bytes before them did, if there were any.
         self._began = self._unbroken_since = 0.0
@@ -39,36 +43,46 @@ class MbapFramer(Framer):
         return self._held
 
     def feed(self, data: bytes, now: float) -> list[Frame]:
-        began = now
+        frames: list[Frame] = []
         if self._held:
             data, began = self._held + data, self._began
             self._held, self.deadline = b"", inf
         else:
-            self._unbroken_since = now
-        frames, awaited = [], self._awaited
-        while (size := len(data)) >= _SIZE:
-            transaction, protocol, length, unit = _HEADER.unpack_from(data)
-            end = _UNCOUNTED + length
-            is_whole = not protocol and 1 < length <= _MAX_LENGTH and end <= size
-            if is_whole and awaited:
-                # An exception's length may be bent, and a 00 here may be a reply's, behind a MAC address.
-                is_plain = length > 2 and data[_SIZE] < EXCEPTION_FLAG and data[_SIZE + 1] != 0
-                is_whole = is_plain and not awaited.bends_lengths
-            if is_whole:
-                frames.append(Frame(data[:end], began, unit, data[_SIZE:end], transaction))
-            elif frame := self._cut(data, began):
-                frames.append(frame)
-                end = len(frame.raw)
-            else:
-                break
-            if end == size:
+            data = self._take_plain_frames(data, now, frames)
+            if not data:
                 return frames
-            data, began = data[end:], now
-            if not frames[-1].fault:
+            began = self._unbroken_since = now
+        while len(data) >= _SIZE and (frame := self._cut(data, began)):
+            frames.append(frame)
+            data, began = data[len(frame.raw) :], now
+            if not frame.fault:
                 self._unbroken_since = now
+                data = self._take_plain_frames(data, now, frames)
         if data:
             self._held, self._began, self.deadline = data, began, now + self._slack
         return frames
+
+    def _take_plain_frames(self, data: bytes, now: float, frames: list[Frame]) -> bytes:
+        """Appends the frames at the start of `data` that leave no room for doubt, and returns the rest.
+
+        Nearly all frames are of this kind, so this is the quick path. `_cut` deals with all the others.
+        """
+        awaited = self._awaited
+        if awaited and awaited.bends_lengths:
+            return data
+        start, size = 0, len(data)
+        while start + _PLAIN_START_SIZE <= size:
+            transaction, protocol, length, unit, function, first_byte = _PLAIN_START.unpack_from(data, start)
+            end = start + _UNCOUNTED + length
+            if protocol or end > size or not 2 < length <= _MAX_LENGTH:
+                break
+            # Devices get the length of an exception wrong. A zero after the function code may be a part of
+            # the real header, if a converter has sent its MAC address first.
+            if awaited and (function >= EXCEPTION_FLAG or not first_byte):
+                break
+            frames.append(Frame(data[start:end], now, unit, data[start + _SIZE : end], transaction))
+            start = end
+        return data[start:]
 
     def flush(self) -> list[Frame]:
         raw, self._held, self.deadline = self._held, b"", inf

@@ -92,22 +92,27 @@ class Link(TimedProtocol):
         return first, self._write(first, now)
 
     def _deliver(self, frames: Iterable[Frame]) -> None:
+        is_watched = self._observer.hook or frame_logger.isEnabledFor(DEBUG)
         for frame in frames:
             if not self.is_open:
                 return
-            echo = self.echo.pending and not frame.fault and self.echo.is_echo(frame)
-            if self._observer.hook or frame_logger.isEnabledFor(DEBUG):
-                self._observer.show("rx", frame, self.peer, "echo" if echo else None)
+            if self._may_echo and self.echo.pending and not frame.fault and self.echo.is_echo(frame):
+                self._deliver_echo(frame)
+                continue
+            if is_watched:
+                self._observer.show("rx", frame, self.peer)
             counters = self._counters[frame.unit]
-            if frame.gap_violation and not echo:
+            if frame.gap_violation:
                 counters.gap_violations += 1
-            if echo:
-                counters.echoes += 1
-                self._role.echo_received(frame)
-            elif frame.fault:
+            if frame.fault:
                 self._observer.count_damage(frame)
                 self._role.damage_received(frame)
                 self.echo.damage_received(frame)
             else:
                 counters.frames_received += 1
                 self._role.frame_received(frame)
+
+    def _deliver_echo(self, frame: Frame) -> None:
+        self._observer.show("rx", frame, self.peer, "echo")
+        self._counters[frame.unit].echoes += 1
+        self._role.echo_received(frame)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
 from .._arguments import check_plain_callable
@@ -31,6 +31,8 @@ class Counters:
         replies: The replies that a master has accepted.
         shared_reads: The requests that `max_age` has saved: reads that were answered by another's.
         latency_total, latency_max: The sum of their latencies, and the longest.
+        busy_time: In a master, how long the link was occupied: from sending each request until its reply or
+            its timeout. Its growth in one second is the link's load. Comparing two snapshots ignores it.
     """
 
     frames_sent: int = 0
@@ -49,6 +51,7 @@ class Counters:
     shared_reads: int = 0
     latency_total: float = 0.0
     latency_max: float = 0.0
+    busy_time: float = field(default=0.0, compare=False)
 
     @property
     def latency_mean(self) -> float:
@@ -97,7 +100,7 @@ class Observer:
 
     def total(self) -> Counters:
         total = Counters()
-        for name in (field.name for field in fields(Counters)):
+        for name in (each.name for each in fields(Counters)):
             values = [getattr(each, name) for each in (total, *self.units.values())]
             setattr(total, name, max(values) if name == "latency_max" else sum(values))
         return total

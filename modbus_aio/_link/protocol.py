@@ -79,7 +79,8 @@ class TimedProtocol(asyncio.BufferedProtocol, ABC):
         if now > self._active_until:
             self._active_until = now
         framer = self._framer
-        self._deliver(framer.feed(data if type(data) is bytes else bytes(data), now))
+        if frames := framer.feed(data if type(data) is bytes else bytes(data), now):
+            self._deliver(frames)
         if framer.deadline < self._timer.due:
             self._timer.wake_by(framer.deadline)
 

@@ -26,7 +26,8 @@ _CALL_OF = {
     name: call
     for call, names in {
         "open_master": "timeout retries retry_writes retry_busy guard delay turnaround max_in_flight "
-        "max_queue max_age quirks functions on_frame ssl connect lazy",
+        "max_queue max_age resync resync_always send_within quirks functions on_frame on_request "
+        "ssl connect lazy",
         "open_slave": "authorize broadcast_to reply_delay max_connections max_pending idle_timeout grace",
         "master.unit": "priority register_width",
     }.items()

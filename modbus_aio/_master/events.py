@@ -12,8 +12,10 @@ from .._log import logger
 
 Kind = Literal["link_up", "link_down", "unit_silent", "unit_answering"]
 
-_FALSE_STARTS = 2
-_LASTING = 1.0
+# After this many links in a row that were lost at once, the next link has to prove itself.
+_FALSE_STARTS_BEFORE_PROBATION = 2
+# A link that has stayed open for this many seconds counts as working.
+_TIME_TO_PROVE = 1.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -42,20 +44,20 @@ Watcher = Callable[[LinkEvent], object]
 
 
 class Watchers:
-    """It may be told the same again and again, and passes on only the changes."""
+    """The callbacks of `Master.watch`. They are told only of changes, however often a fact is reported."""
 
     def __init__(self) -> None:
         self._loop = asyncio.get_running_loop()
         self._callbacks: dict[object, Watcher] = {}
         # The latest event about the link, and the events of the units that are silent.
         self._link: LinkEvent | None = None
-        self.silent: dict[int, LinkEvent] = {}
+        self._silent: dict[int, LinkEvent] = {}
 
     def add(self, callback: Watcher) -> Callable[[], None]:
         check_plain_callable("the callback", callback, optional=False)
         self._callbacks[key := object()] = callback
         # The master may have met a fault before its program could begin to watch.
-        for event in (self._link, *self.silent.values()):
+        for event in (self._link, *self._silent.values()):
             if event and event.kind != "link_up":
                 self._loop.call_soon(self._call, key, event)
 
@@ -66,7 +68,7 @@ class Watchers:
 
     def clear(self) -> None:
         self._callbacks.clear()
-        self._link, self.silent = None, {}
+        self._link, self._silent = None, {}
 
     def link_up(self) -> None:
         if not self._link or self._link.kind != "link_up":
@@ -77,18 +79,18 @@ class Watchers:
             self._link = self._tell("link_down", cause=cause)
 
     def unit_silent(self, unit: int, cause: str) -> None:
-        if unit not in self.silent:
-            self.silent[unit] = self._tell("unit_silent", unit, cause)
+        if unit not in self._silent:
+            self._silent[unit] = self._tell("unit_silent", unit, cause)
 
     def unit_answering(self, unit: int) -> None:
-        if unit in self.silent:
-            del self.silent[unit]
+        if unit in self._silent:
+            del self._silent[unit]
             self._tell("unit_answering", unit)
 
     def _tell(self, kind: Kind, unit: int | None = None, cause: str = "") -> LinkEvent:
         event = LinkEvent(kind=kind, unit=unit, cause=cause, time=datetime.now(UTC))
         for key in list(self._callbacks):
-            # Not at once: the ledger is in the middle of a change, and a callback may use the master.
+            # Not at once: the matcher is in the middle of a change, and a callback may use the master.
             self._loop.call_soon(self._call, key, event)
         return event
 
@@ -101,29 +103,44 @@ class Watchers:
 
 
 class Probation:
-    """A link that opens only to be lost again is not up until a frame is heard on it, or it has lasted.
+    """Delays the event "link_up" for a link that keeps opening only to be lost again.
 
-    A UDP socket always opens and lasts, so after a loss only a frame will do.
+    Such a link is not up until a frame is heard on it, or it has stayed open for a while. A UDP socket always
+    opens and stays open, so after any loss only a frame counts.
     """
 
     def __init__(self, watchers: Watchers, *, is_udp: bool) -> None:
-        self._watchers, self._is_udp = watchers, is_udp
+        self._watchers = watchers
+        self._is_udp = is_udp
+        # How many links in a row have been lost before they had proven to work.
         self._false_starts = 0
-        self.is_on, self.ends_at = False, inf
+        self.is_on = False
+        self.ends_at = inf
 
-    def opened(self, now: float) -> None:
-        self.is_on = self._false_starts >= (1 if self._is_udp else _FALSE_STARTS)
+    def link_opened(self, now: float) -> None:
+        if self._is_udp:
+            self.is_on = self._false_starts > 0
+        elif self._false_starts >= _FALSE_STARTS_BEFORE_PROBATION:
+            self.is_on = True
+            self.ends_at = now + _TIME_TO_PROVE
         if not self.is_on:
             self._watchers.link_up()
-        elif not self._is_udp:
-            self.ends_at = now + _LASTING
 
     def passed(self) -> None:
-        self._false_starts, self.is_on, self.ends_at = 0, False, inf
+        self._false_starts = 0
+        self._end()
         self._watchers.link_up()
 
-    def lost(self, lasted: float, *, answered: bool, by_us: bool) -> None:
-        self.is_on, self.ends_at = False, inf
-        if not by_us:
-            was_sound = not self._is_udp and (answered or lasted >= _LASTING)
-            self._false_starts = 0 if was_sound else self._false_starts + 1
+    def link_lost(self, time_open: float, *, was_answered: bool, was_replaced: bool) -> None:
+        self._end()
+        if was_replaced:
+            return
+        has_worked = was_answered or time_open >= _TIME_TO_PROVE
+        if has_worked and not self._is_udp:
+            self._false_starts = 0
+        else:
+            self._false_starts += 1
+
+    def _end(self) -> None:
+        self.is_on = False
+        self.ends_at = inf

@@ -6,7 +6,7 @@ from dataclasses import replace
 from types import EllipsisType
 from typing import Any
 
-from .._arguments import integer, seconds
+from .._arguments import check_plain_callable, integer, seconds
 from .._link.observer import Counters, FrameHook, Observer
 from .._link.unit_ids import BROADCAST, check_serial_unit
 from .._link.urls import parse_endpoint
@@ -18,6 +18,7 @@ from .._pdu.fields import STANDARD_WIDTH, RegisterWidth
 from .._pdu.function import Function
 from .dispatcher import Dispatcher
 from .events import LinkEvent
+from .request_events import RequestHook
 from .target import Target
 from .unit import Broadcast, Unit
 
@@ -53,7 +54,7 @@ class Master(Closable):
     @property
     def connected(self) -> bool:
         """Whether the link is open at this moment."""
-        return self._dispatcher.link is not None
+        return self._dispatcher.connection.link is not None
 
     def watch(self, callback: Callable[[LinkEvent], object]) -> Callable[[], None]:
         """Calls `callback` when the link goes down or up, and when a unit falls silent or answers again.
@@ -83,6 +84,9 @@ class Master(Closable):
         guard: float | None = None,
         delay: float | None = None,
         max_age: float | EllipsisType | None = ...,
+        resync: str | EllipsisType | None = ...,
+        resync_always: bool | None = None,
+        send_within: float | EllipsisType | None = ...,
         priority: int = 0,
         quirks: Iterable[str] = (),
         register_width: RegisterWidth = STANDARD_WIDTH,
@@ -91,17 +95,20 @@ class Master(Closable):
 
         Args:
             unit: 1 to 247 with serial framing, 0 to 255 with MBAP.
-            timeout, retries, retry_writes, retry_busy, guard, delay: As for `open_master`, which gives
-                the defaults.
-            max_age: Likewise. With None, this handle shares nothing, even if the master does.
+            timeout, retries, retry_writes, retry_busy, guard, delay, resync_always: As for `open_master`,
+                which gives the defaults.
+            max_age, resync, send_within: Likewise. None turns one of these off for this handle, even if the
+                master has it.
             priority: Requests of a higher priority go first.
             quirks: Added to the master's.
             register_width: Bytes per address: a number, `{range: bytes}`, or a function of (table, address).
         """
+        # A handle with no settings of its own is kept, because programs ask for one at every request.
         is_plain = (
             type(unit) is int
-            and timeout is retries is retry_writes is retry_busy is guard is delay is None
-            and (max_age, priority, quirks, register_width) == (..., 0, (), STANDARD_WIDTH)
+            and (timeout, retries, retry_writes, retry_busy, guard, delay, resync_always) == (None,) * 7
+            and (max_age, resync, send_within) == (..., ..., ...)
+            and (priority, quirks, register_width) == (0, (), STANDARD_WIDTH)
         )
         if is_plain and unit in self._plain_units:
             return self._plain_units[unit]
@@ -116,11 +123,14 @@ class Master(Closable):
             guard=guard,
             delay=delay,
             max_age=max_age,
+            resync=resync,
+            resync_always=resync_always,
+            send_within=send_within,
             quirks=quirks,
         )
         if dispatcher.endpoint.framing != "mbap":
             check_serial_unit(unit, target.quirks)
-        dispatcher.adopt(target.quirks)
+        dispatcher.adopt(target)
         handle = Unit(dispatcher, target, dispatcher.catalogue.with_width(register_width))
         if is_plain:
             self._plain_units[unit] = handle
@@ -128,7 +138,7 @@ class Master(Closable):
 
     def _begin_closing(self) -> Coroutine[Any, Any, None]:
         self._dispatcher.close()
-        return self._dispatcher.connector.close()
+        return self._dispatcher.connection.connector.close()
 
 
 def open_master(
@@ -141,12 +151,16 @@ def open_master(
     guard: float | None = None,
     delay: float = 0.0,
     max_age: float | None = None,
+    resync: str | None = None,
+    resync_always: bool = False,
+    send_within: float | None = None,
     turnaround: float = 0.1,
     max_in_flight: int = 1,
     max_queue: int = 1024,
     quirks: Iterable[str] = (),
     functions: Iterable[type[Function[Any]]] = (),
     on_frame: FrameHook | None = None,
+    on_request: RequestHook | None = None,
     ssl: ssl.SSLContext | None = None,
     connect: Connect | None = None,
     lazy: bool = False,
@@ -164,12 +178,20 @@ def open_master(
         delay: The least silence before each request.
         max_age: Lets identical reads share a request. With 0, a read joins one that has not been sent yet.
             With more, it may take a reply whose request was sent that recently. None shares nothing.
+        resync: A harmless request that the master sends after a timeout, to rule out that a late reply is
+            taken for the next request's. It is "loopback" for function 8, sub-function 0, or a read such as
+            "holding:10:3" (table, address, count). With None, the master waits for late replies instead.
+        resync_always: Also send that request between any two requests of the same function. This rules out
+            repeated replies too, at about half the speed.
+        send_within: A request that cannot be sent this soon after its call fails unsent, with
+            ResponseTimeout. A write is not repeated after that time either. None sets no limit.
         turnaround: The pause after a broadcast.
         max_in_flight: How many requests are pipelined. MBAP only.
         max_queue: How many requests may wait. More raise QueueFull.
         quirks: Departures from the standard to accept from all units.
         functions: Vendor functions, so that raw and forwarded requests are framed by their lengths.
         on_frame: Called with a FrameEvent for each frame.
+        on_request: Called with a RequestEvent for each call that has finished.
         ssl: A context for `tls://`, in place of the URL's `ca`, `cert` and `key`.
         connect: Opens a transport of the caller's own. It gets a protocol factory, on each reopening too.
         lazy: Do not wait for the link; requests fail until it can be opened.
@@ -185,6 +207,9 @@ def open_master(
         guard=guard,
         delay=delay,
         max_age=max_age,
+        resync=resync,
+        resync_always=resync_always,
+        send_within=send_within,
         quirks=quirks,
     )
     endpoint = parse_endpoint(url, socket_slack=max(1.0, defaults.timeout))
@@ -196,6 +221,7 @@ def open_master(
         )
     integer("max_queue", max_queue, 1)
     seconds("turnaround", turnaround)
+    check_plain_callable("on_request", on_request)
     catalogue, observer = Catalogue.including(functions), Observer(on_frame)
 
     async def start() -> Master:
@@ -207,12 +233,12 @@ def open_master(
             max_in_flight=max_in_flight,
             max_queue=max_queue,
             turnaround=turnaround,
+            on_request=on_request,
         )
-        dispatcher.connector = Connector(
-            endpoint, dispatcher.new_link, connect, context, dispatcher.connect_failed
-        )
-        dispatcher.adopt(defaults.quirks)
-        await dispatcher.connector.start(lazy=lazy)
+        connector = Connector(endpoint, dispatcher.new_link, connect, context, dispatcher.opening_failed)
+        dispatcher.connection.connector = connector
+        dispatcher.adopt(defaults)
+        await connector.start(lazy=lazy)
         return Master(dispatcher, defaults)
 
     return Opening(start)

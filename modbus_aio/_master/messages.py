@@ -3,16 +3,20 @@
 import re
 
 from .._checksum import crc16, lrc
-from .._errors import GatewayTargetSilent, InvalidResponse, ModbusError, ResponseTimeout
+from .._errors import InvalidResponse, ModbusError, ResponseTimeout
 from .._framing.frame import Fault, Frame
 from .._framing.rtu import MIN_FRAME, OVERHEAD
 from .._link.endpoint import Endpoint
 from .._pdu.function import EXCEPTION_FLAG
-from .._pdu.request import exception_pdu
-from .transaction import Debt, Transaction
+from .target import Target
+from .transaction import Transaction, UnansweredAttempt
 
 ECHO = "our own echo"
 NOISE = "noise"
+FOREIGN_ID = (
+    "a reply with a transaction id that we did not send "
+    "(the quirk 'lock_step' is for gateways that do not echo it)"
+)
 _JAMMED = (
     "not sent: the line never fell silent; heard noise or another master "
     "(suspect the baud rate or parity, then the wiring)"
@@ -27,23 +31,12 @@ _HEARTBEATS = re.compile(rb"[\xff\t\r\n -~]*")
 _ASCII_FRAME = re.compile(rb"([^0-9A-Fa-f]?)((?:[0-9A-Fa-f]{2}){3,})\r")
 
 
-def is_from_gateway(pdu: bytes) -> bool:
-    """Whether this is a gateway's word that its unit is silent, and so no reply of the unit's."""
-    return pdu[0] >= EXCEPTION_FLAG and pdu == exception_pdu(pdu[0], GatewayTargetSilent.code)
+def describe_late(attempt: UnansweredAttempt, frame: Frame) -> str:
+    latency = frame.time - attempt.sent_until
+    return f"a late reply from unit {attempt.target.unit}, {latency:.3f} s after its request"
 
 
-def describe_late(debt: Debt, frame: Frame) -> str:
-    return (
-        f"a late reply from unit {debt.target.unit}, {frame.time - debt.sent_until:.3f} s after its request"
-    )
-
-
-def describe_stray(frame: Frame, transaction: Transaction, by_id: bool) -> str:
-    if by_id:
-        return (
-            "a reply with a transaction id that we did not send "
-            "(the quirk 'lock_step' is for gateways that do not echo it)"
-        )
+def describe_stray(frame: Frame, transaction: Transaction) -> str:
     if frame.unit != transaction.target.unit:
         advice = "if that is the same device, the quirk 'any_reply_unit' accepts it"
         return f"a frame from another unit, unit {frame.unit} ({advice})"
@@ -54,6 +47,22 @@ def describe_surplus(frame: Frame) -> str:
     return (
         f"heard a frame from unit {frame.unit} that nobody here asked for: if a second master shares this "
         "line or converter, its replies from the same unit cannot always be told from ours"
+    )
+
+
+def describe_ignored_resync(target: Target) -> str:
+    assert target.resync
+    return (
+        f"unit {target.unit} ignores the resync request {target.resync.text!r}, so the master no longer "
+        "sends it, and waits for late replies instead (name a read that it answers, such as 'holding:10:3')"
+    )
+
+
+def describe_useless_resync(target: Target) -> str:
+    assert target.resync
+    return (
+        f"unit {target.unit}: the resync request {target.resync.text!r} cannot protect requests whose "
+        "replies look like its own (name a read with a count that no other request has)"
     )
 
 
@@ -68,6 +77,20 @@ def timeout(message: str, mismatch: str) -> ResponseTimeout:
 
 def jammed_error(mismatch: str) -> ResponseTimeout:
     return timeout(_JAMMED, mismatch)
+
+
+def overdue_error(target: Target, attempts: int) -> ResponseTimeout:
+    """The error of a call whose `send_within` has run out."""
+    outcome = "not sent again" if attempts else "not sent"
+    return ResponseTimeout(
+        f"{outcome}: the request could not go out within {target.send_within:g} s (send_within), "
+        "because the link was busy or down"
+    )
+
+
+def resync_error(error: ModbusError) -> ModbusError:
+    """The error of a call that was not sent, because the resync request before it failed with `error`."""
+    return type(error)(f"not sent: the resync request before it failed: {error}")
 
 
 def timeout_error(
@@ -156,11 +179,21 @@ def damaged_reply_error(frame: Frame, endpoint: Endpoint) -> InvalidResponse:
     return InvalidResponse(f"the reply has a bad {name} (suspect noise, termination or parity)")
 
 
-def doubt_error(frame: Frame) -> InvalidResponse:
-    what = f"exception {frame.pdu[-1]:02X}" if frame.pdu[0] & EXCEPTION_FLAG else "confirmation"
+def ambiguous_reply_error(transaction: Transaction, frame: Frame, *, uses_resync: bool) -> InvalidResponse:
+    is_write = transaction.request.modifies
+    if frame.pdu[0] & EXCEPTION_FLAG:
+        reply = f"exception {frame.pdu[-1]:02X}"
+    else:
+        reply = "confirmation" if is_write else "reply"
+    doubt = f"the {reply} that came may answer an earlier request"
+    if not is_write:
+        return InvalidResponse(f"{doubt}, since the unit did not answer the resync request, and retries is 0")
+    doubt += ", and a write is not repeated to find out"
+    if uses_resync:
+        return InvalidResponse(f"{doubt} (read the value back; the unit did not answer the resync request)")
     return InvalidResponse(
-        f"the {what} that came may answer an earlier request, and a write is not repeated to find out "
-        "(read the value back; guard=0 takes any reply that fits)"
+        f"{doubt} (read the value back; the setting resync prevents this, "
+        "and guard=0 takes any reply that fits)"
     )
 
 
@@ -173,6 +206,6 @@ def header_error(frame: Frame) -> InvalidResponse:
     return InvalidResponse(f"the reply's MBAP header has an impossible length ({_LOOSE_LENGTH})")
 
 
-def bent_length_error(error: InvalidResponse) -> InvalidResponse:
+def wrong_length_error(error: InvalidResponse) -> InvalidResponse:
     cause = str(error).partition(" (")[0]
     return InvalidResponse(f"{cause} (the MBAP length field does not fit the reply; {_LOOSE_LENGTH})")

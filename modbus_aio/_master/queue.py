@@ -1,4 +1,4 @@
-"""The order in which waiting requests get the line."""
+"""The order in which waiting requests get the link."""
 
 from asyncio import Future
 from collections import deque
@@ -8,28 +8,37 @@ from typing import Any
 from .._errors import ModbusError, QueueFull
 from .transaction import Transaction
 
+# The waiting requests of one client to one unit at one priority, in the order in which they are sent.
 Lane = deque[Transaction]
 
 
 class FairQueue:
-    """Higher priorities go first. Within one, clients take turns, and so do each client's units.
+    """Higher priorities go first. Within one priority, clients take turns, and so do each client's units.
 
-    A client is a gateway's connection; all of the application's own requests are one client.
+    A client is a gateway's connection. All of the program's own requests count as one client.
     """
 
     def __init__(self, limit: int) -> None:
         self._limit = limit
-        self.waiting: dict[Transaction, Lane] = {}
-        # priority -> client -> unit -> lane. Each dict is in the order of turns, and none is empty.
-        self._levels: dict[int, dict[Hashable, dict[int, Lane]]] = {}
-        # The requests whose callers are watched, since one that gives up frees a place.
+        # Each waiting request, with its lane. A request that has been alone since it came has no lane,
+        # which saves work in the usual case.
+        self.waiting: dict[Transaction, Lane | None] = {}
+        # The lanes by priority, client and unit. Each dict is in the order of turns, and none is empty.
+        self._lanes: dict[int, dict[Hashable, dict[int, Lane]]] = {}
+        # The waiting requests by their futures, so that one whose caller gives up can free its place.
         self._by_future: dict[Future[Any], Transaction] = {}
 
     def add(self, transaction: Transaction, *, first: bool = False) -> None:
-        """To the back of its lane, or `first` in it. Over the limit, the least deserving request fails."""
-        self._place(transaction, first)
+        """Puts a request at the back of its lane, or `first` in it. If the queue is full, one fails."""
         self._by_future[transaction.future] = transaction
         transaction.future.add_done_callback(self._withdraw)
+        if not self.waiting:
+            self.waiting[transaction] = None
+            return
+        if not self._lanes:
+            (only,) = self.waiting
+            self._put_in_lane(only)
+        self._put_in_lane(transaction, first=first)
         if len(self.waiting) > self._limit:
             advice = "poll less often, or raise max_queue"
             error = QueueFull(f"{self._limit} requests are already waiting ({advice})")
@@ -40,71 +49,84 @@ class FairQueue:
         lane = self.waiting.get(transaction)
         if lane is None or client == transaction.client:
             return
-        clients = self._levels[transaction.target.priority]
-        lanes = clients[transaction.client]
-        turns_before = lane.index(transaction) * len(lanes) + list(lanes).index(transaction.target.unit)
-        if turns_before > sum(map(len, clients.get(client, {}).values())):
+        clients = self._lanes[transaction.target.priority]
+        own_lanes = clients[transaction.client]
+        rounds_before = lane.index(transaction)
+        turns_before = rounds_before * len(own_lanes) + list(own_lanes).index(transaction.target.unit)
+        turns_before_if_moved = sum(len(each) for each in clients.get(client, {}).values())
+        if turns_before > turns_before_if_moved:
             self._remove(transaction)
             transaction.client = client
-            self._place(transaction, first=False)
+            self._put_in_lane(transaction)
 
     def heads(self) -> Iterator[Transaction]:
         """The first request of each lane, in the order of their turns."""
-        for clients in self._levels.values():
+        if not self._lanes:
+            yield from self.waiting
+        for clients in self._lanes.values():
             for lanes in clients.values():
                 for lane in lanes.values():
                     yield lane[0]
 
     def take(self, transaction: Transaction) -> None:
-        self._remove(transaction, had_turn=not transaction.future.done())
+        """Removes a request whose turn has come. One that was cancelled does not use up the turn."""
+        if self._lanes and not transaction.future.done():
+            self._end_turn(transaction)
+        self._remove(transaction)
         if transaction.future.remove_done_callback(self._withdraw):
             del self._by_future[transaction.future]
 
     def fail(self, transaction: Transaction, error: ModbusError, received: bytes = b"") -> None:
+        """Fails a request, and removes it if it is waiting."""
         self._remove(transaction)
         transaction.fail(error, received)
 
-    def _place(self, transaction: Transaction, first: bool) -> None:
+    def _put_in_lane(self, transaction: Transaction, *, first: bool = False) -> None:
         target = transaction.target
-        if target.priority not in self._levels:
-            self._levels[target.priority] = {}
-            if len(self._levels) > 1:
-                self._levels = dict(sorted(self._levels.items(), reverse=True))
-        lanes = self._levels[target.priority].setdefault(transaction.client, {})
+        if target.priority not in self._lanes:
+            self._lanes[target.priority] = {}
+            self._lanes = dict(sorted(self._lanes.items(), reverse=True))
+        lanes = self._lanes[target.priority].setdefault(transaction.client, {})
         self.waiting[transaction] = lane = lanes.setdefault(target.unit, deque())
-        lane.insert(0 if first else len(lane), transaction)
+        if first:
+            lane.appendleft(transaction)
+        else:
+            lane.append(transaction)
+
+    def _end_turn(self, transaction: Transaction) -> None:
+        """Moves the request's unit behind its client's other units, and the client behind the others."""
+        clients = self._lanes[transaction.target.priority]
+        lanes = clients[transaction.client] = clients.pop(transaction.client)
+        lanes[transaction.target.unit] = lanes.pop(transaction.target.unit)
 
     def _withdraw(self, future: "Future[Any]") -> None:
         self._remove(self._by_future.pop(future))
 
-    def _remove(self, transaction: Transaction, *, had_turn: bool = False) -> None:
+    def _remove(self, transaction: Transaction) -> None:
         lane = self.waiting.pop(transaction, None)
         if lane is None:
             return
+        # A full queue fails the last request of a long lane, and `remove` would search it from the front.
         if lane[-1] is transaction:
             lane.pop()
         else:
             lane.remove(transaction)
-        priority, client, unit = transaction.target.priority, transaction.client, transaction.target.unit
-        clients = self._levels[priority]
-        lanes = clients[client]
-        if had_turn or not lane:
-            del lanes[unit]
-            if lane:
-                lanes[unit] = lane
-        if had_turn or not lanes:
+        priority, client = transaction.target.priority, transaction.client
+        clients = self._lanes[priority]
+        if not lane:
+            del clients[client][transaction.target.unit]
+        if not clients[client]:
             del clients[client]
-            if lanes:
-                clients[client] = lanes
         if not clients:
-            del self._levels[priority]
+            del self._lanes[priority]
 
     def _least_deserving(self, newcomer: Transaction) -> Transaction:
-        """Who goes when the queue is over its limit: the last of the longest lane of the lowest priority.
+        """The request that fails when the queue is full: the last in the longest lane of the lowest priority.
 
-        So one unit's backlog cannot shut the other units out.
+        So one unit's backlog cannot shut the other units out. Between equal lanes, the newcomer's loses.
         """
-        own = self.waiting[newcomer]
-        lowest = next(reversed(self._levels.values()))
-        lanes = (lane for units in lowest.values() for lane in units.values())
-        return max(lanes, key=lambda lane: (len(lane), lane is own))[-1]
+        newcomers_lane = self.waiting[newcomer]
+        lowest_priority = next(reversed(self._lanes.values()))
+        lanes = [lane for by_unit in lowest_priority.values() for lane in by_unit.values()]
+        longest = max(lanes, key=lambda lane: (len(lane), lane is newcomers_lane))
+        return longest[-1]

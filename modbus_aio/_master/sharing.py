@@ -11,7 +11,7 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from math import inf
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 from .._errors import ModbusError, own_copy
 from .._framing.frame import Frame
@@ -23,6 +23,7 @@ from .._pdu.function import EXCEPTION_FLAG
 from .._pdu.raw import RawRequest
 from .._pdu.reads import Read
 from .._pdu.request import Request, parse_reply
+from . import messages
 from .queue import FairQueue
 from .target import Target
 from .transaction import Transaction
@@ -33,11 +34,26 @@ _MAX_KEPT = 256  # replies for each unit
 class Share(asyncio.Future[Any]):
     """One caller's part in a read."""
 
-    def __init__(self, request: Request[Any], client: Hashable) -> None:
+    def __init__(self, target: Target, request: Request[Any], client: Hashable, now: float) -> None:
         super().__init__()
-        self.request, self.client = request, client
+        self.target = target
+        self.request = request
+        self.client = client
+        # The latest time at which the request may be sent for this caller.
+        self.send_by = now + target.send_within if target.send_within else inf
+        # The read that this caller waits for, unless its reply comes from the cache.
+        self.read: SharedRead | None = None
+        # The same, if the read was begun for this caller and not for another.
+        self.own_read: SharedRead | None = None
         # How long before the call the reply had come.
         self.age = 0.0
+
+    def expire(self) -> None:
+        """The time of `send_within` is up. Fails this caller, unless the read has been sent."""
+        if self.read and self.read.attempts == 0 and not self.done():
+            error = messages.overdue_error(self.target, attempts=0)
+            error.unit, error.function = self.target.unit, self.request.code
+            self.set_exception(error)
 
     def fill(self, reply: bytes) -> None:
         """Each caller decodes for itself, so none can change another's list."""
@@ -50,15 +66,14 @@ class Share(asyncio.Future[Any]):
 
 
 class SharedRead(Transaction):
-    """Its future is no caller's. That is cancelled only when the last caller has left."""
-
-    __slots__ = ("_first_sent_at", "reply", "shares")
+    """A read that several callers may wait for. It is cancelled only when the last of them has left."""
 
     def __init__(self, target: Target, first: Share) -> None:
         super().__init__(target, first.request, asyncio.Future(), first.client)
         # In the order in which they came.
         self.shares: dict[Share, None] = {}
         self._first_sent_at = self.sent_at = inf
+        self.send_by = first.send_by
         self.reply = b""
 
     @property
@@ -70,16 +85,18 @@ class SharedRead(Transaction):
     def has_failed(self) -> bool:
         return self.future.done() and not self.reply
 
-    def anew(self) -> Self:
+    def prepare_next_attempt(self) -> None:
         self._first_sent_at = self.first_sent_at
-        return super().anew()
+        super().prepare_next_attempt()
 
-    def take_reply(self, pdu: bytes) -> None:
-        super().take_reply(pdu)
+    def succeed(self, result: Any, reply: bytes) -> None:
+        super().succeed(result, reply)
         if not self.future.cancelled():
-            self.reply = pdu
+            self.reply = reply
 
     def admit(self, share: Share) -> None:
+        share.read = self
+        self.send_by = max(self.send_by, share.send_by)
         self.shares[share] = None
         share.add_done_callback(self.release)
 
@@ -97,7 +114,7 @@ class _Kept(NamedTuple):
 
 
 @dataclass(slots=True)
-class _Shelf:
+class _Cache:
     """What may be shared of one unit."""
 
     # The newest read of each kind that is not over yet.
@@ -122,17 +139,18 @@ def _is_fresh(sent_at: float, max_age: float, now: float) -> bool:
 class Sharing:
     def __init__(self, queue: FairQueue, observer: Observer, clock: Clock) -> None:
         self._queue, self._counters, self._clock = queue, observer.units, clock
-        self.shelves: defaultdict[int, _Shelf] = defaultdict(_Shelf)
+        self.caches: defaultdict[int, _Cache] = defaultdict(_Cache)
         # For each client, how many of its writes to each unit are not over yet.
         self._writes: defaultdict[Hashable, Counter[int]] = defaultdict(Counter)
 
-    def read(self, target: Target, request: Request[Any], client: Hashable, max_age: float) -> Share:
+    def read(self, target: Target, request: Request[Any], client: Hashable) -> Share:
         """Takes a kept reply, or joins a read, or else adds a new one to the queue."""
-        shelf, pdu, now = self.shelves[target.unit], request.encode(), self._clock()
-        share = Share(request, client)
+        cache, pdu, now = self.caches[target.unit], request.encode(), self._clock()
+        max_age = target.max_age or 0.0
+        share = Share(target, request, client, now)
         # Only a read in the client's own lane is sure to stay behind the client's write.
         is_writing = any(_may_be_one_device(target.unit, each) for each in self._writes.get(client, ()))
-        kept = None if is_writing else shelf.kept.get(pdu)
+        kept = None if is_writing else cache.kept.get(pdu)
         if kept and _is_fresh(kept.sent_at, max_age, now) and request.accepts(kept.reply):
             self._counters[target.unit].shared_reads += 1
             share.age = now - kept.heard_at
@@ -141,33 +159,33 @@ class Sharing:
             return share
         # With other settings, a caller would wait longer or give up sooner than it has asked to.
         kind = pdu, request.reply_start(), target, (client,) if is_writing else ()
-        read = shelf.pending.get(kind)
+        read = cache.pending.get(kind)
         if read and not read.has_failed and _is_fresh(read.first_sent_at, max_age, now):
             self._queue.lend_turn(read, client)
             read.admit(share)
         else:
-            shelf.pending[kind] = self._add_read(target, [share], kind)
+            cache.pending[kind] = share.own_read = self._add_read(target, [share], kind)
         return share
 
-    def write(self, write: Transaction) -> None:
+    def write_submitted(self, write: Transaction) -> None:
         """Any request that may change the unit has been submitted."""
         unit = write.target.unit
         self._writes[write.client][unit] += 1
         write.future.add_done_callback(partial(self._write_over, unit, write.client))
-        for shelf in self._shelves_of(unit):
-            shelf.kept.clear()
-            shelf.pending.clear()
-        if self.shelves:
+        for cache in self._caches_of(unit):
+            cache.kept.clear()
+            cache.pending.clear()
+        if self.caches:
             self._keep_reads_ahead_of(write)
 
-    def hear(self, frame: Frame) -> None:
+    def frame_received(self, frame: Frame) -> None:
         """A write that was cancelled or timed out may be carried out, and confirmed, long after."""
         if frame.pdu[0] & ~EXCEPTION_FLAG not in READ_CODES:
             self._forget_sent(frame.unit)
 
     def forget_replies(self) -> None:
-        for shelf in self.shelves.values():
-            shelf.kept.clear()
+        for cache in self.caches.values():
+            cache.kept.clear()
 
     def _add_read(self, target: Target, shares: list[Share], kind: Hashable = None) -> SharedRead:
         read = SharedRead(target, shares[0])
@@ -196,19 +214,19 @@ class Sharing:
         self._forget_sent(unit)
 
     def _forget_sent(self, unit: int) -> None:
-        for shelf in self._shelves_of(unit):
-            shelf.kept.clear()
-            shelf.pending = {kind: read for kind, read in shelf.pending.items() if read.first_sent_at == inf}
+        for cache in self._caches_of(unit):
+            cache.kept.clear()
+            cache.pending = {kind: read for kind, read in cache.pending.items() if read.first_sent_at == inf}
 
-    def _shelves_of(self, unit: int) -> Iterator[_Shelf]:
-        return (shelf for other, shelf in self.shelves.items() if _may_be_one_device(unit, other))
+    def _caches_of(self, unit: int) -> Iterator[_Cache]:
+        return (cache for other, cache in self.caches.items() if _may_be_one_device(unit, other))
 
     def _read_over(self, read: SharedRead, kind: Hashable, future: asyncio.Future[Any]) -> None:
-        shelf = self.shelves[read.target.unit]
-        if shelf.pending.get(kind) is read:
-            del shelf.pending[kind]
+        cache = self.caches[read.target.unit]
+        if cache.pending.get(kind) is read:
+            del cache.pending[kind]
             if read.reply and read.request.accepts(read.reply):
-                self._keep(shelf.kept, read)
+                self._keep(cache.kept, read)
         if future.cancelled():
             return
         error = future.exception()

@@ -1,101 +1,134 @@
-"""One request, from the queue to its outcome."""
+"""One call, from the queue to its outcome, and what is remembered of its unanswered attempts."""
 
 import asyncio
 from collections.abc import Hashable
 from math import inf
-from typing import Any, Self
+from typing import Any
 
 from .._errors import ModbusError
 from .._framing.frame import Frame
 from .._pdu.function import EXCEPTION_FLAG
-from .._pdu.raw import RawRequest
-from .._pdu.request import Confirmed, Request, parse_reply
+from .._pdu.request import Confirmed, Request
 from .._pdu.sizes import exception_size
 from .._quirks import LOOSE_CONFIRMATION
 from .target import Target
 
-_MAX_EVIDENCE = 8
+# How many frames are kept for the message of a timeout: of one description, and in all.
+_MAX_NOTES_ALIKE = 8
+_MAX_NOTES = 64
 
 
-class Asked:
-    """A request that has been sent, and the replies that may be its own."""
-
-    __slots__ = ("call", "pdu", "request", "sent_until", "target")
+class SentRequest:
+    """A request that has been sent, and the replies that fit it."""
 
     target: Target
     request: Request[Any]
     pdu: bytes
-    # The same for all attempts at one call. None until an attempt has become a debt.
+    # A token that all the attempts of one call share. It is None until an attempt has gone unanswered.
     call: object
-    # When it left the wire.
+    # When the last byte of the request left the wire.
     sent_until: float
+    # Whether the master made this request itself, to get back in step with the unit.
+    is_resync: bool
 
-    def fits(self, pdu: bytes, loosely: bool = False) -> bool:
-        """Whether a PDU that starts so may be the reply. `loosely`, whether it would be taken as that."""
+    def fits(self, pdu: bytes) -> bool:
+        """Whether a PDU that begins with these bytes has the shape of this request's reply."""
         request = self.request
-        if pdu[0] != request.code:
-            return pdu[0] == request.code | EXCEPTION_FLAG
-        return request.could_be_answer(pdu) or (loosely and self._takes_any_reply)
+        if pdu[0] == request.code:
+            return request.could_be_answer(pdu)
+        return pdu[0] == request.code | EXCEPTION_FLAG
+
+    def fits_loosely(self, pdu: bytes) -> bool:
+        """Whether the PDU would be accepted as the reply. Some requests take any reply to their function."""
+        if self.fits(pdu):
+            return True
+        if pdu[0] != self.request.code:
+            return False
+        if isinstance(self.request, Confirmed):
+            return LOOSE_CONFIRMATION in self.target.quirks
+        return self.request.takes_any_reply
 
     def reply_size(self, head: bytes) -> int | None:
-        """The length of a reply that starts so, if it is to this function and its length is known."""
+        """The length of a reply that begins with `head`, if it is to this function and that is known."""
         if head[0] == self.request.code:
             return self.request.size_of_reply(head)
-        return exception_size(head) if head[0] == self.request.code | EXCEPTION_FLAG else None
-
-    @property
-    def _takes_any_reply(self) -> bool:
-        is_loose = isinstance(self.request, Confirmed) and LOOSE_CONFIRMATION in self.target.quirks
-        return is_loose or isinstance(self.request, RawRequest)
+        if head[0] == self.request.code | EXCEPTION_FLAG:
+            return exception_size(head)
+        return None
 
 
-class Transaction(Asked):
-    __slots__ = (
-        "client", "deadline", "failures", "future", "heard", "id", "maybe_executed",
-        "not_before", "noticed", "sent_at", "suspected",
-    )  # fmt: skip
+class Transaction(SentRequest):
+    """One call. The same object stands for each of its attempts in turn."""
 
-    # Set on sending: the transaction id, when the request was written, and when its reply must have begun.
+    # A call begins with the values below. They are defaults of the class, which makes each call cheaper.
+    is_resync = False
+    call: object = None
+    # How often the request has been sent, and how long those attempts took in all.
+    attempts = 0
+    wire_time = 0.0
+    # How many of its retries the call has used up.
+    failures = 0
+    # The earliest and the latest time at which the request may be sent.
+    not_before = -inf
+    send_by = inf
+    # Whether an attempt that failed may have been carried out.
+    maybe_executed = False
+    # What was heard instead of the present attempt's reply: each frame, with a description.
+    heard: tuple[tuple[str, Frame], ...] = ()
+    # When the dispatcher found that the attempt's deadline had passed. A stalled loop finds that late.
+    deadline_noticed_at = inf
+
+    # These three are set for each attempt.
+    # The MBAP transaction id.
     id: int
+    # When the request was written.
     sent_at: float
+    # When the reply must have begun.
     deadline: float
-    # When the deadline was found to have passed, if it has.
-    noticed: float
 
     def __init__(
         self, target: Target, request: Request[Any], future: "asyncio.Future[Any]", client: Hashable
     ) -> None:
-        self.target, self.request, self.future, self.client = target, request, future, client
+        self.target = target
+        self.request = request
         self.pdu = request.encode()
-        self.call, self.failures, self.not_before, self.noticed = None, 0, -inf, inf
-        # Whether an attempt that failed may have been carried out.
-        self.maybe_executed = False
-        # A reply that was refused as a possible repeat, and is believed if asking again brings it too.
-        self.suspected = b""
-        # What came instead of the reply, each with a description.
-        self.heard: tuple[tuple[str, Frame], ...] = ()
+        self.future = future
+        # The gateway's client that asked, or None for the program itself.
+        self.client = client
 
-    def anew(self) -> Self:
-        """Ready for another attempt."""
-        self.heard, self.noticed = (), inf
-        return self
+    def is_overdue(self, now: float) -> bool:
+        """Whether `send_within` forbids sending the request now. A read sent in time may be retried."""
+        return now > self.send_by and (self.attempts == 0 or self.request.modifies)
 
-    def as_debt(self, given_up_at: float | None = None) -> "Debt":
-        """`given_up_at` is when a gateway said that it had stopped waiting for the unit."""
-        self.call = self.call or object()
-        return Debt(self, given_up_at)
+    def prepare_next_attempt(self) -> None:
+        self.heard = ()
+        self.deadline_noticed_at = inf
 
-    def note(self, what: str, frame: Frame) -> None:
-        if sum(earlier == what for earlier, _ in self.heard) < _MAX_EVIDENCE and len(self.heard) < 64:
-            self.heard += ((what, frame),)
+    def move_deadline(self, deadline: float) -> None:
+        self.deadline = deadline
+        self.deadline_noticed_at = inf
 
-    def take_reply(self, pdu: bytes) -> None:
-        """Raises if it is an exception, or no good reply."""
-        result = parse_reply(self.request, pdu)
-        if not self.future.done():
-            self.future.set_result(result)
+    def as_unanswered(self) -> "UnansweredAttempt":
+        if self.call is None:
+            self.call = object()
+        return UnansweredAttempt(self)
 
-    def succeed(self, result: Any) -> None:
+    def as_given_up_by_gateway(self, given_up_at: float) -> "UnansweredAttempt":
+        """The attempt, with its times scaled to the gateway's own timeout. Ours may be far longer."""
+        attempt = self.as_unanswered()
+        gateway_timeout = max(given_up_at - self.sent_until, 0.0)
+        attempt.guard *= gateway_timeout / attempt.timeout
+        attempt.timeout = gateway_timeout
+        return attempt
+
+    def note(self, description: str, frame: Frame) -> None:
+        """Keeps a frame that was heard instead of the reply, for the message of a timeout."""
+        alike = [earlier for earlier, _ in self.heard if earlier == description]
+        if len(alike) < _MAX_NOTES_ALIKE and len(self.heard) < _MAX_NOTES:
+            self.heard += ((description, frame),)
+
+    def succeed(self, result: Any, reply: bytes) -> None:
+        """Gives the caller `result`, which was decoded from the PDU `reply`."""
         if not self.future.done():
             self.future.set_result(result)
 
@@ -105,30 +138,31 @@ class Transaction(Asked):
             error.received, error.maybe_executed = received, self.maybe_executed
             self.future.set_exception(error)
 
+    def crash(self, bug: Exception) -> None:
+        """Gives the caller an exception that is not about Modbus."""
+        if not self.future.done():
+            self.future.set_exception(bug)
 
-class Debt(Asked):
+
+class UnansweredAttempt(SentRequest):
     """An attempt whose reply may still come. It does not keep its caller's future alive."""
 
-    __slots__ = ("answered_by", "guard", "relayed", "start", "timeout")
-
-    def __init__(self, attempt: Transaction, given_up_at: float | None) -> None:
-        self.target, self.request, self.call = attempt.target, attempt.request, attempt.call
+    def __init__(self, attempt: Transaction) -> None:
+        self.target = attempt.target
+        self.request = attempt.request
         self.pdu = attempt.pdu
-        self.sent_until, self.start = attempt.sent_until, attempt.request.reply_start()
-        self.timeout, self.guard = attempt.target.timeout, attempt.target.guard_time
-        # The other units from which a fitting reply was heard meanwhile.
-        self.answered_by = tuple(
+        self.call = attempt.call
+        self.sent_until = attempt.sent_until
+        self.is_resync = attempt.is_resync
+        self.timeout = attempt.target.timeout
+        self.guard = attempt.target.guard_time
+        # With MBAP, when the request after this one was sent.
+        self.next_id_issued_at = inf
+        # The other unit ids from which a fitting reply was heard while this attempt waited.
+        self.answered_by = [
             frame.unit for _, frame in attempt.heard if not frame.fault and self.fits(frame.pdu)
-        )
-        self.relayed = given_up_at is not None
-        if given_up_at is not None:
-            # The gateway's timeout is the measure of its line, and ours may be far longer.
-            waited = max(given_up_at - self.sent_until, 0.0)
-            self.timeout, self.guard = waited, self.guard * waited / self.timeout
+        ]
 
-    def rivals(self, transaction: Transaction) -> bool:
-        """Whether its reply could be mistaken for another call's."""
-        other = transaction.request.reply_start()
-        return self.call is not transaction.call and (
-            self.start.startswith(other) or other.startswith(self.start)
-        )
+    def conflicts_with(self, transaction: Transaction) -> bool:
+        """Whether this attempt's reply could be mistaken for the normal reply to another call."""
+        return self.call is not transaction.call and self.request.has_reply_like(transaction.request)

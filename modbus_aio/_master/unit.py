@@ -9,14 +9,13 @@ from .._arguments import integer, names
 from .._forwarding import Route
 from .._link.observer import Counters
 from .._pdu.bits import ReadCoils, ReadDiscreteInputs, WriteCoil, WriteCoils
-from .._pdu.catalogue import Catalogue
+from .._pdu.catalogue import READS, Catalogue
 from .._pdu.diagnostics import Diagnostic, Diagnostics
 from .._pdu.fields import RegisterWidth
 from .._pdu.files import ReadFileRecords, WriteFileRecords
 from .._pdu.function import Function, Result, Table
 from .._pdu.identification import LEVELS, ONE_OBJECT, Page, ReadDeviceIdentification
 from .._pdu.raw import RawRequest
-from .._pdu.reads import Read
 from .._pdu.registers import (
     MaskWriteRegister,
     ReadFifoQueue,
@@ -41,12 +40,6 @@ from .sharing import Share
 from .target import Target
 
 Kind = TypeVar("Kind", bound=type[Request[Any]])
-_READS: dict[Table, type[Read[Any]]] = {
-    "coils": ReadCoils,
-    "discrete_inputs": ReadDiscreteInputs,
-    "holding_registers": ReadHoldingRegisters,
-    "input_registers": ReadInputRegisters,
-}
 
 
 class _Writer(Route):
@@ -136,6 +129,8 @@ class Unit(_Writer):
     __slots__ = ("_read_holding", "_read_input")
 
     def __init__(self, dispatcher: Dispatcher, target: Target, catalogue: Catalogue) -> None:
+        if target.resync:
+            target = replace(target, resync=target.resync.for_width(catalogue))
         super().__init__(dispatcher, target, catalogue)
         self._read_holding = self._sized(ReadHoldingRegisters).of
         self._read_input = self._sized(ReadInputRegisters).of
@@ -251,5 +246,5 @@ class Unit(_Writer):
 
     async def _read_with_age(self, table: Table, address: int, count: int) -> tuple[list[Any], float]:
         """Also gives how long before the call the reply had come, which only a shared one has."""
-        reply = self._submit(self._sized(_READS[table]).of(address, count))
+        reply = self._submit(self._sized(READS[table]).of(address, count))
         return await reply, reply.age if isinstance(reply, Share) else 0.0

@@ -8,8 +8,9 @@ from .bits import ReadCoils, ReadDiscreteInputs, WriteCoil, WriteCoils
 from .diagnostics import Diagnostics
 from .fields import RegisterWidth, width_lookup
 from .files import ReadFileRecords, WriteFileRecords
-from .function import EXCEPTION_FLAG, Function
+from .function import EXCEPTION_FLAG, Function, Table
 from .identification import ReadDeviceIdentification
+from .reads import Read
 from .registers import (
     MaskWriteRegister,
     ReadFifoQueue,
@@ -47,6 +48,11 @@ _STANDARD: tuple[type[Request[Any]], ...] = (
     ReadDeviceIdentification,
 )
 STANDARD_CODES = frozenset(function.code for function in _STANDARD)
+# The function that reads each table.
+READS: dict[Table, type[Read[Any]]] = {
+    function.table: function
+    for function in (ReadCoils, ReadDiscreteInputs, ReadHoldingRegisters, ReadInputRegisters)
+}
 # These change nothing, whatever a device makes of their fields.
 READ_CODES = range(ReadCoils.code, ReadInputRegisters.code + 1)
 _CONFIRMED_BY_COPY = frozenset(

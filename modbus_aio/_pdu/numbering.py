@@ -1,4 +1,4 @@
-"""Manuals' numbers like 40011, whose first digit is the table, and advice for one given as an address."""
+"""How manuals name tables and number addresses, and advice for a number like 40011 given as an address."""
 
 import re
 from numbers import Integral
@@ -18,6 +18,21 @@ _FUNCTIONS: dict[Table, str] = {
     "input_registers": "read_input_registers (function 4) only",
     "holding_registers": "read_holding_registers (function 3) or write_register (function 6)",
 }
+_TABLE_NAMES: dict[Table, str] = {
+    "holding_registers": "holding holdingregister holdingreg hr 4x fc3 fc03",
+    "input_registers": "input inputregister inputreg ir 3x fc4 fc04",
+    "coils": "coil co 0x fc1 fc01",
+    "discrete_inputs": "discrete discreteinput di 1x fc2 fc02",
+}
+_TABLES = {name: table for table, spellings in _TABLE_NAMES.items() for name in spellings.split()}
+
+
+def parse_table(name: str) -> Table:
+    # Bare digits are refused: 3 is the holding registers' function, but the input registers' prefix.
+    table = _TABLES.get(re.sub(r"[\s_-]", "", str(name).lower()).removesuffix("s"))
+    if not table:
+        raise ValueError(f"unknown table {name!r}; the tables are holding, input, coils and discrete")
+    return table
 
 
 def place_of(number: int, *, six_digits: bool = False) -> tuple[Table, int] | None:

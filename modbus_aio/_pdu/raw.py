@@ -13,6 +13,8 @@ from .request import Request
 class RawRequest(Request[bytes]):
     """Any PDU. The reply must have its code and be consistent in itself; its meaning is the caller's."""
 
+    takes_any_reply = True
+
     def __init__(self, pdu: bytes, catalogue: Catalogue) -> None:
         self._pdu, self._catalogue = octets("a PDU", pdu, 1, MAX_PDU), catalogue
         self.code = integer("a function code", self._pdu[0], 1, EXCEPTION_FLAG - 1)  # type: ignore[misc]

@@ -74,5 +74,9 @@ class Read(Request[list[Item]]):
     def reply_start(self) -> bytes:
         return self._reply_start
 
+    def could_be_answer(self, head: bytes) -> bool:
+        # The same as the general rule, but quicker.
+        return self._reply_start.startswith(head[:2])
+
     def reach(self) -> tuple[Table, range, range]:
         return self.table, range(self.address, self.address + self.count), range(0)

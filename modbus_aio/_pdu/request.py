@@ -4,7 +4,7 @@ Each standard function is a subclass. A vendor's is wrapped in one, so that thes
 """
 
 import struct
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from .._errors import (
     ExceptionResponse,
@@ -32,6 +32,8 @@ class Request(Function[Result]):
     repeated: bool = False
     answered: bool = True
     broadcastable: bool = True
+    # Whether any reply to the request's function is accepted, even one that `reply_start` does not foresee.
+    takes_any_reply: ClassVar[bool] = False
 
     def size_of_reply(self, head: bytes) -> int | None:
         return measure(type(self).reply_size, head)
@@ -39,6 +41,10 @@ class Request(Function[Result]):
     def reply_start(self) -> bytes:
         """What every good reply to this request begins with."""
         return self.code.to_bytes()
+
+    def has_reply_like(self, other: "Request[Any]") -> bool:
+        """Whether a good reply to this request could be taken for a good reply to `other`."""
+        return self.could_be_answer(other.reply_start())
 
     def could_be_answer(self, head: bytes) -> bool:
         """Whether a PDU that starts so may be a good reply to this request."""

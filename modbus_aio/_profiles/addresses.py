@@ -1,30 +1,12 @@
 """The ways in which manuals name tables and number addresses."""
 
-import re
-
 from .._arguments import integer, names
 from .._pdu.fields import ADDRESSES
 from .._pdu.function import Table
-from .._pdu.numbering import place_of
+from .._pdu.numbering import parse_table, place_of
 
 NUMBERINGS = ("wire", "1-based", "40001", "400001")
 WRITABLE_TABLES = ("coils", "holding_registers")
-
-_TABLE_NAMES: dict[Table, str] = {
-    "holding_registers": "holding holdingregister holdingreg hr 4x fc3 fc03",
-    "input_registers": "input inputregister inputreg ir 3x fc4 fc04",
-    "coils": "coil co 0x fc1 fc01",
-    "discrete_inputs": "discrete discreteinput di 1x fc2 fc02",
-}
-_TABLES = {name: table for table, spellings in _TABLE_NAMES.items() for name in spellings.split()}
-
-
-def parse_table(name: str) -> Table:
-    # Bare digits are refused: 3 is the holding registers' function, but the input registers' prefix.
-    table = _TABLES.get(re.sub(r"[\s_-]", "", str(name).lower()).removesuffix("s"))
-    if not table:
-        raise ValueError(f"unknown table {name!r}; the tables are holding, input, coils and discrete")
-    return table
 
 
 def wire_address(number: int, numbering: str, table: str | None = None) -> tuple[Table, int]:

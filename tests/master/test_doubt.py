@@ -1,4 +1,4 @@
-"""Damaged frames that may be owed replies, and requests that must not wait for ever."""
+"""Damaged frames that may be late replies, and requests that must not wait for ever."""
 
 import asyncio
 from contextlib import suppress

@@ -7,7 +7,6 @@ import pytest
 
 import modbus_aio as mb
 
-from ..support.bench import after, in_turn, master_facing
 from ..support.clock import about, now, on_virtual_clock
 from ..support.converter import CONVERTER, LATENCY, LINE, MEDIA, RELABELLER, TIMEOUT, behind, sweep
 from ..support.wire import healthy_reply, hx, read_pdu, registers_pdu
@@ -93,13 +92,6 @@ async def test_once_repeats_are_known_a_repeat_and_a_loss_together_do_no_harm(ur
         assert await sweep(master, range(10)) == []
 
 
-@on_virtual_clock
-async def test_a_late_reply_that_newer_ones_have_overtaken_is_known_by_its_bytes():
-    async with master_facing(in_turn(after(0.01), after(3.003)), retries=1) as (master, _):
-        assert await sweep(master, range(250)) == []
-        assert master.counters.stray_frames == 1
-
-
 @everywhere
 @on_virtual_clock
 async def test_asking_again_costs_no_retry_and_sends_nothing_else(url):
@@ -111,7 +103,7 @@ async def test_asking_again_costs_no_retry_and_sends_nothing_else(url):
 
 @everywhere
 @on_virtual_clock
-async def test_other_units_and_other_shapes_go_on_during_the_quiet(url):
+async def test_other_units_and_other_shapes_go_on_during_the_drain_period(url):
     async with behind(url, {1: ()}) as (master, converter):
         await sweep(master, range(2))
         began = now()
@@ -123,7 +115,7 @@ async def test_other_units_and_other_shapes_go_on_during_the_quiet(url):
 
 @everywhere
 @on_virtual_clock
-async def test_the_quiet_ends_as_soon_as_every_attempt_has_had_its_reply(url):
+async def test_the_drain_period_ends_as_soon_as_every_attempt_has_had_its_reply(url):
     async with behind(url, {1: (2.5 * TIMEOUT,)}) as (master, converter):
         assert await sweep(master, range(3)) == []
     assert converter.times[-1] - converter.times[1] == about(2.5 * TIMEOUT + 2 * LATENCY, 0.01)
@@ -198,17 +190,28 @@ class TestCosts:
 
 class TestWrites:
     @everywhere
-    @pytest.mark.parametrize("first", [(), (2.2 * TIMEOUT,)], ids=["lost", "late"])
+    @pytest.mark.parametrize("plan", [{0: ()}, {0: (2.2 * TIMEOUT,), 1: ()}], ids=["lost", "late and lost"])
     @on_virtual_clock
-    async def test_a_confirmation_that_may_be_an_older_writes_is_an_error(self, url, first):
-        async with behind(url, {0: first}) as (master, converter):
+    async def test_a_confirmation_that_may_be_an_older_writes_is_an_error(self, url, plan):
+        async with behind(url, plan) as (master, converter):
             with pytest.raises(mb.ResponseTimeout):
                 await master.unit(1).write_registers(0, [1])
-            with pytest.raises(mb.InvalidResponse, match=r"may answer an earlier request.*guard=0") as caught:
+            with pytest.raises(
+                mb.InvalidResponse, match=r"may answer an earlier request.*resync.*guard=0"
+            ) as caught:
                 await master.unit(1).write_registers(0, [2])
             assert caught.value.maybe_executed
             await master.unit(1).write_registers(0, [3])
         assert [pdu[-1] for _, pdu in converter.asked] == [1, 2, 3]
+
+    @everywhere
+    @on_virtual_clock
+    async def test_a_write_succeeds_if_its_own_confirmation_follows_the_late_one(self, url):
+        async with behind(url, {0: (2.2 * TIMEOUT,)}) as (master, _):
+            with pytest.raises(mb.ResponseTimeout):
+                await master.unit(1).write_registers(0, [1])
+            await master.unit(1).write_registers(0, [2])
+            assert master.counters.late_replies == 1
 
     @everywhere
     @on_virtual_clock
@@ -221,11 +224,13 @@ class TestWrites:
 
     @everywhere
     @on_virtual_clock
-    async def test_a_repeated_confirmation_does_not_hide_a_refusal(self, url):
+    async def test_where_repeats_are_known_a_late_one_does_not_hide_a_refusal(self, url):
         def answer(unit, pdu):
             return hx("90 03") if pdu[-1] == 2 else pdu[:5]
 
-        async with behind(url, {0: (LATENCY, LATENCY)}, answer) as (master, _):
+        async with behind(url, {0: (LATENCY, LATENCY), 1: (LATENCY, 10 * LATENCY)}, answer) as (master, _):
+            await master.unit(1).write_registers(0, [0])
+            await asyncio.sleep(TIMEOUT)
             await master.unit(1).write_registers(0, [1])
             with pytest.raises(mb.IllegalDataValue):
                 await master.unit(1).write_registers(0, [2])
@@ -385,13 +390,6 @@ class TestBusyDevices:
         async with behind(LINE, answer=self.busy(1), retry_busy=True) as (master, converter):
             await asyncio.gather(sweep(master, [0]), sweep(master, range(3), unit=2))
         assert [unit for unit, _ in converter.asked] == [1, 2, 2, 2, 1]
-
-
-@everywhere
-@on_virtual_clock
-async def test_with_varied_data_even_the_first_repeat_and_a_loss_together_do_no_harm(url):
-    async with behind(url, {2: (LATENCY, LATENCY), 3: ()}) as (master, _):
-        assert await sweep(master, range(6), count=4) == []
 
 
 @everywhere

@@ -138,7 +138,7 @@ async def test_a_stalled_loop_does_not_fail_a_request(url):
         await read(master, 0)
 
 
-class TestOwedReplies:
+class TestUnansweredAttempts:
     @pytest.mark.parametrize("url", ["rtu://virtual", "rtu+tcp://virtual"])
     @pytest.mark.parametrize("latency", [0.51, 0.75, 0.99])
     @on_virtual_clock
@@ -168,7 +168,7 @@ class TestOwedReplies:
         assert (device.heard[1][0], device.times[1]) == (5, about(failed))
 
     @on_virtual_clock
-    async def test_a_retry_that_is_answered_leaves_a_reply_owed(self):
+    async def test_a_retry_that_is_answered_leaves_one_attempt_unanswered(self):
         async with master_facing(after(0.7), retries=1) as (master, _):
             for address in (0, 100, 200):
                 await read(master, address)

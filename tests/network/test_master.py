@@ -65,8 +65,8 @@ async def test_a_late_reply_does_not_leave_the_master_one_behind():
 
 @on_virtual_clock
 async def test_an_id_that_is_owed_is_skipped_when_the_ids_wrap(monkeypatch):
-    monkeypatch.setattr("modbus_aio._master.ledger.ids._LAST_ID", 4)
-    monkeypatch.setattr("modbus_aio._master.ledger.ids._random_id", lambda: 0)
+    monkeypatch.setattr("modbus_aio._master.matching.transaction_ids._LAST_ID", 4)
+    monkeypatch.setattr("modbus_aio._master.matching.transaction_ids._random_id", lambda: 0)
     async with master_facing(in_turn(None, *[after(0)] * 8), "tcp://", max_in_flight=2) as (master, device):
         with pytest.raises(mb.ResponseTimeout):
             await read(master, 0)
@@ -77,7 +77,7 @@ async def test_an_id_that_is_owed_is_skipped_when_the_ids_wrap(monkeypatch):
 
 @on_virtual_clock
 async def test_owed_ids_are_bounded_by_a_new_connection(monkeypatch):
-    monkeypatch.setattr("modbus_aio._master.ledger.ids._MAX_OWED", 2)
+    monkeypatch.setattr("modbus_aio._master.matching.transaction_ids._MAX_UNANSWERED", 2)
     async with master_facing(None, "tcp://", retries=1) as (master, _):
         with pytest.raises(mb.ResponseTimeout):
             await read(master, 0)
@@ -216,7 +216,7 @@ async def test_after_a_reboot_a_read_is_retried_and_a_write_is_not():
 @pytest.mark.parametrize(("options", "expected"), [("", 30), ("?keepalive=9", 9), ("?keepalive=0", 0)])
 async def test_keepalive(options, expected):
     async with scripted_server() as port, mb.open_master(f"tcp://:{port}{options}") as master:
-        sock = master._dispatcher.link.socket
+        sock = master._dispatcher.connection.link.socket
         assert sock.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
         enabled = sock.getsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE)
         assert (enabled and sock.getsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE)) == expected

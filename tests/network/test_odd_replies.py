@@ -83,7 +83,7 @@ async def test_data_under_a_bent_length_needs_the_quirk_that_the_error_names(scr
 
 @on_virtual_clock
 async def test_a_bad_header_is_named_under_an_id_that_begins_like_a_heartbeat(monkeypatch):
-    monkeypatch.setattr("modbus_aio._master.ledger.ids._random_id", lambda: 0xFF10)
+    monkeypatch.setattr("modbus_aio._master.matching.transaction_ids._random_id", lambda: 0xFF10)
     async with master_facing(BENT["none"], "tcp://") as (master, _):
         with pytest.raises(mb.InvalidResponse, match="loose_length"):
             await master.unit(1).read_holding_registers(0, 1)

@@ -1,51 +1,71 @@
-"""Several tasks share one master, and every outcome is checked against what the devices really did."""
+"""Several tasks share one master, while faults strike at random."""
 
 import asyncio
 import random
-from collections import Counter
+from collections import deque
 
 import modbus_aio as mb
 
-from ..support.clock import VirtualLoop, now
-from .world import STEADY, TIMEOUT, Plant
+from ..support.clock import VirtualLoop
+from .judge import Judge
+from .world import TIMEOUT, Fault
 
 TASKS, UNITS, ADDRESSES = 4, range(1, 5), range(16)
 # Reads are shared only if they are often the same.
 SHARING_TASKS, SHARED_ADDRESSES = 12, range(5, 8)
-SINS = (
-    "wrong values",
-    "values from before a confirmed write",
-    "doubled writes",
-    "confirmed writes that never happened",
-    "denied writes that happened",
-)
+FAULT_KINDS = ("lost", "damaged", "repeated", "late")
+LATEST = 8 * TIMEOUT
+
+
+class RandomFaults:
+    """Each exchange meets a fault with the chance `rate`, once the faults in `first` have been used up."""
+
+    def __init__(self, chance, rate, kinds):
+        self._chance, self._rate, self._kinds = chance, rate, kinds
+        self.first = deque()
+        self.count = 0
+
+    def next_fault(self, begin):
+        if self.first:
+            return self.first.popleft()
+        if self._chance.random() >= self._rate:
+            return None
+        self.count += 1
+        kind = self._chance.choice(self._kinds)
+        return Fault(kind, self._chance.uniform(0, LATEST) if kind == "late" else 0)
+
+    def latency(self):
+        return self._chance.uniform(0.008, 0.014)
+
+    def damage(self, frame):
+        damaged = bytearray(frame)
+        damaged[self._chance.randrange(len(frame))] ^= 1 << self._chance.randrange(8)
+        return bytes(damaged)
 
 
 class Trial:
     def __init__(self, seed, calls, max_age):
         self._chance, self._left = random.Random(seed), calls
-        self._plant, self._confirmed, self._denied = Plant(), [], []
         self._max_age = max_age
         self._tasks, self._addresses = (
             (TASKS, ADDRESSES) if max_age is None else (SHARING_TASKS, SHARED_ADDRESSES)
         )
-        # For each unit, the last reading before its latest confirmed write.
-        self._outdated = Counter()
-        self.tally = Counter()
+        self._judge = Judge(max_age)
+        self.tally = self._judge.tally
 
-    async def run(self, kind, rate, **settings):
-        path = kind(self._plant, self._chance, rate)
-        settings |= {"timeout": TIMEOUT, "max_age": self._max_age}
+    async def run(self, kind, rate, fault_kinds, first_repeats_are_harmless, settings):
+        faults = RandomFaults(self._chance, rate, fault_kinds)
+        path = kind(self._judge.plant, faults)
+        settings = {"timeout": TIMEOUT, "max_age": self._max_age} | settings
         async with mb.open_master(path.url, connect=path.connect, **settings) as master:
+            if first_repeats_are_harmless and "repeated" in fault_kinds:
+                await _repeat_twice_while_idle(master, faults)
             await asyncio.gather(*(self._work(master) for _ in range(self._tasks)))
             await asyncio.sleep(1000 * TIMEOUT)
-        executions, tally = self._plant.executions, self.tally
-        tally["doubled writes"] += sum(times > 1 for times in executions.values())
-        tally["confirmed writes that never happened"] += sum(not executions[n] for n in self._confirmed)
-        tally["denied writes that happened"] += sum(executions[n] for n in self._denied)
-        tally["shared reads"] += master.counters.shared_reads
-        tally["requests"] += path.requests
-        tally["faults"] += path.faults.total() - path.faults[None]
+        self._judge.check_writes()
+        self.tally["shared reads"] += master.counters.shared_reads
+        self.tally["requests"] += len(path.requests)
+        self.tally["faults"] += faults.count
 
     async def _work(self, master):
         chance = self._chance
@@ -55,7 +75,7 @@ class Trial:
             unit = master.unit(chance.choice(UNITS), retries=chance.choice((0, 2, 2)))
             try:
                 async with asyncio.timeout(chance.uniform(0, TIMEOUT) if chance.random() < 0.05 else None):
-                    await (self._write(unit) if chance.random() < 0.2 else self._read(unit))
+                    await self._call(unit)
             except mb.ModbusError:
                 self.tally["errors"] += 1
             except TimeoutError:
@@ -63,38 +83,34 @@ class Trial:
             if chance.random() < 0.01:
                 await asyncio.sleep(chance.uniform(0, 5 * TIMEOUT))
 
-    async def _read(self, unit):
+    async def _call(self, unit):
         """Nearly all reads have one shape, so that nothing but the master's bookkeeping tells them apart."""
-        address, count = self._chance.choice(self._addresses), 4 if self._chance.random() < 0.1 else 3
-        readings_before, called_at, outdated = self._plant.readings, now(), self._outdated[unit.id]
-        values = await unit.read_holding_registers(address, count)
-        if address < STEADY:
-            is_right = values == Plant.steady(unit.id, address, count)
-        elif is_right := values[0] == unit.id << 8 | address:
-            reading = values[1] << 16 | values[2]
-            age = called_at - self._plant.read_at[reading]
-            is_right = reading > readings_before or age < (self._max_age or 0)
-            self.tally["values from before a confirmed write"] += reading <= outdated
-        self.tally["reads" if is_right else "wrong values"] += 1
-
-    async def _write(self, unit):
-        self.tally["writes"] += 1
-        number = self.tally["writes"]
-        try:
-            await unit.write_registers(100 + self._chance.randrange(2), divmod(number, 0x10000))
-        except mb.ModbusError as error:
-            if not error.maybe_executed:
-                self._denied.append(number)
-            if isinstance(error, mb.IllegalDataValue) and Plant.refuses(number):
-                return
-            raise
-        self._confirmed.append(number)
-        before = self._plant.readings_before_write.get(number, 0)
-        self._outdated[unit.id] = max(self._outdated[unit.id], before)
+        chance = self._chance
+        if chance.random() < 0.2:
+            await self._judge.write(unit, 100 + chance.randrange(2), number=self.tally["writes"] + 1)
+        else:
+            await self._judge.read(unit, chance.choice(self._addresses), 4 if chance.random() < 0.1 else 3)
 
 
-def simulate(kind, seed, calls, rate=0.01, max_age=None, **settings):
+async def _repeat_twice_while_idle(master, faults):
+    """Lets the master see that the link repeats replies. Until it has, one repeat can bring a wrong value."""
+    for _ in range(2):
+        faults.first.append(Fault("repeated"))
+        await master.unit(1, max_age=None, resync=None).read_holding_registers(0, 1)
+        await asyncio.sleep(TIMEOUT)
+
+
+def simulate(
+    kind,
+    seed,
+    calls,
+    rate=0.01,
+    max_age=None,
+    fault_kinds=FAULT_KINDS,
+    first_repeats_are_harmless=True,
+    **settings,
+):
     trial = Trial(seed, calls, max_age)
     with asyncio.Runner(loop_factory=VirtualLoop) as runner:
-        runner.run(trial.run(kind, rate, **settings))
+        runner.run(trial.run(kind, rate, fault_kinds, first_repeats_are_harmless, settings))
     return trial.tally

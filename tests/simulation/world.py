@@ -2,23 +2,29 @@
 
 import asyncio
 import struct
-from collections import Counter
+from collections import Counter, deque
+from typing import NamedTuple
 
-import modbus_aio as mb
 from modbus_aio.testing._ports import MemoryPort
 
 from ..support.clock import now
+from ..support.wire import mbap, rtu
 
 TIMEOUT = 0.2
-LATEST = 8 * TIMEOUT
-FAULTS = ("lost", "damaged", "repeated", "late")
 # The first addresses never change, and the first two of those hold zeros, as many registers do.
 ZEROS, STEADY = 2, 6
+LOOPBACK = 8
 
 
-def with_crc(unit, pdu):
-    body = bytes([unit]) + pdu
-    return body + mb.crc16(body).to_bytes(2, "little")
+class Fault(NamedTuple):
+    """What happens to one exchange.
+
+    `kind` is "unheard" (the request is lost), "lost" (the reply is lost), "damaged", "late" or "repeated".
+    `seconds` is the further delay of a late reply, or the pause before a repeat.
+    """
+
+    kind: str
+    seconds: float = 0.0
 
 
 class Plant:
@@ -36,6 +42,9 @@ class Plant:
 
     def answer(self, unit, pdu):
         code, address, count = struct.unpack_from(">BHH", pdu)
+        if code == LOOPBACK:
+            # Units 1 and 2 lack the function, so all their replies to it are alike.
+            return bytes([code | 0x80, 1]) if unit <= 2 else pdu
         if code == 3:
             self.readings += 1
             self.read_at.append(now())
@@ -55,50 +64,50 @@ class Plant:
 
 
 class Path:
-    """Replies keep their order for each unit, and each exchange meets a fault with the chance `rate`."""
+    """The way from the master to the units. Each unit's replies keep their order.
+
+    `faults` gives each exchange its fault or None, each reply its latency, and each damaged frame its damage.
+    """
 
     url: str
 
-    def __init__(self, plant, chance, rate):
-        self.plant, self.chance, self.rate = plant, chance, rate
-        self.faults = Counter()
-        self.requests = 0
+    def __init__(self, plant, faults):
+        self.plant, self.faults = plant, faults
+        # The time and the function code of each request.
+        self.requests = []
         self._loop = asyncio.get_running_loop()
 
     async def connect(self, factory):
-        self.port = MemoryPort(self._request, factory())
+        self.port = MemoryPort(self._receive, factory())
 
-    def _request(self, data):
-        self.requests += 1
+    def _receive(self, data):
+        self.requests.append((now(), data[1]))
         self.take(data[0], data[1:-2])
 
     def serve(self, unit, pdu, begin):
         """Returns when the unit is done."""
-        fault = self.chance.choice(FAULTS) if self.chance.random() < self.rate else None
-        self.faults[fault] += 1
-        done = begin + self._latency() + (self.chance.uniform(0, LATEST) if fault == "late" else 0)
-        self._loop.call_at(begin, self._carry_out, unit, pdu, fault, done, again := done + self._latency())
-        return again if fault == "repeated" else done
+        kind, seconds = self.faults.next_fault(begin) or Fault("none")
+        if kind == "unheard":
+            return begin
+        done = begin + self.faults.latency() + (seconds if kind == "late" else 0)
+        again = done + self.faults.latency() + seconds
+        self._loop.call_at(begin, self._carry_out, unit, pdu, kind, done, again)
+        return again if kind == "repeated" else done
 
-    def _carry_out(self, unit, pdu, fault, done, again):
+    def _carry_out(self, unit, pdu, kind, done, again):
         reply = self.plant.answer(unit, pdu)
-        if fault != "lost":
-            self._loop.call_at(done, self.deliver, unit, reply, fault == "damaged")
-        if fault == "repeated":
+        if kind != "lost":
+            self._loop.call_at(done, self.deliver, unit, reply, kind == "damaged")
+        if kind == "repeated":
             self._loop.call_at(again, self.deliver, unit, reply, False)
 
-    def _latency(self):
-        return self.chance.uniform(0.008, 0.014)
-
     def deliver(self, unit, pdu, damaged):
-        frame = bytearray(with_crc(unit, pdu))
-        if damaged:
-            frame[self.chance.randrange(len(frame))] ^= 1 << self.chance.randrange(8)
-        self.port.deliver(bytes(frame))
+        frame = rtu(unit, pdu)
+        self.port.deliver(self.faults.damage(frame) if damaged else frame)
 
 
 class Line(Path):
-    """Units work side by side. While they are busy, odd ones are deaf and even ones keep what they hear."""
+    """Units work side by side. While they are busy, odd ones hear nothing and even ones keep requests."""
 
     url = "rtu://simulated?baud=115200&echo=false"
 
@@ -107,9 +116,19 @@ class Line(Path):
         self._busy_until = Counter()
 
     def take(self, unit, pdu):
-        now, busy_until = self._loop.time(), self._busy_until[unit]
-        if now >= busy_until or unit % 2 == 0:
-            self._busy_until[unit] = self.serve(unit, pdu, max(now, busy_until))
+        busy_until = self._busy_until[unit]
+        if now() >= busy_until or unit % 2 == 0:
+            self._busy_until[unit] = self.serve(unit, pdu, max(now(), busy_until))
+
+
+class EchoingLine(Line):
+    """The master's adapter reads back what it sends, and the URL does not say so."""
+
+    url = "rtu://simulated?baud=115200"
+
+    def _receive(self, data):
+        self._loop.call_later(0.001, self.port.deliver, data)
+        super()._receive(data)
 
 
 class QueueingConverter(Path):
@@ -119,7 +138,7 @@ class QueueingConverter(Path):
     _busy_until = 0
 
     def take(self, unit, pdu):
-        self._busy_until = self.serve(unit, pdu, max(self._loop.time(), self._busy_until))
+        self._busy_until = self.serve(unit, pdu, max(now(), self._busy_until))
 
 
 class RelabellingConverter(QueueingConverter):
@@ -127,14 +146,60 @@ class RelabellingConverter(QueueingConverter):
 
     url = "tcp://simulated"
 
-    def _request(self, data):
-        self.requests += 1
-        self._newest = data[:2]
+    def _receive(self, data):
+        self.requests.append((now(), data[7]))
+        self._newest_id = int.from_bytes(data[:2])
         self.take(data[6], data[7:])
 
     def deliver(self, unit, pdu, damaged):
         if not damaged:
-            self.port.deliver(self._newest + struct.pack(">HHB", 0, len(pdu) + 1, unit) + pdu)
+            self.port.deliver(mbap(self._newest_id, unit, pdu))
+
+
+class Gateway(Line):
+    """It keeps transaction ids apart, and answers exception 0B when a unit takes too long.
+
+    It takes any reply with the right unit and function for that of the request which it is passing on.
+    """
+
+    url = "tcp://simulated"
+    _TIMEOUT = 0.6 * TIMEOUT
+
+    def __init__(self, *args):
+        super().__init__(*args)
+        self._queue = deque()
+
+    def _receive(self, data):
+        self.requests.append((now(), data[7]))
+        self._queue.append((int.from_bytes(data[:2]), data[6], data[7:]))
+        if len(self._queue) == 1:
+            self._pass_on()
+
+    def _pass_on(self):
+        _, unit, pdu = self._queue[0]
+        self._timer = self._loop.call_later(self._TIMEOUT, self._answer, bytes([pdu[0] | 0x80, 0x0B]))
+        self.take(unit, pdu)
+
+    def deliver(self, unit, pdu, damaged):
+        if damaged or not self._queue:
+            return
+        _, asked_unit, asked = self._queue[0]
+        if (unit, pdu[0] & 0x7F) == (asked_unit, asked[0]):
+            self._timer.cancel()
+            self._answer(pdu)
+
+    def _answer(self, pdu):
+        number, unit, _ = self._queue.popleft()
+        if self._queue:
+            self._pass_on()
+        self.port.deliver(mbap(number, unit, pdu))
 
 
 PATHS = {"line": Line, "queueing converter": QueueingConverter, "relabelling converter": RelabellingConverter}
+ALL_PATHS = PATHS | {"echoing line": EchoingLine, "gateway": Gateway}
+# The three ways in which a master can be set up, by the names that the commands take.
+SETTINGS = {
+    "default": {},
+    "resync": {"resync": "loopback"},
+    "resync_always": {"resync": "loopback", "resync_always": True},
+}

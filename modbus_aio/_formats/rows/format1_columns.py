@@ -10,7 +10,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 
-from ..._profiles.addresses import parse_table
+from ..._pdu.numbering import parse_table
 from .cells import BLANKS, format_1_type
 from .column_guesses import meant_by
 from .headed_sheet import Listing

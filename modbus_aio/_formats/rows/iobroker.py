@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 
-from ..._profiles.addresses import parse_table
+from ..._pdu.numbering import parse_table
 from ..._profiles.advice import one_of
 from ..file_error import FileError
 from ..point_list import Entry

@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 
-from ..._profiles.addresses import parse_table
+from ..._pdu.numbering import parse_table
 from .cells import words_in
 
 _LETTERS = {"h": "holding", "i": "input", "c": "coils", "d": "discrete"}

@@ -12,7 +12,6 @@ from ..._formats.loading import load_profile, unit_ids_in
 from ..._formats.sunspec.definitions import definitions_folder
 from ..._link.unit_ids import check_serial_unit
 from ..._link.urls import parse_endpoint
-from ..._master.master import open_master
 from ..._master.target import Target
 from ..._profiles import Profile, ProfileError
 from ..._profiles.key_reader import KeyReader
@@ -20,7 +19,7 @@ from ..._profiles.settings import Settings
 from ..._profiles.spelling import look_up
 from ..points import faults_of, intervals_of
 from ..settings import DeviceSettings, LineSettings
-from .lines import UNIT_KEYS, Kinds
+from .lines import UNIT_KEYS, Kinds, master_options
 from .table import Table
 from .terms import in_our_terms
 
@@ -161,15 +160,12 @@ def _key_of(source: str, options: dict[str, Any]) -> str:
 
 
 def _unit_options(table: Table, line: LineSettings) -> dict[str, Any]:
-    own = table.given(UNIT_KEYS)
-    for key, value in own.items():
-        with table.blaming(key):
-            open_master(line.url, **{key: value}).close()
+    inherited = {key: value for key, value in line.options.items() if key in UNIT_KEYS}
+    options = master_options(table, UNIT_KEYS, line.url, inherited)
     with table.blaming("priority"):
         priority = integer("it", table.take("priority", int, 0), -_HIGHEST_PRIORITY, _HIGHEST_PRIORITY)
     usual = Target()
-    inherited = {key: value for key, value in line.options.items() if key in UNIT_KEYS}
-    return {"timeout": usual.timeout, "retries": usual.retries, "priority": priority} | inherited | own
+    return {"timeout": usual.timeout, "retries": usual.retries, "priority": priority} | options
 
 
 def _profile_settings(table: Table) -> dict[str, Any]:

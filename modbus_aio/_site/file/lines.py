@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 from urllib.parse import quote
 
 from ..._link.endpoint import Endpoint
@@ -25,6 +26,8 @@ UNIT_KEYS: Kinds = {
     "guard": NUMBER,
     "delay": NUMBER,
     "max_age": NUMBER,
+    "resync": (str, bool),
+    "resync_always": bool,
     "quirks": list,
 }
 _MASTER_KEYS: Kinds = UNIT_KEYS | {"turnaround": NUMBER, "max_in_flight": int, "max_queue": int}
@@ -39,11 +42,7 @@ def read_lines(tables: Iterable[Table]) -> tuple[LineSettings, ...]:
 def _read_line(table: Table, claims: "_Claims") -> LineSettings:
     table.allow_only(("url", "listen", "listen_writes", *_MASTER_KEYS))
     url, endpoint = _url(table, "url")
-    options = table.given(_MASTER_KEYS)
-    # These calls check their arguments, and open nothing unless they are awaited.
-    for key, value in options.items():
-        with table.blaming(key):
-            open_master(url, **{key: value}).close()
+    options = master_options(table, _MASTER_KEYS, url, inherited={})
     if endpoint.medium == "serial":
         claims.add(table, "url", endpoint)
     listen, framings = None, {endpoint.framing}
@@ -69,6 +68,24 @@ def _read_line(table: Table, claims: "_Claims") -> LineSettings:
         listen_writes=table.take("listen_writes", bool, False),
         listen_units=range(256) if framings == {"mbap"} else range(1, 248),
     )
+
+
+def master_options(table: Table, keys: Kinds, url: str, inherited: Mapping[str, Any]) -> dict[str, Any]:
+    """The table's values for `open_master` or `Master.unit`, checked, and laid over the `inherited` ones."""
+    own = table.given(keys)
+    if own.get("resync") is False:
+        # TOML has no None. This lets one device go without its line's resync request.
+        own = {"resync_always": False} | own | {"resync": None}
+    options = {**inherited, **own}
+    # `resync_always` is checked last, and together with the `resync` that it needs.
+    for key in sorted(own, key=lambda key: key == "resync_always"):
+        arguments = {key: options[key]}
+        if key == "resync_always":
+            arguments["resync"] = options.get("resync")
+        with table.blaming(key):
+            # The call checks its arguments, and opens nothing unless it is awaited.
+            open_master(url, **arguments).close()
+    return options
 
 
 def _url(table: Table, key: str) -> tuple[str, Endpoint]:

@@ -1,4 +1,4 @@
-"""Connections that go deaf, and devices that serve one request a connection."""
+"""Connections that stop answering, and devices that serve one request a connection."""
 
 import asyncio
 from itertools import pairwise
@@ -17,7 +17,7 @@ on_sockets = pytest.mark.parametrize("url", [CONVERTER, RELABELLER])
 @on_sockets
 @pytest.mark.parametrize("answers", [0, 1])
 @on_virtual_clock
-async def test_a_deaf_connection_is_renewed(url, answers):
+async def test_an_unresponsive_connection_is_replaced(url, answers):
     def answer(unit, pdu):
         return (len(converter.asked) <= answers or converter.connections > 1) and healthy_reply(unit, pdu)
 
@@ -28,7 +28,7 @@ async def test_a_deaf_connection_is_renewed(url, answers):
 
 @on_sockets
 @on_virtual_clock
-async def test_renewals_come_at_growing_intervals(url):
+async def test_new_connections_come_at_growing_intervals(url):
     connections = []
     async with behind(url, answer=lambda *_: connections.append(converter.connections)) as (
         master,
@@ -79,7 +79,7 @@ async def test_requests_that_time_out_together_count_once():
 
 @on_sockets
 @on_virtual_clock
-async def test_replies_stay_owed_on_the_new_connection(url):
+async def test_attempts_stay_unanswered_on_the_new_connection(url):
     async with behind(url, {1: (7.3 * TIMEOUT,)}) as (master, converter):
         assert max(await sweep(master, range(8))) <= 2
     assert converter.connections == 2
