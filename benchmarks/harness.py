@@ -11,6 +11,8 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 OURS, UVLOOP, FLOOR = "modbus_aio", "modbus_aio+uvloop", "floor"
+# Our master with resync="loopback".
+RESYNC = "modbus_aio+resync"
 _PATIENCE = 120
 _NEED_3_12 = ("tmodbus", "modbus_connection")
 
@@ -96,7 +98,7 @@ def _summary(name: str, stack: str, own: list[Figures], baseline: list[Figures] 
 
 
 def _why_missing(stack: str) -> str | None:
-    library = stack.rpartition("+")[2]
+    library = OURS if stack == RESYNC else stack.rpartition("+")[2]
     try:
         if library not in (FLOOR, "python"):
             importlib.import_module(library)

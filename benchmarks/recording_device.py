@@ -28,7 +28,7 @@ _FAULT_PERIOD = 100
 # With this seed, the first 40 requests have one fault of each kind, so a short run meets them all.
 _FAULT_SEED = 32
 
-_READ_COILS, _READ_REGISTERS, _WRITE_REGISTERS = 1, 3, 16
+_READ_COILS, _READ_REGISTERS, _DIAGNOSTICS, _WRITE_REGISTERS = 1, 3, 8, 16
 # The size of a request that is not a write, and the bytes of a write before and after its values.
 _REQUEST_SIZE, _WRITE_HEADER_SIZE, _CRC_SIZE = 8, 7, 2
 
@@ -136,6 +136,9 @@ class _Device:
 
     def _execute(self, pdu: bytes) -> bytes:
         """Carries out a request, and returns the PDU of its reply."""
+        if pdu[0] == _DIAGNOSTICS:
+            # This is the loopback, sub-function 0 with two bytes of data. Its reply copies the request.
+            return pdu
         function, address, count = struct.unpack_from(">BHH", pdu)
         if function == _WRITE_REGISTERS:
             values = list(struct.unpack_from(f">{count}H", pdu, 6))

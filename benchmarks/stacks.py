@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import modbus_aio as mb
 
 from . import floor
-from .harness import FLOOR, OURS, UVLOOP
+from .harness import FLOOR, OURS, RESYNC, UVLOOP
 from .wire import HOST, REGISTERS, UNIT
 
 Read = Callable[[int, int], Awaitable[Sequence[int]]]
@@ -70,7 +70,10 @@ async def retrying_serial_master(
     """
     if stack.startswith(OURS):
         url = f"rtu://{path}?baud={baud}"
-        async with mb.open_master(url, timeout=timeout, retries=retries, retry_writes=True) as master:
+        options = {"resync": "loopback"} if stack == RESYNC else {}
+        async with mb.open_master(
+            url, timeout=timeout, retries=retries, retry_writes=True, **options
+        ) as master:
             unit = master.unit(UNIT)
             yield Calls(unit.read_holding_registers, unit.read_coils, unit.write_registers, (mb.ModbusError,))
     elif stack == "pymodbus":

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from . import stacks
-from .harness import OURS, Figures, Suite, check
+from .harness import OURS, RESYNC, Figures, Suite, check
 from .recording_device import BAUD, Access, Contents, no_faults, recording_device, seeded_faults
 
 _RETRIES = 2
@@ -153,7 +153,9 @@ def _run_round(
 def _suite(
     name: str, title: str, link: Link, make_call: MakeCall, contents: Callable[[], Contents] = _live_values
 ) -> Suite:
-    everyone = (OURS, "pymodbus", "tmodbus")
+    # Resynchronising follows a timeout, so it makes no difference on a healthy link.
+    ours = (OURS, RESYNC) if link.is_lossy else (OURS,)
+    everyone = (*ours, "pymodbus", "tmodbus")
     return Suite(name, title, partial(_run_round, link, make_call, contents), everyone, "pymodbus")
 
 
