@@ -140,3 +140,14 @@ def test_threads_share_reads(master):
     assert master.counters.frames_sent == 1
     unit.write_register(4, 9)
     assert unit.read_holding_registers(4, 1) == [9]
+
+
+def test_resync_and_the_request_hook(url):
+    frames, events = [], []
+    settings = {"resync": "loopback", "on_frame": frames.append, "on_request": events.append}
+    with blocking.open_master(url, timeout=PATIENCE, send_within=PATIENCE, **settings) as master:
+        for address in (0, 1):
+            assert master.unit(1, resync_always=True).read_holding_registers(address, 1) == [address]
+        assert master.counters.busy_time > 0
+    assert [frame.pdu[0] for frame in frames if frame.direction == "tx"] == [3, 8, 3]
+    assert [(event.function, event.attempts) for event in events] == [(3, 1), (3, 1)]
