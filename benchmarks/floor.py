@@ -6,7 +6,7 @@ import struct
 import time
 from typing import Any, Self
 
-from modbus_aio._link.timer import Timer
+from modbus_aio._stack.link.timer import Timer
 
 from .wire import PACKED, UNIT, rtu_request, t35
 

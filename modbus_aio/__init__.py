@@ -3,8 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from ._checksum import CHECKSUM_BACKEND, crc16, lrc
-from ._errors import (
+from ._stack.checksums import CHECKSUM_BACKEND, crc16, lrc
+from ._stack.errors import (
     Acknowledge,
     DeviceBusy,
     DeviceFailure,
@@ -23,36 +23,51 @@ from ._errors import (
     QueueFull,
     ResponseTimeout,
 )
-from ._forwarding import Servable
-from ._link.observer import Counters, FrameEvent
-from ._master.events import LinkEvent
-from ._master.master import Master, open_master
-from ._master.request_events import RequestEvent
-from ._master.unit import Unit
-from ._pdu.diagnostics import Diagnostic
-from ._pdu.function import Function
-from ._slave.access import RequestInfo, current_request, read_only
-from ._slave.handler import Handler
-from ._slave.slave import Slave, open_slave
-from ._slave.store.data_store import DataStore
+from ._stack.forwarding import Servable
+from ._stack.link.observer import Counters, FrameEvent
+from ._stack.master.events import LinkEvent
+from ._stack.master.master import Master, open_master
+from ._stack.master.request_events import RequestEvent
+from ._stack.master.unit import Unit
+from ._stack.pdu.diagnostics import Diagnostic
+from ._stack.pdu.function import Function
+from ._stack.slave.access import RequestInfo, current_request, read_only
+from ._stack.slave.handler import Handler
+from ._stack.slave.slave import Slave, open_slave
+from ._stack.slave.store.data_store import DataStore
 from ._version import VERSION
 
 __version__ = VERSION
 
 # These load on first use: a gateway needs none of them, and they would double the import time.
 if TYPE_CHECKING:
-    from ._formats import load_profile
-    from ._instruments import Instrument, Reading, Sample, Simulator, decode_exchange, discover_sunspec, poll
-    from ._profiles import Point, Profile, ProfileError, wire_address
-    from ._site import Site, SiteError, check_site, open_site
-    from ._survey import Found, Overheard, Sniffer, open_sniffer, scan
-    from ._values import Codec
+    from ._devices.formats import load_profile
+    from ._devices.instruments import (
+        Instrument,
+        Reading,
+        Sample,
+        Simulator,
+        decode_exchange,
+        discover_sunspec,
+        poll,
+    )
+    from ._devices.profiles import Point, Profile, ProfileError, wire_address
+    from ._devices.values import Codec
+    from ._tools.site import Site, SiteError, check_site, open_site
+    from ._tools.survey import Found, Overheard, Sniffer, open_sniffer, scan
 else:
 
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        lazy = ("._values", "._profiles", "._formats", "._instruments", "._survey", "._site")
+        lazy = (
+            "._devices.values",
+            "._devices.profiles",
+            "._devices.formats",
+            "._devices.instruments",
+            "._tools.survey",
+            "._tools.site",
+        )
         parts = (importlib.import_module(each, __name__) for each in lazy)
         home = next(part for part in parts if name in part.__all__)
         globals()[name] = getattr(home, name)

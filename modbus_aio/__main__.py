@@ -15,7 +15,7 @@ def main() -> None:
         )
     try:
         with _signals_held_back():
-            from ._cli.app import app
+            from ._tools.cli.app import app
 
             app(prog_name="modbus-aio")
     except KeyboardInterrupt:

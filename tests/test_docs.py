@@ -19,10 +19,10 @@ import pytest
 import modbus_aio as mb
 from modbus_aio.testing import VirtualLine
 
-from .cli.command import COMMAND, ENVIRONMENT, finished, next_line, run, started
 from .support.certificates import Authority, utf8_string
 from .support.manual import PAGES, ROOT, blocks, file_name
 from .support.peers import need, running
+from .tools.cli.command import COMMAND, ENVIRONMENT, finished, next_line, run, started
 
 TUTORIAL = ROOT / "docs/tutorial.md"
 SITES = ROOT / "docs/sites.md"

@@ -18,21 +18,24 @@ PACKAGE = Path(mb.__file__).parent
 # Imports point down this list only.
 LAYERS = [
     {"__main__"},
-    {"_cli"},
+    {"_tools.cli"},
     {"__init__", "blocking", "testing"},
-    {"_site", "_survey"},
-    {"_instruments", "_gateway"},
-    {"_formats"},
-    {"_profiles"},
-    {"_values"},
-    {"_master", "_slave"},
-    {"_media", "_opening", "_forwarding"},
-    {"_link"},
-    {"_framing"},
-    {"_pdu"},
-    {"_checksum"},
-    {"_arguments", "_errors", "_c_extension", "_log", "_quirks", "_schedule", "_text", "_version"},
-    {"_blocking_handle", "_native"},
+    {"_tools.site", "_tools.survey"},
+    {"_tools.gateway"},
+    {"_devices.instruments"},
+    {"_devices.formats"},
+    {"_devices.profiles"},
+    {"_devices.values", "_devices.schedule", "_devices.text"},
+    {"_stack.master", "_stack.slave"},
+    {"_stack.transports", "_stack.opening", "_stack.forwarding"},
+    {"_stack.link"},
+    {"_stack.framing"},
+    {"_stack.pdu"},
+    {"_stack.checksums"},
+    {"_stack.arguments", "_stack.errors", "_stack.c_extension", "_stack.log", "_stack.quirks"},
+    {"_stack.blocking_handle", "_native", "_version"},
+    # These three only hold the parts above.
+    {"_tools", "_devices", "_stack"},
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 
@@ -57,35 +60,41 @@ def imports_in(file):
                 yield name if name in MODULES else source
 
 
+def part_of(module):
+    """The entry of LAYERS that a module belongs to."""
+    names = module.split(".")[1:] or ["__init__"]
+    return ".".join(names[:2]) if names[0] in ("_stack", "_devices", "_tools") else names[0]
+
+
 def imports_of(part):
-    for file in [*PACKAGE.glob(f"{part}/**/*.py"), *PACKAGE.glob(f"{part}.py")]:
-        yield from imports_in(file)
+    for module, file in MODULES.items():
+        if part_of(module) == part:
+            yield from imports_in(file)
 
 
 def parts_used_by(part):
-    names = [[*name.split("."), "__init__"] for name in imports_of(part)]
-    return {name[1] for name in names if name[0] == "modbus_aio"} - {part}
+    return {part_of(name) for name in imports_of(part) if name.split(".")[0] == "modbus_aio"} - {part}
 
 
-@pytest.mark.parametrize(
-    "part", sorted({file.relative_to(PACKAGE).parts[0] for file in PACKAGE.rglob("*.py")})
-)
+@pytest.mark.parametrize("part", sorted(set(map(part_of, MODULES))))
 def test_imports_point_down(part):
-    part = part.removesuffix(".py")
     assert not [used for used in parts_used_by(part) if DEPTH[used] <= DEPTH[part]]
 
 
 def test_no_modules_import_each_other_in_a_circle():
     graph = {name: set(imports_in(file)) & MODULES.keys() for name, file in MODULES.items()}
-    assert graph["modbus_aio._link.link"] >= {"modbus_aio._link.echo", "modbus_aio._link.protocol"}
+    assert graph["modbus_aio._stack.link.link"] >= {
+        "modbus_aio._stack.link.echo",
+        "modbus_aio._stack.link.protocol",
+    }
     assert set(TopologicalSorter(graph).static_order()) == set(MODULES)
 
 
 def test_the_command_uses_only_the_public_interface():
-    assert parts_used_by("_cli") == {"__init__", "testing", "_gateway", "_text"}
+    assert parts_used_by("_tools.cli") == {"__init__", "testing", "_tools.gateway", "_devices.text"}
 
 
-@pytest.mark.parametrize("part", ["_pdu", "_framing", "_values", "_profiles"])
+@pytest.mark.parametrize("part", ["_stack.pdu", "_stack.framing", "_devices.values", "_devices.profiles"])
 def test_the_core_has_no_io_and_no_clock(part):
     assert not {"asyncio", "os", "socket", "time"} & set(imports_of(part))
 
@@ -93,7 +102,7 @@ def test_the_core_has_no_io_and_no_clock(part):
 def test_importing_loads_no_optional_library():
     program = "import sys; from modbus_aio import *; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout.split()
-    assert "modbus_aio._survey" in loaded
+    assert "modbus_aio._tools.survey" in loaded
     assert not {"typer", "rich", "serial", "cryptography", "sunspec2", "aiomqtt"} & set(loaded)
 
 

@@ -27,11 +27,11 @@ EXPORTS = {
 ERRORS, OTHER = "Errors", "Other names"
 # The page's sections, each with the parts of the package whose exports it takes.
 SECTIONS = {
-    "Master": {"_master"},
-    "Slave": {"_slave"},
-    "Instruments and profiles": {"_instruments", "_formats", "_profiles", "_values"},
-    "Sites": {"_site"},
-    "Scanning and sniffing": {"_survey"},
+    "Master": {"master"},
+    "Slave": {"slave"},
+    "Instruments and profiles": {"instruments", "formats", "profiles", "values"},
+    "Sites": {"site"},
+    "Scanning and sniffing": {"survey"},
     ERRORS: set(),
     OTHER: set(),
     "`modbus_aio.blocking`": {"blocking"},
@@ -68,8 +68,8 @@ def section_of(name):
     thing = EXPORTS[name][1]
     if is_error(thing):
         return ERRORS
-    part = home_of(name).split(".")[1]
-    return next((title for title, parts in SECTIONS.items() if part in parts), OTHER)
+    folders = home_of(name).split(".")[1:3]
+    return next((title for title, parts in SECTIONS.items() if parts.intersection(folders)), OTHER)
 
 
 def home_of(name):

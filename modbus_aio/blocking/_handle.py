@@ -5,7 +5,7 @@ from collections.abc import Callable, Coroutine
 from functools import partial, update_wrapper
 from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
-from .._blocking_handle import BlockingHandle
+from .._stack.blocking_handle import BlockingHandle
 from ._bridge import Bridge
 
 Inner = TypeVar("Inner", covariant=True)

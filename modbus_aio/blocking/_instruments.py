@@ -4,9 +4,9 @@ from collections.abc import Callable, Coroutine
 from functools import partial
 from typing import Any, Concatenate
 
-from .. import _instruments as async_instruments
-from .._master import unit as async_unit
-from .._profiles import Profile
+from .._devices import instruments as async_instruments
+from .._devices.profiles import Profile
+from .._stack.master import unit as async_unit
 from ._bridge import Bridge
 from ._handle import Arguments, Handle, Result, described_as, parts_of, waiting
 from ._master import Unit

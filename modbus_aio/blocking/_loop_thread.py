@@ -6,8 +6,8 @@ from collections.abc import Callable, Coroutine
 from contextlib import AbstractAsyncContextManager, suppress
 from typing import Any
 
-from .._errors import LinkError
-from .._log import logger
+from .._stack.errors import LinkError
+from .._stack.log import logger
 
 Opener = Callable[[], AbstractAsyncContextManager[Any]]
 

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Self
 
-from .._link.observer import Counters
-from .._master import master as async_master
-from .._master import unit as async_unit
-from .._opening import Opening
+from .._stack.link.observer import Counters
+from .._stack.master import master as async_master
+from .._stack.master import unit as async_unit
+from .._stack.opening import Opening
 from ._bridge import Bridge
 from ._handle import Arguments, Handle, Inner, converting, described_as, waiting
 

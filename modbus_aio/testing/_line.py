@@ -8,10 +8,10 @@ from itertools import count
 from math import inf
 from typing import Any, Self
 
-from .._arguments import integer, octets, seconds
-from .._framing.timing import Timing
-from .._link.endpoint import DEFAULT_BAUD
-from .._link.timer import Timer
+from .._stack.arguments import integer, octets, seconds
+from .._stack.framing.timing import Timing
+from .._stack.link.endpoint import DEFAULT_BAUD
+from .._stack.link.timer import Timer
 from ._ports import MemoryPort, PseudoTerminal
 
 _MAX_NOISE = 4096

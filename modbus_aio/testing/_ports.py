@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 
-from .._link.protocol import TimedProtocol
+from .._stack.link.protocol import TimedProtocol
 
 Transmit = Callable[[bytes], None]
 

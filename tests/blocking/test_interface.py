@@ -6,7 +6,7 @@ import pytest
 
 import modbus_aio as mb
 from modbus_aio import blocking
-from modbus_aio._master.unit import Broadcast as AsyncBroadcast
+from modbus_aio._stack.master.unit import Broadcast as AsyncBroadcast
 from modbus_aio.blocking._master import Broadcast
 
 PAIRS = [

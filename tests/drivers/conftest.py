@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from ..peers.conftest import libmodbus_slave as libmodbus_slave
+from ..stack.peers.conftest import libmodbus_slave as libmodbus_slave
 from .guest import Guest
 
 

@@ -8,11 +8,11 @@ from pathlib import Path
 from unittest import mock
 
 import modbus_aio as mb
-from modbus_aio._formats import workbook_file
-from modbus_aio._formats.file_error import FileError
-from modbus_aio._formats.workbook.cells import read_workbook
+from modbus_aio._devices.formats import workbook_file
+from modbus_aio._devices.formats.file_error import FileError
+from modbus_aio._devices.formats.workbook.cells import read_workbook
 
-from ..formats import samples
+from ..devices.formats import samples
 from ..support.profiles import meaning_of
 from ..support.workbooks import ods, unzipped, xls, xlsx, zipped
 

@@ -6,18 +6,18 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import modbus_aio as mb
-from modbus_aio._instruments.planner import Planner
-from modbus_aio._pdu.catalogue import Catalogue
-from modbus_aio._pdu.function import MAX_PDU
-from modbus_aio._pdu.raw import RawRequest
-from modbus_aio._pdu.request import parse_reply
-from modbus_aio._profiles.profile import model_of
-from modbus_aio._slave.access import Client
-from modbus_aio._slave.diagnostics import Bus
-from modbus_aio._slave.responder import LocalResponder
-from modbus_aio._survey.pairing import Pairing
+from modbus_aio._devices.instruments.planner import Planner
+from modbus_aio._devices.profiles.profile import model_of
+from modbus_aio._stack.pdu.catalogue import Catalogue
+from modbus_aio._stack.pdu.function import MAX_PDU
+from modbus_aio._stack.pdu.raw import RawRequest
+from modbus_aio._stack.pdu.request import parse_reply
+from modbus_aio._stack.slave.access import Client
+from modbus_aio._stack.slave.diagnostics import Bus
+from modbus_aio._stack.slave.responder import LocalResponder
+from modbus_aio._tools.survey.pairing import Pairing
 
-from ..framing.feeding import Feeder
+from ..stack.framing.feeding import Feeder
 from ..support.wire import ascii_frame, hx, mbap
 
 CATALOGUES = [Catalogue.including(), Catalogue.including().with_width({range(8, 16): 4})]
@@ -127,7 +127,7 @@ def _reads(*pieces):
     return b"".join(bytes([flags, len(piece) - 1]) + piece for flags, piece in pieces)
 
 
-_STORED = Path(__file__).parents[1] / "formats" / "format1"
+_STORED = Path(__file__).parents[1] / "devices" / "formats" / "format1"
 SEEDS = {
     framers: [
         *(
@@ -141,7 +141,7 @@ SEEDS = {
     pdus: [bytes([2 * len(pdu) - 2]) + pdu + pdu for pdu in REQUESTS],
     profiles: [
         b"t" + (_STORED / "every_key.toml").read_bytes(),
-        b"t" + (Path(mb.__file__).parent / "_formats" / "built_in" / "ldg.toml").read_bytes(),
+        b"t" + (Path(mb.__file__).parent / "_devices" / "formats" / "built_in" / "ldg.toml").read_bytes(),
         b"c" + (_STORED / "boiler.csv").read_bytes(),
         b"c"
         + "Title\nName;Address (hex);Type;Scale;Bit;Enum\na;1A;U16;0,5;;\nb;2;WORD;;3;0=off|1=on\n".encode(

@@ -15,7 +15,7 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 
 import modbus_aio as mb
 from modbus_aio import blocking
-from modbus_aio._link.urls import parse_endpoint
+from modbus_aio._stack.link.urls import parse_endpoint
 
 from ..support.background import PATIENCE, in_background, until
 from ..support.manual import ROOT, table

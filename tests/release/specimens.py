@@ -73,7 +73,7 @@ _UNIT_KEYS = [
     "timeout = 0.5", "retries = 1", "retry_writes = false", "retry_busy = true", "guard = 0.5", "delay = 0.1",
     "max_age = 0", 'quirks = ["loose_length"]',
 ]  # fmt: skip
-# What may be added to each of those tables. The keys for TLS and passwords are in tests/site/format1/.
+# What may be added to each of those tables. The keys for TLS and passwords are in tests/tools/site/format1/.
 SITE_KEYS = {
     "lines.bus": [
         *_UNIT_KEYS, "turnaround = 0.2", "max_in_flight = 1", "max_queue = 9", 'listen = "tcp://:5020"',

@@ -47,7 +47,7 @@ DataStore.exception_status = property(
     lambda self: self._status, lambda self, value: setattr(self, "_status", value)
 )
 """
-MOVED = {"._slave": "._server", "Broadcast": "Everyone", "Opening": "Starting"}
+MOVED = {"._stack": "._protocol", "Broadcast": "Everyone", "Opening": "Starting"}
 
 
 def changed_copy(tree, addition="", replacements=None):
@@ -118,7 +118,7 @@ def test_where_two_releases_disagree_the_older_one_holds(tmp_path):
 
 def test_moves_fronts_properties_and_additions_are_no_breaks(tmp_path):
     package = changed_copy(tmp_path, HARMLESS, MOVED) / "modbus_aio"
-    (package / "_slave").rename(package / "_server")
+    (package / "_stack").rename(package / "_protocol")
     assert breaks([TODAY], tmp_path) == [[]]
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from modbus_aio._master.sharing import Sharing
+from modbus_aio._stack.master.sharing import Sharing
 
 from .judge import SINS
 from .trial import simulate

@@ -14,13 +14,13 @@ import pytest
 import modbus_aio as mb
 from modbus_aio.testing import VirtualLine
 
-from ..cli.command import finished, next_line
-from ..site.rig import Tank, site_file, tanks
 from ..support.background import Gated
 from ..support.broker import mosquitto
 from ..support.certificates import Authority, utf8_string
 from ..support.clock import until
 from ..support.peers import running
+from ..tools.cli.command import finished, next_line
+from ..tools.site.rig import Tank, site_file, tanks
 from .installation import WINE, WINESERVER
 from .programs import exchange, units
 

@@ -1,0 +1,61 @@
+"""Register maps in CSV. This turns the text into rows, and `rows` turns those into points."""
+
+import csv
+import io
+from collections.abc import Iterator
+from contextlib import suppress
+
+from ..profiles.description import Description
+from ..profiles.report import Report
+from .file_error import FileError
+from .file_format import FileFormat, Source
+from .rows.cells import looks_like_point, tidy
+from .rows.header_row import find_header
+from .rows.points import TABLE_OPTIONS, describe_sheet
+from .rows.sheet import Sheet
+
+DELIMITERS = ",;\t|"
+
+
+def _describe(source: Source, report: Report) -> Description:
+    delimiter = max(
+        DELIMITERS,
+        key=lambda each: find_header(first_rows(source.text, each), source.options).merit,
+    )
+    return describe_sheet(Sheet(split_rows(source.text, delimiter), delimiter=delimiter), source, report)
+
+
+def split_rows(text: str, delimiter: str) -> dict[int, list[str]]:
+    """Each row's cells, by its number as a spreadsheet shows it."""
+    try:
+        rows = dict(_rows(text, delimiter, strict=True))
+    except FileError:
+        # Makers leave quotes inside a quoted cell as they are. That does no harm while each row is one line.
+        rows = dict(_rows(text, delimiter, strict=False))
+        if any("\n" in cell for cells in rows.values() for cell in cells):
+            raise
+    for number, cells in rows.items():
+        lines = (line for cell in cells if "\n" in cell for line in cell.split("\n"))
+        if any(looks_like_point(line.split(delimiter)) for line in lines):
+            raise FileError("its quotes are not paired: a cell runs on into the next points", f"row {number}")
+    return {number: [tidy(cell) for cell in cells] for number, cells in rows.items()}
+
+
+def first_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """For trying a delimiter. It ends where the text makes no more sense."""
+    with suppress(FileError):
+        for number, cells in _rows(text, delimiter, strict=False):
+            yield number, [tidy(cell) for cell in cells]
+
+
+def _rows(text: str, delimiter: str, *, strict: bool) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
+    number = 0
+    try:
+        for number, cells in enumerate(reader, 1):
+            yield number, cells
+    except csv.Error as error:
+        raise FileError(f"its quotes are not paired: {error}", f"row {number + 1}") from None
+
+
+FORMAT = FileFormat(suffixes=(".csv", ".tsv", ".txt"), describe=_describe, options=TABLE_OPTIONS)

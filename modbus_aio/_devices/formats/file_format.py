@@ -1,0 +1,39 @@
+"""What each `*_file.py` module provides, and what it is given."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from ..profiles.description import Description
+from ..profiles.report import Report
+from .options import Options
+from .text_encodings import decode_text
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """A file's bytes, and what the caller of `load_profile` said about them."""
+
+    data: bytes
+    encoding: str | None
+    decimal: str | None
+    options: Options
+    # Those of the profile, such as `order`.
+    settings: Mapping[str, Any]
+
+    @cached_property
+    def text(self) -> str:
+        return decode_text(self.data, self.encoding)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileFormat:
+    # In lower case.
+    suffixes: tuple[str, ...]
+    # Tells the report what is wrong and goes on. It raises FileError only where it cannot go on.
+    describe: Callable[[Source, Report], Description]
+    # The fields of `Options` that it heeds.
+    options: tuple[str, ...] = ()
+    # Tells its files from those of another format with the same suffix.
+    recognizes: Callable[[Source], bool] = lambda source: True

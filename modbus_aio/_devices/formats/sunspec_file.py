@@ -1,0 +1,88 @@
+"""A SunSpec device as pysunspec2 saves it in JSON: a list of models, with the values that they had."""
+
+import json
+from typing import Any, TypeGuard
+
+from ..._stack.pdu.fields import ADDRESSES
+from ..profiles.advice import one_of
+from ..profiles.description import Description
+from ..profiles.report import Report
+from .file_error import FileError, parsed
+from .file_format import FileFormat, Source
+from .sunspec.definitions import Group, count_offsets, load_definitions
+from .sunspec.description import BASES, END, MARKER_REGISTERS, MAX_MODELS, describe_models
+from .sunspec.layout import HEADER, Model, size_of
+
+_USUAL_BASE, *_OTHER_BASES = BASES
+_NO_ADDRESSES = f"The file has no addresses, so its models are taken to follow the marker at {_USUAL_BASE}."
+
+
+def _describe(source: Source, report: Report) -> Description:
+    saved = _saved_models(source.text)
+    try:
+        definitions = load_definitions({each["ID"] for each in saved})
+    except ImportError as error:
+        raise FileError(str(error)) from error
+    models, address = [], _USUAL_BASE + MARKER_REGISTERS
+    for number, values in enumerate(saved, 1):
+        try:
+            models.append(_model(values, address, definitions.get(values["ID"])))
+        except ValueError as error:
+            raise FileError(str(error), f"model {number} of the list (id {values['ID']})") from None
+        address = models[-1].stop
+    described = describe_models(models, definitions, source.settings)
+    for note in described.contents["unconfirmed"]:
+        report.warn(note.removesuffix("."))
+    if "address_offset" not in source.settings:
+        offsets = one_of("address_offset", 0, *(base - _USUAL_BASE for base in _OTHER_BASES))
+        remedy = f"Ask the device with discover_sunspec (--profile sunspec), or give {offsets}"
+        report.warn(_NO_ADDRESSES.removesuffix("."), remedy=remedy)
+        described.contents["unconfirmed"].append(_NO_ADDRESSES)
+    return described
+
+
+def _saved_models(text: str) -> list[dict[str, Any]]:
+    device = parsed("JSON", json.loads, text)
+    models = device.get("models") if isinstance(device, dict) else None
+    if not (
+        isinstance(models, list)
+        and all(isinstance(each, dict) and _is_register(each.get("ID")) for each in models)
+    ):
+        raise FileError(
+            'JSON must be a SunSpec device as pysunspec2 saves it: {"models": [{"ID": 1, ...}, ...]}'
+        )
+    if len(models) > MAX_MODELS:
+        raise FileError(f"it has {len(models)} models, and the limit is {MAX_MODELS}")
+    return [each for each in models if each["ID"] != END]
+
+
+def _model(values: dict[str, Any], address: int, definition: Group | None) -> Model:
+    counts = {}
+    for name in count_offsets(definition) if definition else ():
+        if not _is_register(count := values.get(name)):
+            raise ValueError(f"{name} must say how often its group is repeated, and it is {count!r:.40}")
+        counts[name] = count
+    length = values.get("L")
+    if length is None and definition:
+        length = _length_of(values, definition, counts)
+    if not _is_register(length):
+        raise ValueError(f"L must be the model's length, and it is {length!r:.40}")
+    model = Model(values["ID"], address, length, counts)
+    if model.stop > ADDRESSES:
+        raise ValueError("it runs past the last address")
+    return model
+
+
+def _length_of(values: dict[str, Any], definition: Group, counts: dict[str, int]) -> int:
+    """A group that no point counts is repeated as often as the file lists it."""
+    uncounted = (each for each in definition.get("groups", ()) if each.get("count") == 0)
+    listed = ((each, values.get(each["name"])) for each in uncounted)
+    repeats = sum(len(saved) * size_of(each, counts) for each, saved in listed if isinstance(saved, list))
+    return size_of(definition, counts) - HEADER + repeats
+
+
+def _is_register(value: Any) -> TypeGuard[int]:
+    return type(value) is int and 0 <= value <= 0xFFFF
+
+
+FORMAT = FileFormat(suffixes=(".json",), describe=_describe)

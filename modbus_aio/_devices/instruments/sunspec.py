@@ -1,0 +1,140 @@
+"""Asks a SunSpec device which models it has."""
+
+from functools import partial
+from typing import Any
+
+from ..._stack.blocking_handle import refuse_blocking
+from ..._stack.errors import (
+    DeviceFailure,
+    GatewayTargetSilent,
+    IllegalFunction,
+    InvalidResponse,
+    ModbusError,
+    ResponseTimeout,
+)
+from ..._stack.log import logger
+from ..._stack.master.unit import Unit
+from ..._stack.pdu.fields import ADDRESSES, STANDARD_WIDTH, pack_registers
+from ..._stack.transports.threads import in_thread
+from ..formats.sunspec.definitions import Group, count_offsets, definitions_folder, load_definitions
+from ..formats.sunspec.description import BASES, END, MARKER, MARKER_REGISTERS, MAX_MODELS, describe_models
+from ..formats.sunspec.layout import HEADER, Model
+from ..profiles.checking import make_profile
+from ..profiles.profile import Profile
+from .fetcher import REFUSALS
+
+_SILENCES = (ResponseTimeout, GatewayTargetSilent)
+
+
+async def discover_sunspec(unit: Unit, /, **settings: Any) -> Profile:
+    """Walks the chain of a SunSpec device's models, and gives the profile of that device. It only reads.
+
+    A point is named by its model's id, as in "103.W", "160.module_2.DCW", or "103_2.W" for a second model
+    103. What had to be left out is logged, and listed in the profile's `unconfirmed`.
+
+    Args:
+        settings: Replace the profile's own, such as `max_registers=60`.
+
+    Raises:
+        ImportError: The extra `maps` is not installed.
+        InvalidResponse: The device has no SunSpec marker, no model with a definition, or an endless chain.
+        ModbusError: A request failed.
+    """
+    refuse_blocking(unit, "use blocking.discover_sunspec(unit)")
+    if not isinstance(unit, Unit):
+        raise TypeError(f"discover_sunspec needs a master's unit, as in master.unit(1), not {unit!r}")
+    if moving := sorted(settings.keys() & {"numbering", "address_offset"}):
+        raise ValueError(f"{moving[0]} does not apply to SunSpec, where the device tells its own addresses")
+    await in_thread(definitions_folder)
+    chain = _Chain(unit._with_width(STANDARD_WIDTH))
+    models, broken = await chain.walk()
+    definitions = await in_thread(partial(load_definitions, {model.id for model in models}))
+    if not definitions:
+        ids = ", ".join(str(model.id) for model in models) or "none"
+        raise InvalidResponse(f"unit {unit.id} has no SunSpec model with a definition (its models: {ids})")
+    models = [await chain.with_counts(model, definitions.get(model.id)) for model in models]
+
+    def build() -> Profile:
+        doubts, last = ([broken], "The chain of models breaks off after its model.") if broken else ([], "")
+        described = describe_models(models, definitions, settings, doubts, last_in_doubt=last)
+        return make_profile(f"the SunSpec models of unit {unit.id}", "sunspec", described, settings)
+
+    profile = await in_thread(build)
+    for note in profile.unconfirmed:
+        logger.warning("unit %s: %s", unit.id, note)
+    return profile
+
+
+class _Chain:
+    """No request crosses the edge of a model, since some devices refuse that."""
+
+    def __init__(self, unit: Unit) -> None:
+        self._unit = unit
+
+    async def walk(self) -> tuple[list[Model], str]:
+        """The models, and why the chain broke off, if it has no proper end."""
+        base, models = await self._find_base(), list[Model]()
+        address = base + MARKER_REGISTERS
+        while (header := await self._header_at(address, base)) and header[0] not in (0, END):
+            if (model := Model(header[0], address, header[1])).stop > ADDRESSES:
+                return (
+                    models,
+                    f"Model {model.id} at {address} is left out, since it runs past the last address.",
+                )
+            if len(models) == MAX_MODELS:
+                raise InvalidResponse(
+                    f"the SunSpec chain of unit {self._unit.id} has no end after {MAX_MODELS} models"
+                )
+            models.append(model)
+            address = model.stop
+        if header and header[0] == END:
+            return models, ""
+        return (
+            models,
+            f"The chain of models breaks off at {address} without its end marker, so some may be missing.",
+        )
+
+    async def with_counts(self, model: Model, definition: Group | None) -> Model:
+        counts = {}
+        for name, offset in count_offsets(definition).items() if definition else ():
+            if model.address + offset < model.stop:
+                (counts[name],) = await self._unit.read_holding_registers(model.address + offset, 1)
+        return model._replace(counts=counts)
+
+    async def _find_base(self) -> int:
+        findings, silences = [], list[ModbusError]()
+        for base in BASES:
+            try:
+                found = pack_registers(await self._unit.read_holding_registers(base, MARKER_REGISTERS))
+            except (*REFUSALS, IllegalFunction, DeviceFailure) as error:
+                findings.append(f"{base} is refused with exception {error.code:02X}")
+            except _SILENCES as error:
+                findings.append(f"{base} gets no reply")
+                silences.append(error)
+            else:
+                if found == MARKER:
+                    return base
+                findings.append(f"{base} holds {found.hex(' ', 2).upper()}")
+        if len(silences) == len(BASES):
+            raise silences[0]
+        raise InvalidResponse(f'unit {self._unit.id} has no SunSpec marker "SunS": {", ".join(findings)}')
+
+    async def _header_at(self, address: int, base: int) -> list[int] | None:
+        """A model's id and length, or None if the device has none there."""
+        if address + HEADER <= ADDRESSES and (header := await self._read_if_there(address, HEADER, base)):
+            return header
+        # Some devices end with the id alone.
+        if address < ADDRESSES and await self._read_if_there(address, 1, base) == [END]:
+            return [END, 0]
+        return None
+
+    async def _read_if_there(self, address: int, count: int, base: int) -> list[int] | None:
+        """Silence means that the address is missing only if it lasts, while the marker can still be read."""
+        for _ in range(2):
+            try:
+                return await self._unit.read_holding_registers(address, count)
+            except REFUSALS:
+                break
+            except _SILENCES:
+                await self._unit.read_holding_registers(base, MARKER_REGISTERS)
+        return None

@@ -1,0 +1,99 @@
+"""Function 8."""
+
+import struct
+from enum import IntEnum
+from typing import Any, Self
+
+from ..arguments import integer, octets
+from ..errors import IllegalFunction
+from .fields import HEADER
+from .function import MAX_PDU
+from .request import Request
+
+CLEAR_LOG = 0xFF00
+_SUB_FUNCTION = struct.Struct(">BH")
+
+
+class Diagnostic(IntEnum):
+    """The sub-functions of function 8."""
+
+    LOOP_BACK = 0
+    RESTART = 1
+    REGISTER = 2
+    CHANGE_DELIMITER = 3
+    LISTEN_ONLY = 4
+    CLEAR_COUNTERS = 10
+    BUS_MESSAGES = 11
+    BUS_ERRORS = 12
+    EXCEPTIONS = 13
+    SERVER_MESSAGES = 14
+    NO_RESPONSES = 15
+    NAKS = 16
+    BUSY_REPLIES = 17
+    OVERRUNS = 18
+    CLEAR_OVERRUNS = 20
+
+
+_STANDARD = frozenset(Diagnostic)
+_READINGS = frozenset({Diagnostic.REGISTER, *range(Diagnostic.BUS_MESSAGES, Diagnostic.OVERRUNS + 1)})
+_REPEATED = _STANDARD - _READINGS
+
+
+def _size(head: bytes) -> int | None:
+    _, sub_function = _SUB_FUNCTION.unpack_from(head)
+    return HEADER.size if sub_function in _STANDARD and sub_function != Diagnostic.LOOP_BACK else None
+
+
+class Diagnostics(Request[bytes]):
+    """A sub-function and its data. The result is the reply's data."""
+
+    code, method = 8, "diagnostics"
+    request_size = reply_size = staticmethod(_size)
+
+    def __init__(self, sub_function: int, data: bytes) -> None:
+        self.sub_function = integer("the sub-function", sub_function, 0, 0xFFFF)
+        self.data = octets("the data", data, 0, MAX_PDU - _SUB_FUNCTION.size)
+        if len(self.data) % 2:
+            raise ValueError("the data of a diagnostic must be whole 16-bit words")
+        self.modifies = self.broadcastable = sub_function not in _READINGS | {Diagnostic.LOOP_BACK}
+        self.repeated = sub_function in _REPEATED
+        self.answered = sub_function != Diagnostic.LISTEN_ONLY
+
+    def encode(self) -> bytes:
+        return self.encode_reply(self.data)
+
+    @classmethod
+    def decode(cls, pdu: bytes) -> Self:
+        _, sub_function = _SUB_FUNCTION.unpack_from(pdu)
+        data = pdu[_SUB_FUNCTION.size :]
+        if sub_function not in _STANDARD:
+            raise IllegalFunction(f"there is no sub-function {sub_function}")
+        allowed = (
+            sub_function == Diagnostic.LOOP_BACK
+            or data == b"\0\0"
+            or (sub_function == Diagnostic.RESTART and data == CLEAR_LOG.to_bytes(2))
+            or (sub_function == Diagnostic.CHANGE_DELIMITER and data[1:] == b"\0")
+        )
+        if not allowed:
+            raise ValueError(f"sub-function {sub_function} does not take the data {data.hex(' ')}")
+        return cls(sub_function, data)
+
+    def execute(self, handler: Any) -> Any:
+        return handler.diagnostics(self.sub_function, self.data)
+
+    def encode_reply(self, result: bytes) -> bytes:
+        return _SUB_FUNCTION.pack(self.code, self.sub_function) + result
+
+    def decode_reply(self, pdu: bytes) -> bytes:
+        _, sub_function = _SUB_FUNCTION.unpack_from(pdu)
+        data = pdu[_SUB_FUNCTION.size :]
+        if sub_function != self.sub_function:
+            raise ValueError(f"the reply is to sub-function {sub_function}, not {self.sub_function}")
+        if self.repeated and data != self.data:
+            raise ValueError(f"the reply repeats {data.hex(' ')}, not {self.data.hex(' ')}")
+        if len(data) != len(self.data):
+            raise ValueError(f"the reply has {len(data)} bytes of data, not {len(self.data)}")
+        return data
+
+    def size_of_reply(self, head: bytes) -> int:
+        return _SUB_FUNCTION.size + len(self.data)

@@ -1,0 +1,95 @@
+"""Who is asking for what: for handlers, and for the authorisation hook."""
+
+import inspect
+from collections.abc import Callable
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..errors import IllegalFunction
+from ..pdu.function import Table
+from ..pdu.request import Request
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RequestInfo:
+    """A request as a slave sees it.
+
+    Attributes:
+        peer: The client's `(host, port, ...)`, or the serial port's name.
+        role: The role in the client's verified TLS certificate, if it has one.
+        unit: The unit id in the request; 0 for a broadcast. A lone unit that is asked as 255 or 0 is named
+            by its own id.
+        function: The function code.
+        modifies: False only for requests known to change nothing.
+        table: "coils", "discrete_inputs", "holding_registers" or "input_registers"; else None.
+        reads, writes: The addresses in `table`. Function 23 has both.
+    """
+
+    peer: Any
+    role: str | None
+    unit: int
+    function: int
+    modifies: bool
+    table: Table | None
+    reads: range
+    writes: range
+
+
+@dataclass(slots=True, eq=False)
+class Client:
+    """The other end of a session."""
+
+    peer: Any = None
+    role: str | None = None
+    # A serial line has one master, but a socket's client is one of many.
+    on_socket: bool = False
+    # The responders that this client on a socket has put into listen-only mode, for itself alone.
+    muted: set[object] = field(default_factory=set)
+
+    def asking(self, unit: int, request: Request[Any]) -> RequestInfo:
+        table, reads, writes = request.reach()
+        return RequestInfo(
+            peer=self.peer,
+            role=self.role,
+            unit=unit,
+            function=request.code,
+            modifies=request.modifies,
+            table=table,
+            reads=reads,
+            writes=writes,
+        )
+
+
+Authorize = Callable[[RequestInfo], bool]
+
+# Only the parts, since few handlers ask.
+serving: ContextVar[tuple[Client, int, Request[Any]]] = ContextVar("modbus_aio.serving")
+
+
+def current_request() -> RequestInfo:
+    """The request that the calling handler or watcher is serving. Raises RuntimeError anywhere else."""
+    try:
+        client, unit, request = serving.get()
+    except LookupError:
+        raise RuntimeError("current_request() was called outside a handler") from None
+    return client.asking(unit, request)
+
+
+def read_only(request: RequestInfo) -> bool:
+    """A policy for `authorize=`: it allows only what is known to change nothing."""
+    return not request.modifies
+
+
+def check_access(authorize: Authorize, request: RequestInfo) -> None:
+    verdict = authorize(request)
+    refuse_awaitable("the authorize hook", verdict)
+    if not verdict:
+        raise IllegalFunction("not authorised")
+
+
+def refuse_awaitable(name: str, verdict: object) -> None:
+    """A check that is never awaited would allow everything."""
+    if verdict is not None and inspect.isawaitable(verdict):
+        getattr(verdict, "close", lambda: None)()
+        raise TypeError(f"{name} must decide at once, not return an awaitable")

@@ -1,0 +1,59 @@
+"""The points in what `sniff` overhears."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import modbus_aio as mb
+
+from ..._devices.text import as_text, shortest
+from .owed_replies import OwedReplies
+from .records import Format, Record
+
+_BROADCAST = 0
+
+
+class NamedValues:
+    """A write's values come with its request, and a read's with its reply."""
+
+    def __init__(self, profiles: Mapping[int, mb.Profile]) -> None:
+        self._profiles = dict(profiles)
+        if len(different := set(profiles.values())) == 1:
+            self._profiles.setdefault(_BROADCAST, *different)
+        self._owed = {unit: OwedReplies(profile) for unit, profile in self._profiles.items()}
+
+    def take(self, heard: mb.Overheard) -> dict[str, mb.Reading]:
+        if heard.unit is None or not (profile := self._profiles.get(heard.unit)):
+            return {}
+        readings, owed = {}, self._owed[heard.unit]
+        request = heard.request.pdu if heard.request else None
+        if heard.kind == "request":
+            owed.asked(heard.pdu)
+            readings = mb.decode_exchange(profile, heard.pdu)
+        elif heard.kind != "reply":
+            owed.missed()
+        elif heard.pdu and owed.answers(request, heard.pdu) and request:
+            readings = mb.decode_exchange(profile, request, heard.pdu)
+        return {
+            name: replace(each, value=shortest(each.value, profile.points[name].type))
+            for name, each in readings.items()
+        }
+
+
+def as_lines(readings: dict[str, mb.Reading]) -> list[str]:
+    return [
+        as_text(
+            f"{name}: {each.error}" if each.error else f"{name} = {as_text(each.value)} {each.units}"
+        ).rstrip()
+        for name, each in readings.items()
+    ]
+
+
+def as_fields(readings: dict[str, mb.Reading], format: Format) -> Record:
+    """JSON has the keys that `poll` gives."""
+    if format is Format.CSV:
+        return {"values": "; ".join(as_lines(readings))}
+    return {
+        "values": {name: each.value for name, each in readings.items()},
+        "units": {name: each.units for name, each in readings.items() if each.units},
+        "errors": {name: str(each.error) for name, each in readings.items() if each.error},
+    }

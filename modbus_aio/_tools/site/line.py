@@ -1,0 +1,120 @@
+"""A line at run time: its master, its gateway, and what its devices share."""
+
+import asyncio
+from collections.abc import Iterable, Sequence
+from typing import Any, NoReturn
+
+from ..._devices.instruments import Instrument
+from ..._stack.errors import LinkError
+from ..._stack.master.events import LinkEvent
+from ..._stack.master.master import Master, open_master
+from ..._stack.master.unit import Unit
+from ..._stack.opening import Opening
+from ..._stack.quirks import RESERVED_UNIT_ID
+from ..._stack.slave.access import read_only
+from ..._stack.slave.slave import Slave, open_slave
+from ..gateway import GatewayRoute
+from .gaps import Gaps
+from .health import Outage
+from .settings import DeviceSettings, LineSettings
+
+# Converters close idle connections, which is no outage.
+_TIME_TO_REOPEN = 1.0
+
+
+def open_line(settings: LineSettings) -> Opening[Master]:
+    options: dict[str, Any] = {**settings.options, "retry_writes": False}
+    return open_master(settings.url, lazy=True, **options)
+
+
+class Line:
+    def __init__(self, settings: LineSettings, master: Master, devices: Iterable[DeviceSettings]) -> None:
+        self._settings, self._master, self._devices = settings, master, list(devices)
+        self.gaps = Gaps()
+        # One at a time, or the reads of those that have answered would queue behind all that do not.
+        self.first_contact = asyncio.Lock()
+        self._outage = Outage(f"line {settings.name}")
+        self._link_changed, self._why_down = asyncio.Event(), ""
+        master.watch(self._note)
+
+    @property
+    def is_down(self) -> bool:
+        return bool(self._outage)
+
+    @property
+    def is_in_use(self) -> bool:
+        """Whether the time that a dead device takes would be another's."""
+        return self.gaps.has_live_devices or bool(self._settings.listen)
+
+    def unit(self, device: DeviceSettings, **changes: Any) -> Unit:
+        options: dict[str, Any] = {**device.unit_options, "retry_writes": False, **changes}
+        return self._master.unit(device.unit, **options)
+
+    def open_gateway(self, url: str) -> Opening[Slave]:
+        """Serves the line's usual unit ids, and the id of each of the site's devices, whatever it is."""
+        ids = {*self._settings.listen_units, *(device.unit for device in self._devices)}
+        return open_slave(
+            url,
+            {unit: self._route_to(unit) for unit in ids},
+            authorize=None if self._settings.listen_writes else read_only,
+            # A device may have an id that is reserved in the framing of `listen`.
+            quirks=[RESERVED_UNIT_ID],
+            lazy=True,
+        )
+
+    def _route_to(self, unit_id: int) -> GatewayRoute:
+        """One of the site's devices is asked as the site itself asks it, so that clients can reach it too."""
+        devices = [each for each in self._devices if each.unit == unit_id]
+        if not devices:
+            has_timeout = "timeout" in self._settings.options
+            return GatewayRoute(self._master.unit(unit_id, retries=0), answers_early=not has_timeout)
+        # Several devices may describe parts of one unit. The last of those with the longest timeout leads.
+        slowest = max(reversed(devices), key=lambda device: device.unit_options["timeout"])
+        options = _most_tolerant_options(devices) | {"priority": 0}
+
+        def handle(**changes: Any) -> Unit:
+            unit = self.unit(slowest, **options | changes)
+            # An instrument's unit has the register widths of its profile.
+            return Instrument(unit, slowest.profile).unit if slowest.profile else unit
+
+        return GatewayRoute(
+            handle(), without_retries=handle(retries=0), answers_early=not slowest.has_timeout
+        )
+
+    async def watch_link(self) -> NoReturn:
+        """For a line that is only shared, and has no device whose polling would show an outage."""
+        while True:
+            await self._link_changed.wait()
+            await asyncio.sleep(_TIME_TO_REOPEN)
+            self._link_changed.clear()
+            if self._master.connected:
+                self._outage.end()
+            else:
+                self._outage.begin(self._why_down)
+
+    def takes_the_blame(self, error: Exception | None) -> bool:
+        """Is told how each attempt to reach a device ended. Returns whether the line's outage covers that.
+
+        So a line is logged once, and not once for each of its devices.
+        """
+        if not isinstance(error, LinkError):
+            self._outage.end()
+        elif len(self._devices) > 1 and not self._master.connected:
+            self._outage.begin(f"{error.args[0]} (devices: {', '.join(each.name for each in self._devices)})")
+        return self.is_down
+
+    def _note(self, event: LinkEvent) -> None:
+        if event.unit is None:
+            self._why_down = event.cause or self._why_down
+            self._link_changed.set()
+
+
+def _most_tolerant_options(devices: Sequence[DeviceSettings]) -> dict[str, Any]:
+    """The options for `Master.unit` that allow for all that any of these devices needs."""
+    options = [device.unit_options for device in devices]
+    return {
+        "retries": max(each["retries"] for each in options),
+        "retry_busy": any(each.get("retry_busy") for each in options),
+        "delay": max(each.get("delay", 0) for each in options),
+        "quirks": {quirk for each in options for quirk in each.get("quirks", ())},
+    }

@@ -1,0 +1,3 @@
+from ...support.profiles import load, toml
+
+__all__ = ["load", "toml"]

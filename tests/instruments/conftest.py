@@ -1,3 +1,0 @@
-from ..support.profiles import load, toml
-
-__all__ = ["load", "toml"]
