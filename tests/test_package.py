@@ -25,7 +25,7 @@ LAYERS = [
     {"_devices.instruments"},
     {"_devices.formats"},
     {"_devices.profiles"},
-    {"_devices.values", "_devices.schedule", "_devices.text"},
+    {"_devices.values", "_devices.schedule", "_devices.text", "_devices.toml_text"},
     {"_stack.master", "_stack.slave"},
     {"_stack.transports", "_stack.opening", "_stack.forwarding"},
     {"_stack.link"},
@@ -33,7 +33,7 @@ LAYERS = [
     {"_stack.pdu"},
     {"_stack.checksums"},
     {"_stack.arguments", "_stack.errors", "_stack.c_extension", "_stack.log", "_stack.quirks"},
-    {"_stack.blocking_handle", "_native", "_version"},
+    {"_stack.hints", "_stack.blocking_handle", "_native", "_version"},
     # These three only hold the parts above.
     {"_tools", "_devices", "_stack"},
 ]
@@ -91,7 +91,14 @@ def test_no_modules_import_each_other_in_a_circle():
 
 
 def test_the_command_uses_only_the_public_interface():
-    assert parts_used_by("_tools.cli") == {"__init__", "testing", "_tools.gateway", "_devices.text"}
+    # Hints are not exported, and the command renders them.
+    for_hints = {"_stack.hints", "_stack.errors", "_devices.toml_text", "_tools.site"}
+    assert parts_used_by("_tools.cli") - for_hints == {
+        "__init__",
+        "testing",
+        "_tools.gateway",
+        "_devices.text",
+    }
 
 
 @pytest.mark.parametrize("part", ["_stack.pdu", "_stack.framing", "_devices.values", "_devices.profiles"])

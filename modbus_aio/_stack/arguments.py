@@ -6,6 +6,8 @@ import operator
 from collections.abc import Collection, Iterable
 from typing import Any
 
+from .hints import compose
+
 
 def integer(name: str, value: Any, lowest: int, highest: float = math.inf) -> int:
     try:
@@ -19,8 +21,8 @@ def integer(name: str, value: Any, lowest: int, highest: float = math.inf) -> in
 
 
 def with_advice(error: TypeError | ValueError, advice: str) -> TypeError | ValueError:
-    """The error with a remedy after its message, if there is one."""
-    return type(error)(f"{error} ({advice})") if advice else error
+    """The error with the advice after its message, if there is any."""
+    return type(error)(compose(f"{error} (", advice, ")")) if advice else error
 
 
 def seconds(name: str, value: Any, *, zero: bool = True) -> float:

@@ -24,6 +24,8 @@ A bad argument is a ValueError or TypeError instead, raised before anything is s
 from copy import copy
 from typing import Any, ClassVar
 
+from .hints import Message, Subject, compose
+
 
 class ModbusError(Exception):
     """A request or a link failed.
@@ -41,11 +43,17 @@ class ModbusError(Exception):
     maybe_executed: bool = False
 
     def __str__(self) -> str:
-        cause = self._cause()
-        return cause if self.unit is None else f"unit {self.unit}, function {self.function}: {cause}"
+        return str(self._message())
+
+    def _message(self) -> str:
+        """The whole message, with its hints."""
+        if self.unit is None:
+            return self._cause()
+        return compose(Subject(f"unit {self.unit}, function {self.function}"), self._cause())
 
     def _cause(self) -> str:
-        return super().__str__()
+        """The message without the unit and the function."""
+        return _hinted_argument(self) or super().__str__()
 
 
 class ResponseTimeout(ModbusError, TimeoutError):
@@ -97,7 +105,10 @@ class ExceptionResponse(ModbusError):
 
     def _cause(self) -> str:
         note = self.args[1]
-        return f"exception {self.code:02X} ({self._meaning})" + (f": {note}" if note else "")
+        exception = f"exception {self.code:02X} ({self._meaning})"
+        if isinstance(note, Message):
+            return compose(exception, ": ", note)
+        return f"{exception}: {note}" if note else exception
 
 
 class IllegalFunction(ExceptionResponse):
@@ -164,6 +175,20 @@ _STANDARD = {error.code: error for error in ExceptionResponse.__subclasses__()}
 
 # The codes by which a device says that it never began the job.
 NOT_EXECUTED = frozenset({0x01, 0x02, 0x03, 0x06, 0x07, 0x0A})
+
+
+def message_of(error: BaseException) -> str:
+    """The same text as `str(error)`, but with its hints, so that it can be passed on or rendered."""
+    if isinstance(error, ModbusError):
+        return error._message()
+    return _hinted_argument(error) or str(error)
+
+
+def _hinted_argument(error: BaseException) -> Message | None:
+    match error.args:
+        case [Message() as message]:
+            return message
+    return None
 
 
 def own_copy(error: ModbusError) -> ModbusError:

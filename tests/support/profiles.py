@@ -1,14 +1,18 @@
 """Fixtures that load a profile from a test's own text."""
 
+import re
 from contextlib import suppress
 
 import pytest
 
 import modbus_aio as mb
+from modbus_aio._stack.hints import parts_of
+
+OFFERED_SETTING = r"""\b(columns|types)=\{|\b([Gg]ive|or) \w+=[\w"-]"""
 
 
 @pytest.fixture
-def load(tmp_path):
+def load(tmp_path, caplog):
     """Loads a profile from text or bytes."""
 
     def load(contents, suffix=None, **settings):
@@ -16,9 +20,23 @@ def load(tmp_path):
         suffix = suffix or (".toml" if data.startswith(b"format") else ".csv")
         path = tmp_path / f"map{suffix}"
         path.write_bytes(data)
-        return mb.load_profile(path, **settings)
+        try:
+            return mb.load_profile(path, **settings)
+        except mb.ProfileError as error:
+            check_hints(error.args[0])
+            raise
+        finally:
+            for record in caplog.records:
+                check_hints(*record.args[:1])
 
     return load
+
+
+def check_hints(message=""):
+    """A setting that is offered must be a hint. In plain text, the command and a site would show Python."""
+    for part in parts_of(message):
+        if isinstance(part, str):
+            assert not re.search(OFFERED_SETTING, part), f"a hint has become text: {part}"
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """What each `*_file.py` module provides, and what it is given."""
 
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,8 +8,24 @@ from typing import Any
 
 from ..profiles.description import Description
 from ..profiles.report import Report
+from .file_error import FileError
 from .options import Options
 from .text_encodings import decode_text
+
+# In bytes, for a profile and for a site file.
+MAX_FILE_SIZE = 16 * 2**20
+
+
+def read_file(path: str | os.PathLike[str]) -> bytes:
+    """The file's bytes. Raises FileError if it cannot be read, or is too large."""
+    try:
+        with open(path, "rb") as stream:
+            data = stream.read(MAX_FILE_SIZE + 1)
+    except (OSError, ValueError) as error:
+        raise FileError(f"it cannot be read: {getattr(error, 'strerror', None) or error}") from error
+    if len(data) > MAX_FILE_SIZE:
+        raise FileError(f"it is larger than the limit of {MAX_FILE_SIZE >> 20} MiB")
+    return data
 
 
 @dataclass(frozen=True, kw_only=True)

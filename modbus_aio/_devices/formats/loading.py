@@ -8,13 +8,13 @@ from importlib import resources
 from typing import Any
 
 from ..._stack.arguments import names
-from ..profiles.checking import make_profile
+from ..._stack.errors import message_of
 from ..profiles.description import Description
-from ..profiles.profile import Profile
+from ..profiles.profile import Profile, make_profile
 from ..profiles.report import Report
 from . import csv_file, home_assistant_file, modpoll_file, sunspec_file, toml_file, workbook_file
 from .file_error import FileError
-from .file_format import FileFormat, Source
+from .file_format import FileFormat, Source, read_file
 from .options import Options
 
 # A file goes to the first that has its suffix and recognizes it. The last for each suffix recognizes all.
@@ -26,7 +26,6 @@ FORMATS = (
     home_assistant_file.FORMAT,
     sunspec_file.FORMAT,
 )
-MAX_FILE_SIZE = 16 * 2**20
 
 
 def load_profile(
@@ -88,7 +87,7 @@ def load_profile(
     try:
         described = _describe(source, report, encoding, decimal, options, settings)
     except FileError as error:
-        report.refuse(str(error), error.place, error.remedy)
+        report.refuse(message_of(error), error.place, error.remedy)
         raise report.error() from error.__cause__
     return make_profile(file, os.path.splitext(os.path.basename(file))[0], described, settings, report)
 
@@ -133,18 +132,7 @@ def _find(file: str, *, may_be_built_in: bool) -> tuple[list[FileFormat], bytes]
             remedy="Use discover_sunspec(unit), or --profile sunspec with the commands read, write and poll",
         )
     if formats := [each for each in FORMATS if os.path.splitext(file)[1].lower() in each.suffixes]:
-        return formats, _read(file)
+        return formats, read_file(file)
     known = ", ".join(sorted(each.removesuffix(".toml") for each in built_in))
     *suffixes, last = dict.fromkeys(suffix for each in FORMATS for suffix in each.suffixes)
     raise FileError(f"it is neither a built-in profile ({known}) nor a {', '.join(suffixes)} or {last} file")
-
-
-def _read(file: str) -> bytes:
-    try:
-        with open(file, "rb") as stream:
-            data = stream.read(MAX_FILE_SIZE + 1)
-    except (OSError, ValueError) as error:
-        raise FileError(f"it cannot be read: {getattr(error, 'strerror', None) or error}") from error
-    if len(data) > MAX_FILE_SIZE:
-        raise FileError(f"it is larger than the limit of {MAX_FILE_SIZE >> 20} MiB")
-    return data

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 
+from ..._stack.hints import compose
 from ..profiles.advice import one_of
 from ..profiles.description import Description
 from ..profiles.report import Report
@@ -78,7 +79,7 @@ def _settle_scaling(scaled: list[Keys], source: Source, report: Report) -> None:
             keys["scale"] = 1 / keys["scale"]
     elif not source.options.scaling and scaled and all(abs(keys["scale"]) > 1 for keys in scaled):
         cause = "its scales multiply, as in modpoll, but they are all above 1, like a maker's divisors"
-        report.warn(cause, remedy=f"Give {one_of('scaling', 'multiply', 'divide')}")
+        report.warn(cause, remedy=compose("Give ", one_of("scaling", "multiply", "divide")))
 
 
 def _devices(rows: Rows, report: Report) -> list[_Device]:

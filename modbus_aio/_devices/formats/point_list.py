@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+from ..._stack.errors import message_of
+from ..._stack.hints import compose
 from ..profiles.advice import one_of
 from ..profiles.checking import MAX_POINTS
 from ..profiles.description import FORMAT_VERSION, Description
@@ -40,7 +42,9 @@ def as_bad_row(report: Report, place: str, point: str = "") -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        report.bad_row(str(error), place, error.remedy if isinstance(error, FileError) else "", point=point)
+        report.bad_row(
+            message_of(error), place, error.remedy if isinstance(error, FileError) else "", point=point
+        )
 
 
 def pick(
@@ -57,7 +61,7 @@ def pick(
     report.choices[setting] = shown
     if named and len({name for name, _ in chosen}) != 1:
         cause = f"it has {len(choices)} {setting}s" if chosen else f"it has no {setting} {wanted!r}"
-        report.refuse(cause, remedy=f"Give {one_of(setting, *shown[:_MOST_CHOICES])}")
+        report.refuse(cause, remedy=compose("Give ", one_of(setting, *shown[:_MOST_CHOICES])))
         return list(items)
     if others := [each for each in choices if each != chosen[0][0]]:
         report.leave_out(f"the other {setting}s, {', '.join(f'{each!r:.80}' for each in others)}")

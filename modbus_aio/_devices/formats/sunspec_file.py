@@ -3,6 +3,7 @@
 import json
 from typing import Any, TypeGuard
 
+from ..._stack.hints import SunSpecDiscovery, compose
 from ..._stack.pdu.fields import ADDRESSES
 from ..profiles.advice import one_of
 from ..profiles.description import Description
@@ -14,7 +15,7 @@ from .sunspec.description import BASES, END, MARKER_REGISTERS, MAX_MODELS, descr
 from .sunspec.layout import HEADER, Model, size_of
 
 _USUAL_BASE, *_OTHER_BASES = BASES
-_NO_ADDRESSES = f"The file has no addresses, so its models are taken to follow the marker at {_USUAL_BASE}."
+_NO_ADDRESSES = f"The file has no addresses, so its models are taken to follow the marker at {_USUAL_BASE}"
 
 
 def _describe(source: Source, report: Report) -> Description:
@@ -35,9 +36,9 @@ def _describe(source: Source, report: Report) -> Description:
         report.warn(note.removesuffix("."))
     if "address_offset" not in source.settings:
         offsets = one_of("address_offset", 0, *(base - _USUAL_BASE for base in _OTHER_BASES))
-        remedy = f"Ask the device with discover_sunspec (--profile sunspec), or give {offsets}"
-        report.warn(_NO_ADDRESSES.removesuffix("."), remedy=remedy)
-        described.contents["unconfirmed"].append(_NO_ADDRESSES)
+        remedy = compose("Ask the device with ", SunSpecDiscovery(), ", or give ", offsets)
+        report.warn(_NO_ADDRESSES, remedy=remedy)
+        described.contents["unconfirmed"].append(f"{_NO_ADDRESSES}.")
     return described
 
 

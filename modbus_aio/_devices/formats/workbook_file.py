@@ -2,6 +2,7 @@
 
 import unicodedata
 
+from ..._stack.hints import compose
 from ..profiles.advice import one_of
 from ..profiles.description import Description
 from ..profiles.report import Report
@@ -20,7 +21,9 @@ def _describe(source: Source, report: Report) -> Description:
     sheets = [Sheet(_rows(rows), name=name) for name, rows in found["sheets"].items()]
     if not sheets:
         cause = "it has no sheet" if wanted is None else f"it has no sheet {wanted!r}"
-        raise FileError(cause, remedy=f"Give {one_of('sheet', *found['names'])}" if found["names"] else "")
+        raise FileError(
+            cause, remedy=compose("Give ", one_of("sheet", *found["names"])) if found["names"] else ""
+        )
     if wanted is None and len(sheets) > 1:
         return describe_sheet(_with_points(sheets, source, report), source, report)
     return describe_sheet(sheets[0], source, report)
@@ -34,11 +37,13 @@ def _with_points(sheets: list[Sheet], source: Source, report: Report) -> Sheet:
     if len(maps) > 1:
         report.refuse(
             f"{len(maps)} sheets have points (all else here is about {best.name!r})",
-            remedy=f"Give {one_of('sheet', *maps)}",
+            remedy=compose("Give ", one_of("sheet", *maps)),
         )
     else:
         others = [sheet.name for sheet in sheets if sheet is not best]
-        report.leave_out(f"the sheets {others!r}", remedy=f"To say so, give {one_of('sheet', best.name)}")
+        report.leave_out(
+            f"the sheets {others!r}", remedy=compose("To say so, give ", one_of("sheet", best.name))
+        )
     return best
 
 

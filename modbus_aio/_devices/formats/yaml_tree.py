@@ -49,6 +49,7 @@ def parse_yaml(text: str, report: Report) -> Any:
     # The library meets some bad input with an assertion, or with an error of Python's own.
     except (yaml.YAMLError, AssertionError, ValueError, OverflowError, LookupError) as error:
         mark = getattr(error, "problem_mark", None)
+        # Some of the YAML library's errors have nothing but their text, whose first line is the cause.
         cause = getattr(error, "problem", None) or str(error).partition("\n")[0]
         raise FileError(
             f"it is not valid YAML: {cause!r:.200}", f"line {mark.line + 1}" if mark else ""

@@ -15,6 +15,7 @@ from ..._stack.errors import (
     ResponseTimeout,
     own_copy,
 )
+from ..._stack.hints import ManualNumbersInProfile, compose
 from ..._stack.master.unit import Unit
 from ..._stack.pdu.fields import pack_registers
 from ..profiles.layout import Span
@@ -116,13 +117,13 @@ def advice_for_a_profile(refusal: ExceptionResponse, unit: Unit) -> str:
     """
     if not refusal.args[1] or (counters := unit.counters).replies > counters.exceptions:
         return ""
-    return "if the profile has a manual's numbers, set numbering to 40001"
+    return compose(ManualNumbersInProfile())
 
 
 def _refusal_of(span: Span, refusal: ExceptionResponse, unit: Unit) -> ModbusError:
     error = own_copy(refusal)
     if advice := advice_for_a_profile(refusal, unit):
-        error.args = refusal.code, f"it refuses {span} ({advice})"
+        error.args = refusal.code, compose(f"it refuses {span} (", advice, ")")
     else:
         error.args = refusal.code, f"it refuses {span}" if isinstance(refusal, REFUSALS) else ""
     return error

@@ -19,8 +19,7 @@ from ..._stack.transports.threads import in_thread
 from ..formats.sunspec.definitions import Group, count_offsets, definitions_folder, load_definitions
 from ..formats.sunspec.description import BASES, END, MARKER, MARKER_REGISTERS, MAX_MODELS, describe_models
 from ..formats.sunspec.layout import HEADER, Model
-from ..profiles.checking import make_profile
-from ..profiles.profile import Profile
+from ..profiles.profile import Profile, make_profile
 from .fetcher import REFUSALS
 
 _SILENCES = (ResponseTimeout, GatewayTargetSilent)

@@ -1,6 +1,7 @@
 """The checked model of a register map. No I/O."""
 
 from .addresses import wire_address
-from .profile import Point, Profile, ProfileError
+from .profile import Point, Profile
+from .report import ProfileError
 
 __all__ = ["Point", "Profile", "ProfileError", "wire_address"]

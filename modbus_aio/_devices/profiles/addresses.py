@@ -1,6 +1,7 @@
 """The ways in which manuals name tables and number addresses."""
 
 from ..._stack.arguments import integer, names
+from ..._stack.hints import OtherNumbering, compose
 from ..._stack.pdu.fields import ADDRESSES
 from ..._stack.pdu.function import Table
 from ..._stack.pdu.numbering import parse_table, place_of
@@ -24,8 +25,10 @@ def wire_address(number: int, numbering: str, table: str | None = None) -> tuple
     if numbering in ("wire", "1-based"):
         first = int(numbering == "1-based")
         if number - first not in range(ADDRESSES):
-            advice = ' (for numbers like 400001, choose the numbering "400001")' if number > ADDRESSES else ""
-            raise ValueError(f"the address must be {first} to {ADDRESSES - 1 + first}, not {number}{advice}")
+            cause = f"the address must be {first} to {ADDRESSES - 1 + first}, not {number}"
+            if number > ADDRESSES:
+                cause = compose(cause, " (for numbers like 400001, ", OtherNumbering("400001"), ")")
+            raise ValueError(cause)
         return given or "holding_registers", number - first
     if not (place := place_of(number, six_digits=numbering == "400001")):
         raise ValueError(f"{number} is no address in the numbering {numbering}")

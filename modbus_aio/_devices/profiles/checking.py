@@ -1,11 +1,13 @@
-"""Checks the description of a register map, from any kind of file, and makes the Profile."""
+"""Checks the description of a register map, from any kind of file, and makes the parts of a Profile."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from copy import deepcopy
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
+from ..._stack.errors import message_of
+from ..._stack.hints import compose
 from .advice import one_of, setting
 from .description import FORMAT_VERSION, Description
 from .key_reader import KeyReader
@@ -13,7 +15,6 @@ from .layout import Layout
 from .lone_bytes import LoneBytes
 from .model import PointModel
 from .point_keys import Enum, PointMaker, parse_enum
-from .profile import Profile
 from .ranges_and_blocks import Regions
 from .references import check_references
 from .report import Report
@@ -25,21 +26,33 @@ MAX_POINTS = 100_000
 _MOST_SUGGESTIONS = 10
 
 
-def make_profile(
-    file: str, name: str, described: Description, overrides: Mapping[str, Any], report: Report | None = None
-) -> Profile:
-    """`file` is for messages, `name` is for a map that gives none, and `overrides` replace its settings.
+class CheckedProfile(NamedTuple):
+    """The arguments of `Profile`."""
+
+    name: str
+    description: str
+    unconfirmed: tuple[str, ...]
+    points: dict[str, PointModel]
+    settings: Settings
+    layout: Layout
+    keys: dict[str, Any]
+
+
+def check_description(
+    described: Description, name: str, overrides: Mapping[str, Any], report: Report
+) -> CheckedProfile:
+    """`name` is for a map that gives none, and `overrides` replace its settings.
 
     `report` has what the file's reader found. That is raised or logged together with what is found here.
     """
-    return _Checker(described, report or Report(file)).profile(name, overrides)
+    return _Checker(described, report).profile(name, overrides)
 
 
 class _Checker:
     def __init__(self, described: Description, report: Report) -> None:
         self._described, self._report = described, report
 
-    def profile(self, name: str, overrides: Mapping[str, Any]) -> Profile:
+    def profile(self, name: str, overrides: Mapping[str, Any]) -> CheckedProfile:
         report = self._report
         with self._needing():
             contents, settings = _outline(self._described.contents, name, overrides)
@@ -64,7 +77,7 @@ class _Checker:
         write_only = {point.storage.span for point in points.values() if point.storage and not point.readable}
         layout = Layout(readable | set(regions.blocks.values()), write_only, regions.index, settings)
         about = contents["name"], contents["description"], contents["unconfirmed"]
-        return Profile(*about, points, settings, layout, contents)
+        return CheckedProfile(*about, points, settings, layout, contents)
 
     def _points(self, tables: Mapping[str, Any], maker: PointMaker) -> dict[str, PointModel]:
         points: dict[str, PointModel] = {}
@@ -76,7 +89,7 @@ class _Checker:
             self._report.bad_row(lone_bytes.CROWDED, self._place("points", entry))
             del points[entry]
         for entry in lone_bytes.doubtful():
-            remedy = f"For all points, give {one_of('fills_register', True, False)}"
+            remedy = compose("For all points, give ", one_of("fills_register", True, False))
             self._report.warn(lone_bytes.DOUBTFUL, self._place("points", entry), remedy)
         # A point that is left out takes those that need it along.
         while unsound := list(self._with_bad_references(points, tables)):
@@ -97,7 +110,7 @@ class _Checker:
                 if needed:
                     check_references(point, points)
             except ValueError as error:
-                self._report.bad_row(str(error), self._place("points", entry))
+                self._report.bad_row(message_of(error), self._place("points", entry))
                 yield entry
 
     def _warn_of_overlaps(self, points: Collection[PointModel]) -> None:
@@ -107,7 +120,7 @@ class _Checker:
             for each in points
             if each.storage and each.storage.span.count > 1 and each.storage.fills_span
         ]
-        remedy = f"If each value has one address, give {setting(addressing='value')}"
+        remedy = compose("If each value has one address, give ", setting(addressing="value"))
         for (first, name), (second, other) in pairwise(sorted(wide)):
             if first.table == second.table and first.address < second.address < first.stop < second.stop:
                 cause = f"the points {name!r} and {other!r} overlap"
@@ -129,7 +142,7 @@ class _Checker:
         try:
             yield
         except (ValueError, TypeError) as error:
-            tell(str(error), section and self._place(section, entry))
+            tell(message_of(error), section and self._place(section, entry))
 
     def _place(self, section: str, entry: str) -> str:
         what = f"{section.removesuffix('s')} {entry!r:.80}"

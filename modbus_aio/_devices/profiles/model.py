@@ -5,6 +5,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
+from ..._stack.errors import message_of
+from ..._stack.hints import compose
 from ..values.bounds import Bounds
 from ..values.model import CodecModel
 from .layout import Layout, Span
@@ -175,4 +177,5 @@ def naming(point: str) -> Iterator[None]:
     try:
         yield
     except (ValueError, TypeError) as error:
-        raise (TypeError if isinstance(error, TypeError) else ValueError)(f"{point}: {error}") from None
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(compose(f"{point}: ", message_of(error))) from None

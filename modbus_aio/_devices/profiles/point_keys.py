@@ -14,11 +14,12 @@ from ..values.scaling import exact, plain
 from ..values.types import parse_type
 from ..values.value_type import ValueType
 from .addresses import WRITABLE_TABLES
-from .key_reader import NUMBER, KeyReader
+from .key_reader import KeyReader
 from .model import PointModel, Storage
 from .ranges_and_blocks import Regions
 from .settings import Settings
 from .spelling import look_up
+from .toml_table import NUMBER
 
 Enum = dict[int, str | int]
 

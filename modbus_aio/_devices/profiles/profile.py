@@ -13,14 +13,13 @@ from ..._stack.pdu.function import Table
 from ..values.model import Kind
 from ..values.scaling import plain
 from ..values.steps import stepless_limits, stepped_limits
+from .checking import check_description
+from .description import Description, describe_dict
 from .layout import Layout
 from .model import PointModel, ProfileModel
+from .report import Report
 from .saving import profile_text
 from .settings import Settings
-
-
-class ProfileError(ValueError):
-    """A profile cannot be loaded. The message names the file, the row and the cause."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -114,7 +113,7 @@ def _public_fields(point: Point | PointModel) -> dict[str, Any]:
 
 
 class Profile:
-    """A device's register map. `load_profile` makes it, and any number of instruments can share it.
+    """A device's register map. `load_profile` or `from_dict` makes it, and many instruments can share it.
 
     Attributes:
         description: What the profile says about the device. Empty if it says nothing.
@@ -137,6 +136,29 @@ class Profile:
         self._points: Mapping[str, Point] = MappingProxyType(
             {name: Point(**_public_fields(model), _model=model) for name, model in points.items()}
         )
+
+    @classmethod
+    def from_dict(cls, contents: Mapping[str, Any], /) -> Self:
+        """Makes a profile from a dict with the structure of a TOML profile, and with the same checks.
+
+        It reads and writes no file. The dict is copied, so later changes to it have no effect. Without the
+        key "name", the profile is called "profile".
+
+        Raises:
+            ProfileError: With the point or the key, and the cause.
+        """
+        if not isinstance(contents, Mapping):
+            raise TypeError(
+                f"the contents must be a dict, not {type(contents).__name__} (load_profile reads a file)"
+            )
+        name = contents.get("name")
+        report = Report(f"the profile {name!r:.80}" if isinstance(name, str) else "the profile")
+        try:
+            described = describe_dict(contents)
+        except ValueError as error:
+            report.refuse(str(error))
+            raise report.error() from None
+        return cls(*check_description(described, "profile", {}, report))
 
     def __repr__(self) -> str:
         return f"<Profile {self.name!r} with {len(self.points)} points>"
@@ -178,6 +200,13 @@ class Profile:
         twin = object.__new__(type(self))
         vars(twin).update(vars(self), _model=copy(self._model))
         return twin
+
+
+def make_profile(
+    file: str, name: str, described: Description, overrides: Mapping[str, Any], report: Report | None = None
+) -> Profile:
+    """Checks a description and makes its profile. `file` is for messages, if there is no `report` yet."""
+    return Profile(*check_description(described, name, overrides, report or Report(file)))
 
 
 def model_of(profile: Profile) -> ProfileModel:

@@ -1,17 +1,38 @@
 """Collects all that is wrong or in doubt in a register map, so that one run can tell it all."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from itertools import groupby
 
+from ..._stack.hints import Renderer, Subject, compose, joined, render
 from ..._stack.log import logger
 from .advice import setting
-from .profile import ProfileError
 
-# Causes that differ only in these are one cause.
+# Quoted names and numbers. Causes that differ only in these are reported as one, so that a fault in every
+# row of a table makes one item. This compares causes with each other, and depends on no wording.
 _PARTICULARS = re.compile(r"""(?<!\w)'[^']*'?|"[^"]*"?|-?\d+""")
 # An error is cut short there. A warning lists them all, since nothing else tells what was left out.
 _MOST_PLACES = 200
+
+# Words the hints of logged warnings. With None, they are logged as they are, for the log's handler to word.
+_warning_renderer: ContextVar[Renderer | None] = ContextVar("warning_renderer", default=None)
+
+
+class ProfileError(ValueError):
+    """A profile cannot be loaded. The message names the file, the row and the cause."""
+
+
+@contextmanager
+def warnings_rendered_by(renderer: Renderer) -> Iterator[None]:
+    """Profiles that are loaded in this block log their warnings in the renderer's syntax."""
+    token = _warning_renderer.set(renderer)
+    try:
+        yield
+    finally:
+        _warning_renderer.reset(token)
 
 
 @dataclass
@@ -30,7 +51,7 @@ class _Finding:
             where, likewise = places[0], f"Likewise {_listed(places[1:], most_places)}"
         else:
             where, likewise = _listed(places, most_places), ""
-        return where, ". ".join(filter(None, (self.cause, likewise, self.remedy)))
+        return where, joined(". ", (self.cause, likewise, self.remedy))
 
 
 class Report:
@@ -58,7 +79,7 @@ class Report:
         _add(self._warnings, cause, place, remedy)
 
     def leave_out(self, cause: str, place: str = "", remedy: str = "") -> None:
-        self.warn(f"left out: {cause}", place, remedy)
+        self.warn(compose("left out: ", cause), place, remedy)
 
     def bad_row(self, cause: str, place: str, remedy: str = "", *, point: str = "") -> None:
         """A fault of one point, which says nothing against the others. If it is left out, it is named."""
@@ -67,31 +88,33 @@ class Report:
         elif self.skip_bad_rows is None:
             self.refuse(cause, place, remedy)
         else:
-            self.refuse(cause, place, ". ".join(filter(None, (remedy, _HOW_TO_SKIP))))
+            self.refuse(cause, place, joined(". ", (remedy, _HOW_TO_SKIP)))
 
     def error(self) -> ProfileError:
         errors = [each.told(_MOST_PLACES) for each in self._errors.values()]
         if len(errors) == 1:
             lines = [self._with_file(*errors[0])]
         else:
-            lines = [f"{self._file}: {len(errors)} things must be settled.", *map(_item, errors)]
+            lines = [self._with_file("", f"{len(errors)} things must be settled."), *map(_item, errors)]
         if self._warnings:
             lines += ["Also note:", *(_item(each.told(_MOST_PLACES)) for each in self._warnings.values())]
-        return ProfileError("\n".join(filter(None, (*lines, self.seen))))
+        return ProfileError(joined("\n", (*lines, self.seen)))
 
     def raise_errors(self) -> None:
         if self._errors:
             raise self.error() from None
 
     def log_warnings(self) -> None:
+        renderer = _warning_renderer.get()
         for finding in self._warnings.values():
-            logger.warning("%s", self._with_file(*finding.told(None)))
+            warning = self._with_file(*finding.told(None))
+            logger.warning("%s", render(warning, renderer) if renderer else warning)
 
     def _with_file(self, where: str, text: str) -> str:
-        return f"{', '.join(filter(None, (self._file, where)))}: {text}"
+        return compose(Subject(joined(", ", (self._file, where))), text)
 
 
-_HOW_TO_SKIP = f"To load the rest, give {setting(skip_bad_rows=True)}"
+_HOW_TO_SKIP = compose("To load the rest, give ", setting(skip_bad_rows=True))
 
 
 def point_at(place: str, name: str) -> str:
@@ -106,7 +129,7 @@ def _add(findings: dict[tuple[str, str], _Finding], cause: str, place: str, reme
 
 
 def _item(told: tuple[str, str]) -> str:
-    return f"- {': '.join(filter(None, told))}"
+    return compose("- ", joined(": ", told))
 
 
 def _rows_among(places: list[str]) -> list[int] | None:

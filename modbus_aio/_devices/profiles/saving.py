@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ..toml_text import toml_document
 from .model import PointModel
-from .toml_text import toml_document
 
 # What a program can change in a `Point`, and has the same name as a key.
 _CHANGEABLE = (

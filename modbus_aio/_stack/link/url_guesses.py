@@ -7,6 +7,8 @@ from contextlib import suppress
 from typing import NamedTuple
 from urllib.parse import unquote
 
+from ..hints import MisplacedOption, Numeral, compose
+
 _RENAMED = {
     other: name
     for name, others in {
@@ -113,22 +115,26 @@ def _our_name(option: str) -> str:
     return _RENAMED.get(name, name)
 
 
-def _instead_of(name: str, value: str) -> str:
+def _instead_of(name: str, text: str) -> str:
+    """What to do with an option that does not belong in a URL."""
     if name in _UNIT:
-        return f"choose the unit with master.unit({_as_python(value)})"
+        return compose(MisplacedOption("master.unit", "unit", _value_of(text)))
     if name in _NEEDLESS:
         return f"do without {name}"
-    return f"pass {name}={_as_python(value)} to {_CALL_OF[name]}"
+    return compose(MisplacedOption(_CALL_OF[name], name, _value_of(text)))
 
 
-def _as_python(value: str) -> str:
-    if milliseconds := re.fullmatch(r"(\d+)ms", value):
-        return f"{int(milliseconds[1]) / 1000:g}"
-    if number := re.fullmatch(r"0*(\d+(?:\.\d+)?|(?<=0)x[0-9a-f]+)s?", value):
-        return value if "x" in value else number[1]
-    if value.lower() in ("true", "false"):
-        return value.title()
-    return repr(value.split(",") if "," in value else value) if value else "..."
+def _value_of(text: str) -> Numeral | bool | str | list[str] | None:
+    """The value that an option's text stands for. A time such as 500ms or 2s becomes a number of seconds."""
+    if milliseconds := re.fullmatch(r"(\d+)ms", text):
+        return Numeral(f"{int(milliseconds[1]) / 1000:g}")
+    if number := re.fullmatch(r"0*(\d+(?:\.\d+)?|(?<=0)x[0-9a-f]+)s?", text):
+        return Numeral(text if "x" in text else number[1])
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    if "," in text:
+        return text.split(",")
+    return text or None
 
 
 def _serial_port(place: str) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from ..framing.timing import Timing
+from ..hints import joined
 from .endpoint import DEFAULT_BAUD, Endpoint, Framing, Medium
 from .url_guesses import belongs_elsewhere, guess_url
 
@@ -108,20 +109,21 @@ _SCHEMES: dict[str, tuple[Framing, Medium, tuple[str, ...]]] = {
 
 
 def parse_endpoint(url: str, *, socket_slack: float = 1.0) -> Endpoint:
-    """Raises ValueError with what is wrong, and the remedy. `socket_slack` is the default on sockets."""
+    """Raises ValueError with what is wrong, and what to do. `socket_slack` is the default on sockets."""
     try:
         return _parse(url, socket_slack)
     except (TypeError, ValueError) as error:
-        raise type(error)(f"{error}{_remedy(url)}") from None
+        raise type(error)(joined("; ", [str(error), _advice_for(url)])) from None
 
 
-def _remedy(given: object) -> str:
+def _advice_for(given: object) -> str:
+    """What to give in place of something that is no endpoint. It is empty if there is no good guess."""
     url, steps = guess_url(given)
     # Only a URL that works is offered.
     with suppress(ValueError):
         _parse(url, 1.0)
         steps = [f"use {url!r}", *steps]
-    return f"; {', and '.join(steps)}" if steps else ""
+    return joined(", and ", steps)
 
 
 def _parse(url: str, socket_slack: float) -> Endpoint:

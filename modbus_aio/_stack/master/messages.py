@@ -3,9 +3,10 @@
 import re
 
 from ..checksums import crc16, lrc
-from ..errors import InvalidResponse, ModbusError, ResponseTimeout
+from ..errors import InvalidResponse, ModbusError, QueueFull, ResponseTimeout, message_of
 from ..framing.frame import Fault, Frame
 from ..framing.rtu import MIN_FRAME, OVERHEAD
+from ..hints import Aside, MasterSetting, Quirk, compose, joined, without
 from ..link.endpoint import Endpoint
 from ..pdu.function import EXCEPTION_FLAG
 from .target import Target
@@ -13,15 +14,16 @@ from .transaction import Transaction, UnansweredAttempt
 
 ECHO = "our own echo"
 NOISE = "noise"
-FOREIGN_ID = (
-    "a reply with a transaction id that we did not send "
-    "(the quirk 'lock_step' is for gateways that do not echo it)"
+FOREIGN_ID = compose(
+    "a reply with a transaction id that we did not send (",
+    Quirk("lock_step"),
+    " is for gateways that do not echo it)",
 )
 _JAMMED = (
     "not sent: the line never fell silent; heard noise or another master "
     "(suspect the baud rate or parity, then the wiring)"
 )
-_LOOSE_LENGTH = "the quirk 'loose_length' goes by the reply's function instead"
+_LOOSE_LENGTH = compose(Quirk("loose_length"), " goes by the reply's function instead")
 _EACH_BYTE = (
     "timing=strict needs a port that delivers each byte as it arrives: leave it out, or on a 16550 "
     "write 1 to /sys/class/tty/ttyS*/rx_trig_bytes"
@@ -38,8 +40,8 @@ def describe_late(attempt: UnansweredAttempt, frame: Frame) -> str:
 
 def describe_stray(frame: Frame, transaction: Transaction) -> str:
     if frame.unit != transaction.target.unit:
-        advice = "if that is the same device, the quirk 'any_reply_unit' accepts it"
-        return f"a frame from another unit, unit {frame.unit} ({advice})"
+        advice = compose("if that is the same device, ", Quirk("any_reply_unit"), " accepts it")
+        return compose(f"a frame from another unit, unit {frame.unit} (", advice, ")")
     return f"a frame of function {frame.pdu[0]}, which nobody asked for"
 
 
@@ -72,7 +74,7 @@ def received_bytes(transaction: Transaction) -> bytes:
 
 def timeout(message: str, mismatch: str) -> ResponseTimeout:
     """`mismatch` is the link's. A port with other settings than the URL's explains any timeout."""
-    return ResponseTimeout(f"{message}; {mismatch}" if mismatch else message)
+    return ResponseTimeout(joined("; ", [message, mismatch]))
 
 
 def jammed_error(mismatch: str) -> ResponseTimeout:
@@ -82,15 +84,20 @@ def jammed_error(mismatch: str) -> ResponseTimeout:
 def overdue_error(target: Target, attempts: int) -> ResponseTimeout:
     """The error of a call whose `send_within` has run out."""
     outcome = "not sent again" if attempts else "not sent"
+    cause = f"{outcome}: the request could not go out within {target.send_within:g} s"
     return ResponseTimeout(
-        f"{outcome}: the request could not go out within {target.send_within:g} s (send_within), "
-        "because the link was busy or down"
+        compose(cause, " (", MasterSetting("send_within"), "), because the link was busy or down")
     )
+
+
+def queue_full_error(limit: int) -> QueueFull:
+    advice = compose("poll less often, or raise ", MasterSetting("max_queue"))
+    return QueueFull(compose(f"{limit} requests are already waiting (", advice, ")"))
 
 
 def resync_error(error: ModbusError) -> ModbusError:
     """The error of a call that was not sent, because the resync request before it failed with `error`."""
-    return type(error)(f"not sent: the resync request before it failed: {error}")
+    return type(error)(compose("not sent: the resync request before it failed: ", message_of(error)))
 
 
 def timeout_error(
@@ -99,7 +106,7 @@ def timeout_error(
     """`has_spoken` says that the link has carried a good frame, which rules some causes out."""
     kinds = list(dict.fromkeys(what for what, _ in transaction.heard))
     if not kinds:
-        heard = f"nothing at all (check {_causes_of_silence(endpoint, has_spoken)})"
+        heard = compose("nothing at all (check ", _causes_of_silence(endpoint, has_spoken), ")")
     elif kinds == [ECHO]:
         heard = f"only {ECHO} (" + (
             "so the adapter works, but the unit is silent)" if endpoint.echo else "add echo=true to the URL)"
@@ -110,8 +117,8 @@ def timeout_error(
         converter = "rtu+udp" if endpoint.medium == "udp" else "rtu+tcp"
         return InvalidResponse(f"the reply has no MBAP header (if the device speaks RTU, use {converter}://)")
     else:
-        heard = "; ".join(_noise(transaction, endpoint) if what == NOISE else what for what in kinds)
-    return timeout(f"no reply within {transaction.target.timeout:g} s; heard {heard}", mismatch)
+        heard = joined("; ", (_noise(transaction, endpoint) if what == NOISE else what for what in kinds))
+    return timeout(compose(f"no reply within {transaction.target.timeout:g} s; heard ", heard), mismatch)
 
 
 def _causes_of_silence(endpoint: Endpoint, has_spoken: bool) -> str:
@@ -119,7 +126,9 @@ def _causes_of_silence(endpoint: Endpoint, has_spoken: bool) -> str:
     if endpoint.medium == "udp" and not (has_spoken or endpoint.local_port):
         causes += "; a device that replies to a fixed port needs local_port in the URL"
     if endpoint.framing == "mbap" and not has_spoken:
-        causes += "; one that answers only transaction id 0 needs the quirk 'zero_transaction_id'"
+        return compose(
+            causes, "; one that answers only transaction id 0 needs ", Quirk("zero_transaction_id")
+        )
     return causes
 
 
@@ -174,7 +183,9 @@ def _sound_frame_in(data: bytes, transaction: Transaction, endpoint: Endpoint) -
 
 def damaged_reply_error(frame: Frame, endpoint: Endpoint) -> InvalidResponse:
     if frame.fault is Fault.SWAPPED_CRC:
-        return InvalidResponse("the reply's CRC bytes are swapped (the quirk 'swapped_crc' accepts this)")
+        return InvalidResponse(
+            compose("the reply's CRC bytes are swapped (", Quirk("swapped_crc"), " accepts this)")
+        )
     name = "LRC" if endpoint.framing == "ascii" else "CRC"
     return InvalidResponse(f"the reply has a bad {name} (suspect noise, termination or parity)")
 
@@ -187,25 +198,28 @@ def ambiguous_reply_error(transaction: Transaction, frame: Frame, *, uses_resync
         reply = "confirmation" if is_write else "reply"
     doubt = f"the {reply} that came may answer an earlier request"
     if not is_write:
-        return InvalidResponse(f"{doubt}, since the unit did not answer the resync request, and retries is 0")
+        doubt += ", since the unit did not answer the resync request"
+        return InvalidResponse(compose(doubt, ", and ", MasterSetting("retries"), " is 0"))
     doubt += ", and a write is not repeated to find out"
     if uses_resync:
         return InvalidResponse(f"{doubt} (read the value back; the unit did not answer the resync request)")
-    return InvalidResponse(
-        f"{doubt} (read the value back; the setting resync prevents this, "
-        "and guard=0 takes any reply that fits)"
-    )
+    prevention = compose("the setting ", MasterSetting("resync"), " prevents this")
+    way_out = compose(MasterSetting("guard", 0), " takes any reply that fits")
+    return InvalidResponse(compose(doubt, " (read the value back; ", prevention, ", and ", way_out, ")"))
 
 
 def header_error(frame: Frame) -> InvalidResponse:
     if frame.fault is Fault.TRUNCATED:
         cause = f"the reply ended after {len(frame.raw)} bytes, short of its MBAP length field"
-        return InvalidResponse(f"{cause} (if only that field is wrong, {_LOOSE_LENGTH})")
+        return InvalidResponse(compose(cause, " (if only that field is wrong, ", _LOOSE_LENGTH, ")"))
     if frame.fault is Fault.PROTOCOL:
         return InvalidResponse("the reply's MBAP header has a protocol id other than 0")
-    return InvalidResponse(f"the reply's MBAP header has an impossible length ({_LOOSE_LENGTH})")
+    return InvalidResponse(compose("the reply's MBAP header has an impossible length (", _LOOSE_LENGTH, ")"))
 
 
 def wrong_length_error(error: InvalidResponse) -> InvalidResponse:
-    cause = str(error).partition(" (")[0]
-    return InvalidResponse(f"{cause} (the MBAP length field does not fit the reply; {_LOOSE_LENGTH})")
+    """A wrong MBAP length explains why the reply could not be decoded, so the decoder's advice is dropped."""
+    cause = without(Aside, message_of(error))
+    return InvalidResponse(
+        compose(cause, " (the MBAP length field does not fit the reply; ", _LOOSE_LENGTH, ")")
+    )

@@ -5,7 +5,8 @@ from collections import deque
 from collections.abc import Hashable, Iterator
 from typing import Any
 
-from ..errors import ModbusError, QueueFull
+from ..errors import ModbusError
+from . import messages
 from .transaction import Transaction
 
 # The waiting requests of one client to one unit at one priority, in the order in which they are sent.
@@ -40,8 +41,7 @@ class FairQueue:
             self._put_in_lane(only)
         self._put_in_lane(transaction, first=first)
         if len(self.waiting) > self._limit:
-            advice = "poll less often, or raise max_queue"
-            error = QueueFull(f"{self._limit} requests are already waiting ({advice})")
+            error = messages.queue_full_error(self._limit)
             self.fail(self._least_deserving(transaction), error)
 
     def lend_turn(self, transaction: Transaction, client: Hashable) -> None:

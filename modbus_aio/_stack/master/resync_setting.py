@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from ..errors import message_of
+from ..hints import compose
 from ..pdu.catalogue import READS, Catalogue
 from ..pdu.diagnostics import Diagnostic, Diagnostics
 from ..pdu.numbering import parse_table
@@ -54,7 +56,7 @@ class ResyncSetting:
         try:
             return cls(text, READS[parse_table(table)].of(_integer(address), _integer(count)))
         except ValueError as error:
-            raise ValueError(f"resync names the read {text!r}, but {error}") from None
+            raise ValueError(compose(f"resync names the read {text!r}, but ", message_of(error))) from None
 
     def for_width(self, catalogue: Catalogue) -> Self:
         """The setting for a unit with the register width of `catalogue`, which decides a reply's length."""

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
 from ..arguments import integer
+from ..errors import message_of
 from .fields import listed, pack_registers, unpack_registers
 from .function import MAX_PDU, AddressError
 from .request import Confirmed, Request
@@ -25,7 +26,7 @@ def _pack_groups(places: Sequence[tuple[int, int, int]]) -> list[bytes]:
             integer("a file number", file, 1, 0xFFFF)
             integer(f"the first of {length} records", record, 0, RECORDS - length)
         except ValueError as error:
-            raise AddressError(str(error)) from None
+            raise AddressError(message_of(error)) from None
     return [_GROUP.pack(_REFERENCE_TYPE, *place) for place in places]
 
 

@@ -4,6 +4,7 @@ import re
 from numbers import Integral
 from typing import Any
 
+from ..hints import ManualNumber, compose
 from .function import ADDRESSES, Table
 
 _BY_FIRST_DIGIT: dict[int, Table] = {
@@ -11,12 +12,6 @@ _BY_FIRST_DIGIT: dict[int, Table] = {
     1: "discrete_inputs",
     3: "input_registers",
     4: "holding_registers",
-}
-_FUNCTIONS: dict[Table, str] = {
-    "coils": "read_coils (function 1) or write_coil (function 5)",
-    "discrete_inputs": "read_discrete_inputs (function 2) only",
-    "input_registers": "read_input_registers (function 4) only",
-    "holding_registers": "read_holding_registers (function 3) or write_register (function 6)",
 }
 _TABLE_NAMES: dict[Table, str] = {
     "holding_registers": "holding holdingregister holdingreg hr 4x fc3 fc03",
@@ -53,7 +48,6 @@ def numbering_advice(given: Any) -> str:
     if not (place := place_of(int(digits), six_digits=six_digits)):
         return ""
     table, address = place
-    call = f'wire_address({int(digits)}, "{400001 if six_digits else 40001}")'
-    return (
-        f"if {digits} is a manual's number, {call} gives the wire address {address}, for {_FUNCTIONS[table]}"
-    )
+    numbering = "400001" if six_digits else "40001"
+    meaning = ManualNumber(int(digits), numbering, table, address)
+    return compose(f"if {digits} is a manual's number, ", meaning)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar, Self
 
 from ..errors import IllegalDataValue
+from ..hints import Aside, WideRegisters, compose
 from .fields import (
     ADDRESSES,
     HEADER,
@@ -90,7 +91,8 @@ class ReadRegisters(RegisterFunction, Read[int]):
             problem = f"the reply has {len(data)} bytes for {self.count} registers, not {self.byte_count}"
             width, rest = divmod(len(data), self.count)
             if width > self.width and not rest and width % 2 == 0:
-                problem += f" (if each address holds {width} bytes, set register_width={width})"
+                advice = compose(f" (if each address holds {width} bytes, ", WideRegisters(width), ")")
+                problem = compose(problem, Aside(advice))
             raise ValueError(problem)
         return unpack_registers(data, self.width)
 

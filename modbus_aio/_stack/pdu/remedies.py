@@ -9,6 +9,7 @@ import struct
 from contextlib import suppress
 from typing import Any
 
+from ..hints import EncodedValue, compose, joined
 from .function import ADDRESSES
 
 _MOST_DECIMALS = 4
@@ -49,10 +50,10 @@ def _for_integer(value: int, width: int) -> str:
         with suppress(OverflowError):
             data = value.to_bytes(size, signed=value < 0)
             if value < 0:
-                example = _example(f'"int{8 * size}"', value, data)
-                return f"registers are unsigned: {example}, its two's complement"
-            example = _example(f'"uint{8 * size}"', value, data)
-            return f"a larger number takes several registers: {example}"
+                example = _example(f"int{8 * size}", value, data)
+                return compose("registers are unsigned: ", example, ", its two's complement")
+            example = _example(f"uint{8 * size}", value, data)
+            return compose("a larger number takes several registers: ", example)
     return ""
 
 
@@ -63,22 +64,21 @@ def _for_float(value: float, width: int) -> str:
         if not (code := {4: ">f", 8: ">d"}.get(width)):
             return ""
         return f"as a float{8 * width}, its bits make the number {int.from_bytes(struct.pack(code, value))}"
-    ways = [*_as_scaled(value), _example('"float32"', value, struct.pack(">f", value))]
-    return f"the device's manual says how it is stored: {', and '.join(ways)}"
+    ways = [*_as_scaled(value), _example("float32", value, struct.pack(">f", value))]
+    return compose("the device's manual says how it is stored: ", joined(", and ", ways))
 
 
-def _as_scaled(value: float) -> list[str]:
+def _as_scaled(value: float) -> list[EncodedValue]:
     """The example with the coarsest scale that keeps the value, if one register can hold that."""
     for decimals in range(_MOST_DECIMALS + 1):
         if round(value, decimals) == value:
-            kind = '"int16"' if value < 0 else '"uint16"'
-            scale = f", scale={10**-decimals:g}" if decimals else ""
+            type_name = "int16" if value < 0 else "uint16"
             with suppress(OverflowError):
                 data = round(value * 10**decimals).to_bytes(2, signed=value < 0)
-                return [_example(kind + scale, value, data)]
+                return [_example(type_name, value, data, scale=10**-decimals)]
     return []
 
 
-def _example(arguments: str, value: float, data: bytes) -> str:
-    registers = [register for (register,) in struct.iter_unpack(">H", data)]
-    return f"Codec({arguments}).encode({value}) gives {registers}"
+def _example(type_name: str, value: float, data: bytes, scale: float = 1) -> EncodedValue:
+    registers = tuple(register for (register,) in struct.iter_unpack(">H", data))
+    return EncodedValue(type_name, value, registers, scale)

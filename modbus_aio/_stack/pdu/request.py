@@ -12,7 +12,9 @@ from ..errors import (
     IllegalDataValue,
     IllegalFunction,
     InvalidResponse,
+    message_of,
 )
+from ..hints import Aside, Quirk, compose
 from .function import BIT_TABLES, EXCEPTION_FLAG, AddressError, Function, Result, Table
 from .numbering import numbering_advice, place_of
 from .sizes import exception_size, measure
@@ -95,10 +97,9 @@ class Confirmed(Request[None]):
 
     def decode_reply(self, pdu: bytes) -> None:
         if pdu != (expected := self.encode_reply(None)):
-            raise WrongConfirmation(
-                f"the write was confirmed as {pdu.hex(' ')}, not {expected.hex(' ')} "
-                "(the quirk 'loose_confirmation' accepts this)"
-            )
+            cause = f"the write was confirmed as {pdu.hex(' ')}, not {expected.hex(' ')}"
+            advice = compose(" (", Quirk("loose_confirmation"), " accepts this)")
+            raise WrongConfirmation(compose(cause, Aside(advice)))
 
     def size_of_reply(self, head: bytes) -> int:
         return len(self.encode_reply(None))
@@ -134,7 +135,7 @@ def parse_reply(request: Request[Result], pdu: bytes) -> Result:
         except (IndexError, struct.error) as error:
             raise InvalidResponse(f"a reply of {len(pdu)} bytes has the wrong length") from error
         except ValueError as error:
-            raise InvalidResponse(str(error)) from error
+            raise InvalidResponse(message_of(error)) from error
     if pdu[0] != request.code | EXCEPTION_FLAG:
         raise InvalidResponse(f"the reply is to function {pdu[0] & ~EXCEPTION_FLAG}")
     if len(pdu) != exception_size(pdu):

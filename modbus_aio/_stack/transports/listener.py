@@ -14,6 +14,7 @@ from typing import Any
 from weakref import WeakSet
 
 from ..errors import LinkError
+from ..hints import CannotListen, compose
 from ..link.endpoint import Endpoint
 from ..link.link import Link
 from ..log import logger
@@ -73,7 +74,7 @@ class Listener:
             advice = _PRIVILEGES if isinstance(error, PermissionError) else ""
             if error.errno == errno.EADDRINUSE and _is_ours(family, kind, address):
                 advice = _OURS
-            raise LinkError(f"cannot listen on {endpoint}: {describe(error)}{advice}") from error
+            raise LinkError(compose(CannotListen(str(endpoint)), f": {describe(error)}{advice}")) from error
         if endpoint.medium == "udp":
             self._intake = DatagramHub(sock, self._accept_datagrams).intake
         else:

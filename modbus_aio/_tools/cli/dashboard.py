@@ -5,7 +5,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from rich.console import Console, Group
+from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
@@ -22,17 +22,18 @@ _MAX_ERRORS = 3
 
 
 @contextmanager
-def live_dashboard(
-    out: Output, master: mb.Master, title: str, reword: Callable[[str], str]
-) -> Iterator[Callable[[mb.Sample], None]]:
-    dashboard = _Dashboard(out.data, master, title, reword)
+def live_dashboard(out: Output, master: mb.Master, title: str) -> Iterator[Callable[[mb.Sample], None]]:
+    dashboard = _Dashboard(out, master, title)
     with live_view(out, "waiting for the first sample") as draw:
         yield lambda sample: draw(dashboard.with_sample(sample))
 
 
 class _Dashboard:
-    def __init__(self, console: Console, master: mb.Master, title: str, reword: Callable[[str], str]) -> None:
-        self._console, self._master, self._title, self._reword = console, master, title, reword
+    def __init__(self, out: Output, master: mb.Master, title: str) -> None:
+        self._console = out.data
+        self._renderer = out.renderer
+        self._master = master
+        self._title = title
         # A sample holds only the points that were due, and the others keep their rows.
         self._latest: defaultdict[int, dict[str, mb.Reading]] = defaultdict(dict)
         self._profiles: dict[int, mb.Profile] = {}
@@ -75,8 +76,9 @@ class _Dashboard:
 
     def _errors(self) -> list[Text]:
         readings = (reading for each in self._latest.values() for reading in each.values())
-        errors = dict.fromkeys(str(reading.error) for reading in readings if has_failed(reading))
-        return [Text(printable(self._reword(error)), "red") for error in list(errors)[:_MAX_ERRORS]]
+        errors = (reading.error for reading in readings if reading.error and has_failed(reading))
+        different = list(dict.fromkeys(map(self._renderer.error, errors)))
+        return [Text(printable(message), "red") for message in different[:_MAX_ERRORS]]
 
     def _health(self) -> Text:
         counters, connected = self._master.counters, self._master.connected

@@ -7,6 +7,7 @@ import signal
 import sys
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
 
@@ -14,8 +15,10 @@ import typer
 
 import modbus_aio as mb
 
+from ..._stack.errors import message_of
+from ..._stack.hints import CannotListen, CannotOpen, Message, parts_of
+from .hint_rendering import CommandRenderer
 from .output import Output
-from .terms import in_our_terms
 from .trace import Tracer
 
 FAILURE, USAGE, TIMEOUT, REFUSED, LINK_FAILURE, INVALID_REPLY = range(1, 7)
@@ -67,14 +70,21 @@ class _LogHandler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         cause = f": {record.exc_info[1]!r}" if record.exc_info else ""
-        self._out.say(f"{record.getMessage()}{cause}", "yellow")
+        rendered = copy(record)
+        if isinstance(record.args, tuple):
+            rendered.args = tuple(map(self._rendered, record.args))
+        self._out.say(f"{rendered.getMessage()}{cause}", "yellow")
+
+    def _rendered(self, argument: object) -> object:
+        """The library logs a message with hints as an argument of the record."""
+        return self._out.renderer.text(argument) if isinstance(argument, Message) else argument
 
 
 def run(
     context: typer.Context, command: Callable[[Shell], Awaitable[None]], *, endless: bool = False
 ) -> None:
     """An `endless` command is a service, for which SIGTERM is the normal end."""
-    out = Output()
+    out = Output(CommandRenderer.of(context))
     tracing = context.params.get("trace") or context.find_root().params.get("trace")
     handler, signals = _LogHandler(out), list[int]()
     logging.getLogger().addHandler(handler)
@@ -89,7 +99,7 @@ def run(
     except BrokenPipeError:
         code = _CLOSED_PIPE
     except (Failure, mb.ModbusError, ValueError, TypeError, OSError, ImportError) as error:
-        code = _report(out, error, context)
+        code = _report(out, error)
     finally:
         logging.getLogger().removeHandler(handler)
         if not out.close(patience=1 if signals else None):
@@ -129,17 +139,19 @@ async def _until_signalled(
     await shell.out.drain()
 
 
-def _report(out: Output, error: Exception, context: typer.Context) -> int:
+def _report(out: Output, error: Exception) -> int:
     code, advice = next(
         ((code, advice) for kind, code, advice in _OUTCOMES if isinstance(error, kind)), (FAILURE, "")
     )
-    message = in_our_terms(str(error), context)
-    if message.startswith("cannot open"):
-        advice = "`modbus-aio ports` lists the serial ports"
-    elif message.startswith("cannot listen"):
-        advice = "try another port, or an address that this machine has"
+    message = out.renderer.error(error)
+    match parts_of(message_of(error)):
+        case [CannotOpen(), *_]:
+            advice = "`modbus-aio ports` lists the serial ports"
+        case [CannotListen(), *_]:
+            advice = "try another port, or an address that this machine has"
     if code == FAILURE and isinstance(error, OSError) and error.strerror:
         message = f"{error.filename or 'cannot write'}: {error.strerror}"
+    # Only these two errors have several lines. In any other, a line break is data, and is shown escaped.
     first, *more = message.split("\n") if isinstance(error, mb.ProfileError | mb.SiteError) else [message]
     out.say(f"error: {first}", "red")
     for line in (*more, *getattr(error, "__notes__", ()), *filter(None, [advice])):

@@ -1,7 +1,6 @@
 """The live table of `run`."""
 
 import asyncio
-import re
 from collections import Counter
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -12,6 +11,7 @@ from rich.text import Text
 import modbus_aio as mb
 
 from ..._devices.text import printable
+from ..._stack.hints import Subject, without
 from .live import live_view
 from .output import Output
 
@@ -21,8 +21,6 @@ _STATES = {"down": "red", "errors": "yellow", "starting": "dim", "up": "green"}
 _TIME_UNITS = (("d", 86400), ("h", 3600), ("min", 60))
 # The title, the table's header, the sum, and the cursor's line.
 _OTHER_ROWS = 4
-# The row has the unit already, and a narrow window needs the room for the cause.
-_UNIT_AND_FUNCTION = re.compile(r"unit \d+(, function \d+)?: ")
 _HEADINGS = ("device", "line", "unit", "state", "for", "samples", "skipped", "error")
 
 
@@ -54,7 +52,8 @@ def _view(site: mb.Site, title: str, console: Console) -> Group:
                 Text(_duration((now - each.since).total_seconds()) if each.since else ""),
                 Text(str(each.samples)),
                 Text(str(each.skipped), "yellow" if each.skipped else ""),
-                Text(printable(_UNIT_AND_FUNCTION.sub("", each.error or "", count=1))),
+                # The row has the unit already, and a narrow window needs the room for the cause.
+                Text(printable(without(Subject, each.error or ""))),
             ]
         )
     counts = Counter(states.values())

@@ -6,6 +6,7 @@ from dataclasses import replace
 import modbus_aio as mb
 
 from ..._devices.text import as_text, shortest
+from .hint_rendering import CommandRenderer
 from .owed_replies import OwedReplies
 from .records import Format, Record
 
@@ -39,21 +40,23 @@ class NamedValues:
         }
 
 
-def as_lines(readings: dict[str, mb.Reading]) -> list[str]:
-    return [
-        as_text(
-            f"{name}: {each.error}" if each.error else f"{name} = {as_text(each.value)} {each.units}"
-        ).rstrip()
-        for name, each in readings.items()
-    ]
+def as_lines(readings: dict[str, mb.Reading], renderer: CommandRenderer) -> list[str]:
+    lines = []
+    for name, reading in readings.items():
+        if reading.error:
+            line = f"{name}: {renderer.error(reading.error)}"
+        else:
+            line = f"{name} = {as_text(reading.value)} {reading.units}"
+        lines.append(as_text(line).rstrip())
+    return lines
 
 
-def as_fields(readings: dict[str, mb.Reading], format: Format) -> Record:
+def as_fields(readings: dict[str, mb.Reading], format: Format, renderer: CommandRenderer) -> Record:
     """JSON has the keys that `poll` gives."""
     if format is Format.CSV:
-        return {"values": "; ".join(as_lines(readings))}
+        return {"values": "; ".join(as_lines(readings, renderer))}
     return {
         "values": {name: each.value for name, each in readings.items()},
         "units": {name: each.units for name, each in readings.items() if each.units},
-        "errors": {name: str(each.error) for name, each in readings.items() if each.error},
+        "errors": {name: renderer.error(each.error) for name, each in readings.items() if each.error},
     }

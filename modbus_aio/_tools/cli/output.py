@@ -14,6 +14,7 @@ from rich.console import Console
 from rich.text import Text
 
 from ..._devices.text import printable
+from .hint_rendering import CommandRenderer
 
 _MAX_WAITING_MESSAGES = 10_000
 
@@ -55,9 +56,13 @@ class _Queued(io.TextIOBase):
 
 
 class Output:
-    """`data` is standard output and `messages` standard error. Neither reads markup."""
+    """`data` is standard output and `messages` standard error. Neither reads markup.
 
-    def __init__(self) -> None:
+    `renderer` words the library's messages for this subcommand. `say` uses it by itself.
+    """
+
+    def __init__(self, renderer: CommandRenderer) -> None:
+        self.renderer = renderer
         self._jobs: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._stdout, self._stderr = (
             _Queued(stream or io.StringIO(), self._jobs.put) for stream in (sys.stdout, sys.stderr)
@@ -84,7 +89,7 @@ class Output:
         if dropped := self._dropped:
             self._dropped = 0
             self._print(self.messages, f"({dropped} messages were dropped: they were not read in time)", "")
-        self._print(self.messages, printable(text), style)
+        self._print(self.messages, printable(self.renderer.text(text)), style)
 
     async def drain(self) -> None:
         """Waits until all has been written. Raises the OSError that ended standard output, if any."""

@@ -12,6 +12,8 @@ from typing import Any
 
 import modbus_aio as mb
 
+from ..._stack.errors import message_of
+
 _logger = logging.getLogger("modbus_aio")
 
 _FLAGS = {"true": True, "on": True, "false": False, "off": False}
@@ -97,7 +99,7 @@ async def profile(source: str, settings: Mapping[str, Any]) -> mb.Profile:
     except mb.ProfileError as error:
         if isinstance(error.__cause__, ImportError):
             # A missing extra has its own exit code.
-            raise ImportError(str(error)) from None
+            raise ImportError(message_of(error)) from None
         raise
 
 

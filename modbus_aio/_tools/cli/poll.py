@@ -26,8 +26,7 @@ from .raw_address import (
 )
 from .raw_profile import raw_profile
 from .records import Format, RecordStream, show_table
-from .samples import CsvColumns, Wanted, has_failed
-from .terms import in_our_terms
+from .samples import CsvColumns, Wanted, has_failed, json_record
 
 _SECONDS_BETWEEN_TRIES = 1
 
@@ -125,7 +124,7 @@ def poll(
             samples = mb.poll(wanted, interval, count=count)
             title = f"{', '.join(dict.fromkeys(each.profile.name for each in wanted))} on {url}"
             chosen = format or (Format.TABLE if out.data.is_terminal else Format.JSON)
-            dashboard = partial(live_dashboard, out, master, title, partial(in_our_terms, context=context))
+            dashboard = partial(live_dashboard, out, master, title)
             any_answer, error = False, None
             with _view(out, chosen, wanted, dashboard) as take:
                 async with aclosing(samples):
@@ -150,7 +149,9 @@ async def _instrument(source: ProfileSource, unit: mb.Unit, out: Output, *, wait
             if not wait:
                 raise
             if not told:
-                out.say(f"waiting for unit {unit.id} to tell its models: {error}", "yellow")
+                out.say(
+                    f"waiting for unit {unit.id} to tell its models: {out.renderer.error(error)}", "yellow"
+                )
             told = True
         await asyncio.sleep(_SECONDS_BETWEEN_TRIES)
 
@@ -174,11 +175,9 @@ def _view(
     out: Output, format: Format, wanted: Wanted, dashboard: Callable[[], AbstractContextManager[Take]]
 ) -> Iterator[Take]:
     if format is not Format.TABLE:
-        stream, record = (
-            RecordStream(out, format),
-            mb.Sample.to_dict if format is Format.JSON else CsvColumns(wanted).record,
-        )
-        yield lambda sample: stream.write(record(sample))
+        stream = RecordStream(out, format)
+        record = json_record if format is Format.JSON else CsvColumns(wanted).record
+        yield lambda sample: stream.write(record(sample, out.renderer))
     elif can_redraw(out):
         with dashboard() as take:
             yield take
@@ -187,7 +186,7 @@ def _view(
 
 
 def _show_plainly(out: Output, sample: mb.Sample) -> None:
-    whole = sample.to_dict()
+    whole = json_record(sample, out.renderer)
     out.line(f"{as_text(sample.time)}  unit {whole['unit']}")
     rows = [
         {"point": name, "value": value, "units": whole["units"].get(name), "error": whole["errors"].get(name)}

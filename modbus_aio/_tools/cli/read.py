@@ -11,6 +11,7 @@ from ..._devices.text import shortest
 from . import options, parsing
 from .endings import Shell, run
 from .explore import show_every_reading
+from .hint_rendering import CommandRenderer
 from .instruments import ProfileSource
 from .raw_address import (
     Place,
@@ -80,7 +81,8 @@ def read(
             chosen = parsing.profile_settings(settings, order=order, numbering=numbering)
             source = await ProfileSource.parse(profile, chosen)
             async with open_master() as master:
-                show(shell.out, format, await _points(await source.instrument(master.unit(unit)), words))
+                instrument = await source.instrument(master.unit(unit))
+                show(shell.out, format, await _points(instrument, words, shell.out.renderer))
             return
         refuse_without_profile(settings)
         table, address, count = place_to_read(words)
@@ -102,13 +104,13 @@ def read(
     run(context, command)
 
 
-async def _points(instrument: mb.Instrument, names: list[str]) -> list[Record]:
+async def _points(instrument: mb.Instrument, names: list[str], renderer: CommandRenderer) -> list[Record]:
     return [
         {
             "point": name,
             "value": shortest(reading.value, instrument.profile.points[name].type),
             "units": reading.units,
-            "error": str(reading.error) if reading.error else None,
+            "error": renderer.error(reading.error) if reading.error else None,
         }
         for name, reading in (await instrument.read(*names)).items()
     ]

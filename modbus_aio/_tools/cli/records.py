@@ -18,6 +18,11 @@ class Format(StrEnum):
     CSV = "csv"
 
 
+def milliseconds(seconds: float | None) -> float | None:
+    """A time as records give it."""
+    return None if seconds is None else round(1000 * seconds, 3)
+
+
 class RecordStream:
     """Writes records one by one. CSV takes its header from the first."""
 

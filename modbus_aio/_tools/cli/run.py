@@ -13,6 +13,7 @@ import typer
 import modbus_aio as mb
 
 from ..._devices.text import json_line, printable
+from ..site.file.hint_rendering import sample_record
 from . import endings, options
 from .demo_site import demo_site
 from .endings import USAGE, Failure, Shell
@@ -61,7 +62,7 @@ async def _serve(file: Path, out: Output) -> None:
 
     async def print_sample(device: str, sample: mb.Sample) -> None:
         if prints_samples:
-            out.line(json_line({"device": device, **sample.to_dict()}))
+            out.line(json_line({"device": device, **sample_record(sample)}))
             try:
                 await out.drain()
             except OSError as error:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import modbus_aio as mb
 
+from .hint_rendering import CommandRenderer
 from .records import Record
 
 # The names of each instrument's points, or none for the profile's choice.
@@ -15,6 +16,12 @@ _FIRST_COLUMNS, _LAST_COLUMNS = ("time", "unit"), ("skipped", "errors")
 def has_failed(reading: mb.Reading) -> bool:
     """A device that says that it has no value has answered properly."""
     return bool(reading.error) and not isinstance(reading.error, mb.NotAvailable)
+
+
+def json_record(sample: mb.Sample, renderer: CommandRenderer) -> Record:
+    """What `Sample.to_dict` gives, with its errors in the command's syntax."""
+    errors = {name: renderer.error(each.error) for name, each in sample.readings.items() if each.error}
+    return sample.to_dict() | {"errors": errors}
 
 
 class CsvColumns:
@@ -33,8 +40,8 @@ class CsvColumns:
                 heading += "_"
             self._columns[heading] = part, name
 
-    def record(self, sample: mb.Sample) -> Record:
-        whole: Record = sample.to_dict() | {"errors": _errors_of(sample)}
+    def record(self, sample: mb.Sample, renderer: CommandRenderer) -> Record:
+        whole: Record = sample.to_dict() | {"errors": _errors_of(sample, renderer)}
         return {
             **{heading: whole[heading] for heading in _FIRST_COLUMNS},
             **{heading: whole[part].get(name) for heading, (part, name) in self._columns.items()},
@@ -53,9 +60,11 @@ def _cells_of(instrument: mb.Instrument, names: Sequence[str]) -> list[tuple[str
     ]
 
 
-def _errors_of(sample: mb.Sample) -> str:
+def _errors_of(sample: mb.Sample, renderer: CommandRenderer) -> str:
     readings = sample.readings.items()
-    errors = [*dict.fromkeys(str(each.error) for _, each in readings if has_failed(each))]
+    errors = [
+        *dict.fromkeys(renderer.error(each.error) for _, each in readings if each.error and has_failed(each))
+    ]
     if lacking := [name for name, each in readings if each.error and not has_failed(each)]:
         errors.append(f"not available: {', '.join(lacking)}")
     return "; ".join(errors)

@@ -12,9 +12,9 @@ import modbus_aio as mb
 from ..._devices.text import as_text, printable
 from . import options, parsing
 from .endings import INVALID_REPLY, TIMEOUT, Failure, Shell, run
+from .hint_rendering import CommandRenderer
 from .output import Output
-from .records import Format, Record, RecordStream
-from .terms import milliseconds
+from .records import Format, Record, RecordStream, milliseconds
 
 _USUAL_BAUDS = "9600,19200,38400,115200,57600,4800,2400,1200"
 _USUAL_PARITIES = "N,E,O"
@@ -91,9 +91,9 @@ def scan(
                 async for found in units_found:
                     all_found.append(found)
                     if format is Format.TABLE:
-                        _show(out, _record(found))
+                        _show(out, _record(found, out.renderer))
                     else:
-                        stream.write(_record(found))
+                        stream.write(_record(found, out.renderer))
                     await out.drain()
         if not all_found and senders and parsing.has_serial_framing(url):
             others = ", ".join(sorted(map(str, senders)))
@@ -128,7 +128,7 @@ def _progress_bar(out: Output) -> Progress:
     )
 
 
-def _record(found: mb.Found) -> Record:
+def _record(found: mb.Found, renderer: CommandRenderer) -> Record:
     texts = {number: data.decode(errors="backslashreplace") for number, data in found.identification.items()}
     return {
         "unit": found.unit,
@@ -136,7 +136,7 @@ def _record(found: mb.Found) -> Record:
         "latency_ms": milliseconds(found.latency),
         **{name: texts.get(number) for number, name in enumerate(_OBJECTS)},
         "server_id": None if found.server_id is None else repr(found.server_id)[2:-1],
-        "problem": found.problem,
+        "problem": renderer.text(found.problem) if found.problem else None,
     }
 
 

@@ -1,6 +1,7 @@
 """`modbus-aio sniff`."""
 
 import textwrap
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -15,8 +16,7 @@ from .endings import Shell, run
 from .instruments import paired
 from .named_values import NamedValues, as_fields, as_lines
 from .output import Output
-from .records import Format, Record, RecordStream
-from .terms import milliseconds, with_our_width
+from .records import Format, Record, RecordStream, milliseconds
 
 _MARKS = {"request": (">", ""), "reply": ("<", "green"), "silence": ("?", "yellow"), "damage": ("!", "red")}
 _HEADER = "time           gap ms unit"
@@ -71,10 +71,11 @@ def sniff(
                     readings = named.take(heard)
                     if format is Format.TABLE:
                         show_heard(out, heard, with_bytes=hex)
-                        for line in as_lines(readings):
+                        for line in as_lines(readings, out.renderer):
                             out.line(_INDENT + line, "cyan")
                     else:
-                        stream.write(_record(heard) | (as_fields(readings, format) if profile else {}))
+                        fields = as_fields(readings, format, out.renderer) if profile else {}
+                        stream.write(_record(out, heard) | fields)
                     await out.drain()
                     frames += heard.kind != "silence"
                     if frames == count:
@@ -98,12 +99,17 @@ def show_heard(out: Output, heard: mb.Overheard, *, with_bytes: bool) -> None:
         None if heard.latency is None else f"after {1000 * heard.latency:.1f} ms",
         "timing violated" if heard.gap_violation else None,
     ]
-    summary = " ".join([printable(with_our_width(heard.summary)), *(f"({note})" for note in notes if note)])
+    summary = " ".join([printable(_summary(out, heard)), *(f"({note})" for note in notes if note)])
     for line in _wrapped(out, head, summary):
         out.line(line, style)
     if heard.data and (with_bytes or heard.kind == "damage"):
         for line in _wrapped(out, _INDENT, heard.data.hex(" ")):
             out.line(line, "dim")
+
+
+def _summary(out: Output, heard: mb.Overheard) -> str:
+    # The sniffer decodes frames without the profile, so it needs --width even if there is one.
+    return replace(out.renderer, has_profile=False).text(heard.summary)
 
 
 def _wrapped(out: Output, head: str, text: str) -> list[str]:
@@ -113,14 +119,14 @@ def _wrapped(out: Output, head: str, text: str) -> list[str]:
     return textwrap.wrap(text, width, initial_indent=head, subsequent_indent=_INDENT)
 
 
-def _record(heard: mb.Overheard) -> Record:
+def _record(out: Output, heard: mb.Overheard) -> Record:
     pdu = heard.pdu or (heard.request.pdu if heard.request else b"")
     return {
         "time": heard.time,
         "kind": heard.kind,
         "unit": heard.unit,
         "function": pdu[0] if pdu else None,
-        "summary": heard.summary,
+        "summary": _summary(out, heard),
         "gap_ms": milliseconds(heard.gap),
         "gap_violation": heard.gap_violation,
         "latency_ms": milliseconds(heard.latency),

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from ..._devices.instruments import Sample
 from ..._stack.errors import InvalidResponse
+from .file.hint_rendering import sample_record
 from .health import Bugs
 from .outlet import Device, Outlet, Record
 
@@ -66,7 +67,7 @@ class Delivery:
 
     def _record_of(self, sample: Sample) -> Record:
         try:
-            return sample.to_dict()
+            return sample_record(sample)
         except Exception as error:
             self._outlet_bugs.report(error)
             failure = InvalidResponse(f"the sample cannot be written as JSON: {error}")

@@ -10,8 +10,10 @@ from typing import Any, NoReturn
 from ..._devices.instruments import Instrument, Reading, Sample, discover_sunspec
 from ..._devices.profiles import Profile
 from ..._stack.errors import InvalidResponse, LinkError, ModbusError, NotAvailable
+from ..._stack.hints import compose
 from ..._stack.log import logger
 from .clock import WallSchedule, wall_time
+from .file.hint_rendering import error_text
 from .health import Bugs, Health, Outage
 from .ignored import IgnoredPoints
 from .line import Line
@@ -193,7 +195,7 @@ class PolledDevice:
 
     async def _take(self, readings: dict[str, Reading], skipped: int) -> None:
         faults = (
-            f"{name}: {each.error}"
+            compose(f"{name}: ", error_text(each.error))
             for name, each in readings.items()
             if each.error and not isinstance(each.error, NotAvailable)
         )
@@ -215,11 +217,11 @@ class PolledDevice:
         if not isinstance(error, ModbusError):
             self._bugs.report(error)
             error = ModbusError(f"{type(error).__name__}: {error}")
-        is_news, self.online, self._error = self.online or not self._since, False, str(error)
+        is_news, self.online, self._error = self.online or not self._since, False, error_text(error)
         self._drop_writer("the device has gone down")
         self._line.gaps.forget(self)
         if not self._line.takes_the_blame(error):
-            self._outage.begin(error)
+            self._outage.begin(error_text(error))
         if is_news:
             self._since = time = wall_time()
             self._prober.went_down()

@@ -8,6 +8,7 @@ from ..._devices.instruments import Reading
 from ..._devices.text import printable
 from ..._stack.log import logger
 from .clock import wall_time
+from .file.hint_rendering import error_text
 from .silence import SILENCES
 
 # After each silence in a row. The first are short, since noise may be the cause.
@@ -61,9 +62,11 @@ class IgnoredPoints:
             elif misses >= _LOGGED_AFTER:
                 back.append(name)
         if gone:
+            error = readings[gone[0]].error
+            assert error
             logger.warning(
                 "device %s does not answer for %s, which will be asked for only now and then: %s",
-                *(self._device, printable(", ".join(gone)), readings[gone[0]].error),
+                *(self._device, printable(", ".join(gone)), error_text(error)),
             )
         if back:
             logger.warning("device %s answers for %s again", self._device, printable(", ".join(back)))

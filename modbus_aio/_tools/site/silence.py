@@ -6,6 +6,7 @@ from contextlib import closing
 
 from ..._devices.instruments import Instrument, Reading
 from ..._stack.errors import GatewayPathUnavailable, GatewayTargetSilent, LinkError, ResponseTimeout
+from ..._stack.hints import Subject, compose
 from ..._stack.master.unit import Unit
 
 SILENCES = (ResponseTimeout, GatewayTargetSilent)
@@ -34,7 +35,8 @@ async def read_unless_silent(
                 return await instrument.read(*names, partial=True)
     except TimeoutError:
         attempts = f"any of {retries + 1} attempts" if retries else "a request"
-        raise ResponseTimeout(f"unit {unit.id}: no reply within {timeout:g} s to {attempts}") from None
+        cause = f"no reply within {timeout:g} s to {attempts}"
+        raise ResponseTimeout(compose(Subject(f"unit {unit.id}"), cause)) from None
 
 
 class _Watchdog:

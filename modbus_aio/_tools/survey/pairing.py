@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from ..._stack.framing.frame import Fault, Frame
 from ..._stack.framing.rtu import MIN_FRAME
+from ..._stack.hints import compose
 from ..._stack.link.observer import NO_UNIT
 from ..._stack.link.unit_ids import BROADCAST
 from ..._stack.pdu.catalogue import Catalogue
@@ -119,12 +120,12 @@ class Pairing:
             summary = describe_reply(asked.request, frame.pdu)
         elif (asked := self._missed.get(frame.unit)) and _answers(frame, asked):
             del self._missed[frame.unit]
-            summary = f"late: {describe_reply(asked.request, frame.pdu)}"
+            summary = compose("late: ", describe_reply(asked.request, frame.pdu))
         else:
             return self._record("reply", frame, f"unasked: {describe_pdu(frame.pdu)}")
         latency = self._latency(frame, asked)
         if frame.pdu == asked.heard.pdu and latency > _QUICKEST_RETRY:
-            summary += ", or the request again"
+            summary = compose(summary, ", or the request again")
         return self._record("reply", frame, summary, asked.heard, latency)
 
     def _damage(self, frame: Frame, fault: Fault) -> Overheard:

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..._stack.errors import ExceptionResponse, InvalidResponse
+from ..._stack.errors import ExceptionResponse, InvalidResponse, message_of
+from ..._stack.hints import compose
 from ..._stack.pdu.diagnostics import Diagnostic, Diagnostics
 from ..._stack.pdu.function import EXCEPTION_FLAG
 from ..._stack.pdu.identification import Page
@@ -36,7 +37,7 @@ def describe_reply(request: Request[Any], pdu: bytes) -> str:
     except ExceptionResponse as error:
         return str(error)
     except InvalidResponse as error:
-        return f"invalid: {error}"
+        return compose("invalid: ", message_of(error))
     except Exception:  # A vendor function may lack its decoder, or fail in it.
         return describe_pdu(pdu)
     if isinstance(request, RawRequest):

@@ -36,4 +36,5 @@ def refusal(load, *arguments, **settings):
 
 def offered(message, key):
     """The first value that the message offers for a setting, as pasted into Python."""
-    return ast.literal_eval(re.search(rf"\b{key}=(.+?) \(--setting", message)[1])
+    literal = r"""\{.*?\}|"(?:[^"\\]|\\.)*"|-?\w+"""
+    return ast.literal_eval(re.search(rf"\b{key}=({literal})", message)[1])

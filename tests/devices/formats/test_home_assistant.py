@@ -143,8 +143,8 @@ def test_one_hub_and_one_unit_of_several(load):
         "- name: b\n  sensors: [{name: x, address: 2, slave: 0x10},"
         " {name: x, address: 3, slave: !secret pump}]"
     )
-    assert 'hub="a" (--setting hub=a) or hub="b"' in refusal(load, text, ".yaml")
-    assert 'unit=16 (--setting unit=16) or unit="pump"' in refusal(load, text, ".yaml", hub="b")
+    assert 'hub="a" or hub="b"' in refusal(load, text, ".yaml")
+    assert 'unit=16 or unit="pump"' in refusal(load, text, ".yaml", hub="b")
     for settings, address in (({"hub": "a"}, 1), ({"hub": "b", "unit": 16}, 2), ({"unit": "pump"}, 3)):
         assert places(load(text, ".yaml", **settings)) == {"x": ("holding", address)}
 

@@ -152,7 +152,7 @@ def test_repeated_and_missing_names_are_told_apart(load):
 
 def test_one_unit_of_several(load, caplog):
     text = "Title,Register,Type,Slave ID\na,1,u16,1\na,2,u16,200\n"
-    assert "Give unit=1 (--setting unit=1) or unit=200" in refusal(load, text)
+    assert "Give unit=1 or unit=200" in refusal(load, text)
     assert places(load(text, unit=200)) == {"a": ("holding", 2)}
     assert "left out: the other units, '1'" in caplog.text
 

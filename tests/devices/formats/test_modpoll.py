@@ -26,7 +26,7 @@ def test_scales_that_look_like_divisors(load, caplog):
 
 def test_one_device_of_several(load):
     text = MODPOLL + "device,pump,0x02\npoll,coil,4,2,BE_BE\nref,run,4,bool,rw\nref,stop,5,bool,rw\n"
-    assert "unit=1 (--setting unit=1) or unit=2" in refusal(load, text)
+    assert "unit=1 or unit=2" in refusal(load, text)
     for unit in (2, "pump"):
         assert places(load(text, unit=unit)) == {"run": ("coils", 4), "stop": ("coils", 5)}
 

@@ -1,6 +1,7 @@
 import csv
 import json
 import signal
+import sys
 from datetime import datetime
 
 import pytest
@@ -8,8 +9,9 @@ import pytest
 import modbus_aio as mb
 
 from ...support.clock import until
+from ...support.peers import running
 from ...support.terminal import Adapter
-from .command import finished, next_line, on_terminal, run, started
+from .command import ENVIRONMENT, finished, next_line, on_terminal, run, started
 
 
 async def test_a_pipe_gets_one_json_object_per_sample(url):
@@ -117,3 +119,36 @@ async def test_raw_registers_in_the_live_table(url):
     async with on_terminal(f"poll {url} holding 105 2 -n 1") as (process, terminal):
         await finished(process)
     assert [line.split()[:3] for line in terminal.lines[2:4]] == [["1", "105", "5"], ["1", "106", "6"]]
+
+
+# Runs the command as on a read-only disk. Permissions would not stop root, so an audit hook does it.
+ON_A_READ_ONLY_DISK = """
+import errno, os, sys, tempfile
+
+def refuse_writing(event, arguments):
+    opens_to_write = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
+    if opens_to_write or event == "os.mkdir":
+        raise OSError(errno.EROFS, "Read-only file system")
+
+sys.addaudithook(refuse_writing)
+try:
+    sys.exit(f"there is a temporary folder: {tempfile.gettempdir()}")
+except FileNotFoundError:
+    from modbus_aio.__main__ import main
+    main()
+"""
+
+
+async def test_raw_registers_need_no_disk(url):
+    arguments = ["poll", url, "holding", "101", "2", "-n", "1"]
+    async with running(
+        sys.executable, "-B", "-c", ON_A_READ_ONLY_DISK, *arguments, env=ENVIRONMENT
+    ) as process:
+        result = await finished(process)
+    assert (result.code, result.err) == (0, "")
+    assert json.loads(result.out)["values"] == {"101": 1, "102": 2}
+
+
+async def test_a_raw_value_that_no_request_holds(url):
+    result = await run(f"poll {url} holding 0 200 --type string")
+    assert (result.code, result.err) == (2, "error: the length of 'string[400]' must be 1 to 250, not 400\n")

@@ -15,9 +15,8 @@ async def test_the_settings_in_an_error_can_be_pasted(tmp_path):
     refused = await run(f"profile {table}")
     assert refused.code == 2
     errors = refused.err.partition("Also note")[0].splitlines()
-    first_offers = [
-        found[1] for line in errors if (found := re.search(r"\((--setting .*?)\)[ .]", line + "."))
-    ]
+    settings = r"""--setting (?:'[^']*'|"'"|[\w=]|\.(?=\w))+"""
+    first_offers = [found[0] for line in errors if (found := re.search(rf"{settings}(?: {settings})*", line))]
     saved = await run(f"profile {table} {' '.join(first_offers)} --save {tmp_path / 'out.toml'}")
     assert (saved.code, saved.out) == (0, "")
     points = mb.load_profile(tmp_path / "out.toml").points

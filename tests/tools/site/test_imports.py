@@ -8,6 +8,7 @@ import modbus_aio as mb
 SITE = Path(mb.__file__).parent / "_tools" / "site"
 KNOW_NO_MODBUS = {
     "_stack.arguments",
+    "_stack.hints",
     "_stack.log",
     "_stack.opening",
     "_stack.quirks",

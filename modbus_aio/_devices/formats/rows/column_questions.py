@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 
+from ...._stack.hints import compose, joined
 from ...profiles.advice import setting
 from .column_guesses import has_units_with_factors, likeliest, may_be_meant_by
 from .headed_sheet import Listing
@@ -28,13 +29,15 @@ def ask_about_columns(listing: Listing) -> None:
     likely |= suspects
     if not listing.header.row and (units := _likeliest(listing, "units", likely)) is not None:
         likely["units"] = units
-    remedies = [f"If that is right, give {listing.naming(**likely)}"] * bool(likely)
+    remedies = [compose("If that is right, give ", listing.naming(**likely))] if likely else []
     if suspects:
-        remedies.append(f"To leave a column out, give such as {listing.ignoring(*suspects.values())}")
+        remedies.append(compose("To leave a column out, give such as ", listing.ignoring(*suspects.values())))
     for key in (key for key in _missing_keys(listing) if key not in likely):
-        for_all = f", or for one type throughout {setting(types={'': 'uint16'})}" * (key == "type")
-        remedies.append(f"Name its column, as in {setting(columns={key: 'HEADING'})}{for_all}")
-    listing.report.refuse("; ".join(causes), listing.header_place, ". ".join(remedies))
+        remedy = compose("Name its column, as in ", setting(columns={key: "HEADING"}))
+        if key == "type":
+            remedy = compose(remedy, ", or for one type throughout ", setting(types={"": "uint16"}))
+        remedies.append(remedy)
+    listing.report.refuse("; ".join(causes), listing.header_place, joined(". ", remedies))
     listing.columns |= likely
 
 
@@ -87,7 +90,7 @@ def _suspects(listing: Listing, likely: dict[str, int]) -> dict[str, int]:
             continue
         if key in _NOT_FOR_COLUMNS:
             cause = f"{listing.label(position)} {_NOT_FOR_COLUMNS[key]}"
-            listing.report.refuse(cause, listing.header_place, f"Give {listing.ignoring(position)}")
+            listing.report.refuse(cause, listing.header_place, compose("Give ", listing.ignoring(position)))
         elif key in listing.columns or key in suspects:
             continue
         elif not (key in SCALE_KEYS and is_scaled) or (key == "divisor" and _has_factors(cells)):

@@ -1,5 +1,6 @@
 """Decides which column gives which key: by the setting `columns` first, and then by the headings."""
 
+from ...._stack.hints import compose
 from ...profiles.advice import one_of
 from ...profiles.spelling import did_you_mean
 from ..file_error import FileError
@@ -37,7 +38,7 @@ def assign_columns(listing: Listing) -> None:
         listing.report.refuse(
             f"the column {heading!r} seems to count from 1",
             listing.header_place,
-            f"Give {one_of('numbering', '1-based', 'wire')}",
+            compose("Give ", one_of("numbering", "1-based", "wire")),
         )
 
 
@@ -99,7 +100,7 @@ def _best(listing: Listing, key: str, positions: list[int]) -> int:
         listing.report.refuse(
             f"{listing.label(best)} and {listing.label(others[0])} both give the {key}",
             listing.header_place,
-            f"Give {listing.naming(**{key: best})} or {listing.naming(**{key: others[0]})}",
+            compose("Give ", listing.naming(**{key: best}), " or ", listing.naming(**{key: others[0]})),
         )
     return best
 

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from fractions import Fraction
 
+from ...._stack.hints import compose
 from ...values.bounds import parse_limits
 from ...values.scaling import parse_scaling
 from ...values.types import parse_type
@@ -93,7 +94,9 @@ class Corrections:
         listing.report.warn(
             f"the factor in the units {units!r:.60} is not applied to the value",
             entry.where,
-            f"To apply it, give {listing.naming(units=at)}, or else {listing.naming(literal_units=at)}",
+            compose(
+                "To apply it, give ", listing.naming(units=at), ", or else ", listing.naming(literal_units=at)
+            ),
         )
 
     def _take_limits(self, entry: Entry) -> bool:
@@ -166,7 +169,7 @@ class Corrections:
         literal = {"literal_units": listing.columns["units"]} if "units" in applied else {}
         listing.report.warn(
             f"what release 0.1.0 ignored is now applied: {'; '.join(facts)}",
-            remedy=f"To read the file as before, give {listing.ignoring(*ignored, **literal)}",
+            remedy=compose("To read the file as before, give ", listing.ignoring(*ignored, **literal)),
         )
 
 

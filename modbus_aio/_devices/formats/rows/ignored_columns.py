@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
+from ...._stack.hints import compose
 from .column_guesses import has_fixed_points, is_harmless
 from .headed_sheet import Listing
 from .headings import FORMAT_1_KEYS, SCALE_KEYS, key_of
@@ -21,7 +22,7 @@ def list_ignored_columns(listing: Listing) -> None:
         headings = [listing.heading_at(position) or position + 1 for position in ignored]
         listing.report.warn(
             f"these columns are ignored (# before a heading says so): {headings!r:.1000}",
-            remedy=f"So does {listing.ignoring(*ignored[:_MOST_SHOWN])}",
+            remedy=compose("So does ", listing.ignoring(*ignored[:_MOST_SHOWN])),
         )
 
 
@@ -48,5 +49,7 @@ def offer_column(listing: Listing, key: str, position: int, points: Sequence[str
     listing.report.warn(
         f"{listing.label(position)} is ignored, as it always was in such a file{effect}",
         listing.header_place,
-        f"To use it, give {listing.naming(**{key: position})}, or else {listing.ignoring(position)}",
+        compose(
+            "To use it, give ", listing.naming(**{key: position}), ", or else ", listing.ignoring(position)
+        ),
     )

@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 
+from ...._stack.hints import compose
 from ...._stack.pdu.numbering import parse_table
 from ...profiles.advice import one_of
 from ..file_error import FileError
@@ -83,14 +84,18 @@ def place_points(listing: Listing, entries: list[Entry]) -> None:
             raise FileError(str(error)) from None
     elif not (has_aliases and 0 <= lowest - _FIRST_ALIAS[table] < 9999):
         listing.report.refuse(
-            "ioBroker's files do not name their table", remedy=f"Give {one_of('table', *tables)}"
+            "ioBroker's files do not name their table", remedy=compose("Give ", one_of("table", *tables))
         )
     first = _FIRST_ALIAS[table]
     if lowest >= first and settings.keys().isdisjoint(("numbering", "address_offset")):
         listing.report.refuse(
             f"its addresses may be ioBroker's aliases, where {first} is address 0 on the wire",
-            remedy=f"If ioBroker is set to use aliases, give {one_of('numbering', '40001')}. "
-            f"If not, give {one_of('numbering', 'wire')}",
+            remedy=compose(
+                "If ioBroker is set to use aliases, give ",
+                one_of("numbering", "40001"),
+                ". If not, give ",
+                one_of("numbering", "wire"),
+            ),
         )
     for entry in entries:
         entry.keys["table"] = table

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
+from ...._stack.errors import message_of
+from ...._stack.hints import compose
 from ...values.types import parse_type
 from ..point_list import Entry, Keys
 from .headed_sheet import Listing
@@ -33,7 +35,9 @@ class Limits:
         except ValueError as error:
             if self._is_named:
                 raise
-            self._listing.report.warn(f"its limits are not applied, since {error}", f"row {row}")
+            self._listing.report.warn(
+                compose("its limits are not applied, since ", message_of(error)), f"row {row}"
+            )
             return {}
         if limits and not self._is_in_units and _is_scaled(others) and not record.keys().isdisjoint(ENDS):
             cause = "its limits are not applied, since they may be raw numbers or in the point's units"
@@ -63,15 +67,18 @@ def offer_limits(listing: Listing, columns: dict[str, int], entries: Sequence[En
         listing.report.warn(
             "its limits are not applied to writes, as they never were in such a file",
             entry.where,
-            f"{_advice(listing, ends)}. To do without, give {listing.ignoring(*ends.values())}",
+            compose(_advice(listing, ends), ". To do without, give ", listing.ignoring(*ends.values())),
         )
 
 
 def _advice(listing: Listing, columns: dict[str, int]) -> str:
     ends = {end: columns[end] for end in ENDS if end in columns}
     as_raw = {f"raw_{end}": position for end, position in ends.items()}
-    return (
-        f"If they are in the point's units, give {listing.naming(**ends)}. If raw, {listing.naming(**as_raw)}"
+    return compose(
+        "If they are in the point's units, give ",
+        listing.naming(**ends),
+        ". If raw, ",
+        listing.naming(**as_raw),
     )
 
 

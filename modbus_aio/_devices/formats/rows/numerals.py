@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from fractions import Fraction
 
+from ...._stack.hints import compose
 from ...profiles.advice import one_of
 from .cells import Number
 
@@ -77,5 +78,5 @@ def _choose(what: str, text: str, readings: dict[str, Fraction], mark: str | Non
         return next(iter(readings.values()))
     if not mark:
         either = " or ".join(f"{float(each):g}" for each in sorted(readings.values()))
-        raise ValueError(f"{what} {text!r} may be {either}: give {one_of('decimal', '.', ',')}")
+        raise ValueError(compose(f"{what} {text!r} may be {either}: give ", one_of("decimal", ".", ",")))
     return readings[mark]

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ...._stack.errors import message_of
+from ...._stack.hints import compose
 from ...profiles.advice import one_of
 from ...values.types import parse_type
 from ..file_error import FileError
@@ -87,8 +89,10 @@ class PointReader:
             yield
         except ValueError as error:
             ignoring = self._listing.ignoring(self._listing.columns[key])
-            remedy = f"If all points have the same {key}, give {ignoring} and {one_of(key, *choices)}"
-            raise FileError(str(error), remedy=remedy) from None
+            remedy = compose(
+                f"If all points have the same {key}, give ", ignoring, " and ", one_of(key, *choices)
+            )
+            raise FileError(message_of(error), remedy=remedy) from None
 
     def _meaning(self, record: Record, *, is_text: bool) -> Keys:
         number = self.scales.number

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 
+from ...._stack.hints import compose
 from ...profiles.report import point_at
 from ..point_list import pick
 from .cells import one_line
@@ -95,7 +96,9 @@ def _is_point(listing: Listing, row: int, record: Record, spare_from: int) -> bo
         report.bad_row(
             f"it has more cells than the header: quote any cell that has a {listing.sheet.delimiter!r} in it",
             f"row {row}",
-            f"If they are only remarks, give {listing.ignoring(*range(spare_from, listing.width)[:50])}",
+            compose(
+                "If they are only remarks, give ", listing.ignoring(*range(spare_from, listing.width)[:50])
+            ),
         )
     elif broken := [key for key, cell in record.items() if _SPREADSHEET_ERROR.fullmatch(cell)]:
         report.bad_row(f"its {broken[0]} is {_NO_VALUE}", place)

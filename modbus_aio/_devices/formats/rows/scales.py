@@ -5,6 +5,7 @@ from contextlib import suppress
 from fractions import Fraction
 
 from ...._stack.arguments import integer
+from ...._stack.hints import compose
 from ...profiles.advice import setting
 from ..file_error import FileError
 from ..point_list import Keys
@@ -67,9 +68,12 @@ class Scales:
             f"{listing.label(listing.columns['scale'])} may multiply or divide"
             + ", and is taken to multiply" * listing.is_format_1,
             listing.header_place,
-            f"If 523 with {float(example):g} means {float(523 / example):g}, "
-            f"give {setting(scaling='divide')}. "
-            f"If it means {float(523 * example):g}, give {setting(scaling='multiply')}",
+            compose(
+                f"If 523 with {float(example):g} means {float(523 / example):g}, give ",
+                setting(scaling="divide"),
+                f". If it means {float(523 * example):g}, give ",
+                setting(scaling="multiply"),
+            ),
         )
 
     def _by_formula(self, cell: str, keys: Keys) -> Formula:
@@ -160,4 +164,4 @@ class Scales:
 
     def _how_to_keep_units(self) -> str:
         keeping = self._listing.naming(literal_units=self._listing.columns["units"])
-        return f"To take all units as mere text, give {keeping}"
+        return compose("To take all units as mere text, give ", keeping)

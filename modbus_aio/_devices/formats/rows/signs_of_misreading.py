@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
+from ...._stack.hints import compose
 from ...profiles.advice import one_of, setting
 from ..point_list import Entry
 from .cells import words_in
@@ -43,7 +44,7 @@ def _check_titles(listing: Listing, records: Records) -> None:
             listing.report.warn("it is left out, since it is above the header", place)
         elif not has_table and not is_taken and mentions_other_table(title):
             cause = "it names a table, which the points do not take from it"
-            listing.doubt(cause, place, f"Give {one_of('table', *_TABLES)}")
+            listing.doubt(cause, place, compose("Give ", one_of("table", *_TABLES)))
         elif may_be_hex and is_above and re.search(r"\bhex", words_in(title)):
             listing.doubt("it speaks of hex, but the addresses look decimal", place, _hex_or_not(listing))
 
@@ -54,15 +55,18 @@ def _check_bare_hex(listing: Listing, records: Records) -> None:
         return
     for row, record in records.items():
         if re.fullmatch("[0-9A-Fa-f]{1,4}", cell := record["address"]) and not cell.isdigit():
-            remedy = f"If they all are, give {listing.naming(hex_address=listing.columns['address'])}"
+            remedy = compose("If they all are, give ", listing.naming(hex_address=listing.columns["address"]))
             listing.report.refuse(f"the address {cell!r} seems to be hex", f"row {row}", remedy)
             return
 
 
 def _hex_or_not(listing: Listing) -> str:
     at = listing.columns["address"]
-    return (
-        f"If they are hex, give {listing.naming(hex_address=at)}. If not, give {listing.naming(address=at)}"
+    return compose(
+        "If they are hex, give ",
+        listing.naming(hex_address=at),
+        ". If not, give ",
+        listing.naming(address=at),
     )
 
 
@@ -72,8 +76,11 @@ def _check_offsets(listing: Listing, records: Records, entries: Sequence[Entry])
     if "offset" not in listing.columns or "offset" in listing.named or not any(offsets):
         return
     at, place = listing.columns["offset"], listing.header_place
-    remedy = (
-        f"If it is part of the address, give {listing.ignoring(at)}. If not, give {listing.naming(offset=at)}"
+    remedy = compose(
+        "If it is part of the address, give ",
+        listing.ignoring(at),
+        ". If not, give ",
+        listing.naming(offset=at),
     )
     bases = {entry.keys["address"] - entry.keys.get("offset", 0) for entry in entries}
     is_complete = all("offset" in record for record in records.values())
@@ -95,7 +102,7 @@ def _check_merged_tables(listing: Listing, records: Records) -> None:
             "hold|^(h|hr|4x|(fc)?0?3)$", above.get("table", "h").lower()
         ):
             cause = "it has no table, and does not take that of the row above"
-            listing.doubt(cause, f"row {row}", f"Fill it in, or give {one_of('table', *_TABLES[:2])}")
+            listing.doubt(cause, f"row {row}", compose("Fill it in, or give ", one_of("table", *_TABLES[:2])))
             return
 
 
@@ -104,7 +111,9 @@ def _check_write_only(listing: Listing, records: Records) -> None:
     cells = {row: re.sub(r"\W", "", record.get("access", "")).lower() for row, record in records.items()}
     if listing.source.options.w_means or not {"rw", "wr", "readwrite"}.isdisjoint(cells.values()):
         return
-    remedy = f"If it can be read too, give {setting(w_means='rw')}. If not, give {setting(w_means='w')}"
+    remedy = compose(
+        "If it can be read too, give ", setting(w_means="rw"), ". If not, give ", setting(w_means="w")
+    )
     for row in (row for row, cell in cells.items() if cell in ("w", "write")):
         listing.report.warn("the access W is taken as write-only, so it is never read", f"row {row}", remedy)
 
@@ -115,4 +124,4 @@ def _check_names(listing: Listing, records: Records) -> None:
         return
     if (at := likeliest("name", listing.unused())) is not None:
         cause = f"most points have no name, and {listing.label(at)} looks like it"
-        listing.report.warn(cause, remedy=f"If that is right, give {listing.naming(name=at)}")
+        listing.report.warn(cause, remedy=compose("If that is right, give ", listing.naming(name=at)))

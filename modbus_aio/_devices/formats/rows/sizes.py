@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
+from ...._stack.errors import message_of
+from ...._stack.hints import Aside, compose, without
 from ...profiles.advice import one_of, setting
 from ...profiles.spelling import closest
 from ...values.byte_sequence import ByteSequence
@@ -21,7 +23,7 @@ from .type_names import is_type, type_keys
 _BITS_IN = {"registers": 16, "bytes": 8}
 _USUAL_TYPES = ("uint16", "int16", "uint32", "int32", "uint64", "int64", "float32", "float64")
 _MOST_NAMES = 30
-STRING_LENGTH = f"Give {one_of('string_length', 'registers', 'bytes')}"
+STRING_LENGTH = compose("Give ", one_of("string_length", "registers", "bytes"))
 
 
 class _Sizes(NamedTuple):
@@ -67,7 +69,7 @@ class Types:
             raise FileError(
                 f"{self._listing.label(column.position)} has {size}, which does not fit "
                 f"the type {record.get('type', keys['type'])!r:.60}",
-                remedy=STRING_LENGTH if in_registers else f"Correct the type, or give {ignoring}",
+                remedy=STRING_LENGTH if in_registers else compose("Correct the type, or give ", ignoring),
             )
         if registers not in (None, parse_type(keys["type"]).registers):
             raise ValueError(f"its {registers} addresses do not fit the type {keys['type']!r}")
@@ -78,7 +80,7 @@ class Types:
         try:
             return type_keys(name)
         except ValueError as error:
-            cause = str(error).partition("; the types")[0] if name else "it has no type"
+            cause = without(Aside, message_of(error)) if name else "it has no type"
             raise FileError(cause, remedy=self._how_to_name) from None
 
     def _meant_by(self, cell: str) -> str:
@@ -137,7 +139,7 @@ def _advice(unknown: list[str], given: Mapping[str, str]) -> str:
     """Only a slip of the pen gets a suggestion, since a wrong one would give wrong values."""
     meant = {cell[:80]: _corrected(cell) or "TYPE" for cell in unknown[:_MOST_NAMES]}
     examples = ", with such as uint16, int32, float32 or string[8] for TYPE" * ("TYPE" in meant.values())
-    return f"Say what each name stands for, as in {setting(types={**given, **meant})}{examples}"
+    return compose("Say what each name stands for, as in ", setting(types={**given, **meant}), f"{examples}")
 
 
 def _corrected(cell: str) -> str | None:

@@ -7,6 +7,7 @@ maker's rather than ours, a warning says what is assumed.
 from collections.abc import Sequence
 from itertools import pairwise
 
+from ...._stack.hints import compose, joined
 from ...profiles.advice import one_of, setting
 from ...values.types import parse_type
 from ..point_list import Entry, Keys
@@ -38,7 +39,9 @@ def check_conventions(listing: Listing, records: Records, entries: Sequence[Entr
 
 def _assume(listing: Listing, assumption: str, key: str, *choices: str) -> None:
     if not listing.header.merit.is_format_1:
-        listing.report.warn(f"it is assumed that {assumption}", remedy=f"Give {one_of(key, *choices)}")
+        listing.report.warn(
+            f"it is assumed that {assumption}", remedy=compose("Give ", one_of(key, *choices))
+        )
 
 
 def _check_numbering(listing: Listing, points: Sequence[Keys]) -> None:
@@ -52,14 +55,20 @@ def _check_numbering(listing: Listing, points: Sequence[Keys]) -> None:
         _assume(listing, "addresses count from 0", "numbering", "wire", "1-based")
         return
     lowest = min(fitting)
-    as_they_are = f"If they go on the wire as they are, give {setting(numbering='wire')}"
-    remedies = [f"If 40001 is the first holding register, give {setting(numbering='40001')}", as_they_are]
+    as_they_are = compose("If they go on the wire as they are, give ", setting(numbering="wire"))
+    remedies = [
+        compose("If 40001 is the first holding register, give ", setting(numbering="40001")),
+        as_they_are,
+    ]
     if lowest in (30_000, 40_000):
-        remedies = [as_they_are, f"If {lowest} is the first register, give {setting(address_offset=-lowest)}"]
+        remedies = [
+            as_they_are,
+            compose(f"If {lowest} is the first register, give ", setting(address_offset=-lowest)),
+        ]
     listing.doubt(
         f"addresses such as {lowest} may name the table with their first digit"
         + ", but are taken as they are" * listing.is_format_1,
-        remedy=". ".join(remedies),
+        remedy=joined(". ", remedies),
     )
 
 
@@ -104,7 +113,7 @@ def _check_plain_integers(listing: Listing, records: Records, entries: Sequence[
         listing.doubt(
             f"{' and '.join(map(repr, wide))} may have 32 bits here, and not 16",
             plain[0].place,
-            f"Give {one_of('types', {**given, **wide}, {**given, **narrow})}",
+            compose("Give ", one_of("types", {**given, **wide}, {**given, **narrow})),
         )
 
 

@@ -6,6 +6,7 @@ A module's `TYPES` maps each of its `ValueType`s to its other names, in lower ca
 import re
 
 from ...._stack.arguments import integer
+from ...._stack.hints import Aside, compose
 from ...._stack.pdu.fields import MAX_READ_BYTES
 from ..byte_sequence import ByteSequence
 from ..value_type import ValueType
@@ -32,4 +33,5 @@ def parse_type(name: str) -> ValueType:
     if re.search("inverse|swap|reverse|endian", squeezed):
         raise ValueError(f"makers disagree on what {name!r} means: give the plain type, and an order")
     *others, last = (each.name if each.size else f"{each}[N]" for each in _TYPES)
-    raise ValueError(f"unknown type {name!r}; the types are {', '.join(others)} and {last}")
+    choices = Aside(f"; the types are {', '.join(others)} and {last}")
+    raise ValueError(compose(f"unknown type {name!r}", choices))

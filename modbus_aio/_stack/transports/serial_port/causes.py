@@ -5,6 +5,7 @@ import os
 import re
 
 from ...errors import LinkError
+from ...hints import CannotOpen, compose
 from ...link.endpoint import Endpoint
 from ...link.url_guesses import guess_url
 
@@ -39,7 +40,7 @@ def opening_error(endpoint: Endpoint, error: BaseException, held_as: str = "") -
         cause = _RENAMED
     else:
         cause = _CAUSES.get(number, f"it is not a usable serial port: {error}")
-    return LinkError(f"cannot open {endpoint.host}: {cause}")
+    return LinkError(compose(CannotOpen(endpoint.host), f": {cause}"))
 
 
 def direction_error(endpoint: Endpoint) -> LinkError:
@@ -50,7 +51,7 @@ def direction_error(endpoint: Endpoint) -> LinkError:
             "its driver has no RS-485 direction control (leave out rs485=true if the adapter switches "
             "direction by itself, or use rs485=software if RTS switches it)"
         )
-    return LinkError(f"cannot open {endpoint.host}: {cause}")
+    return LinkError(compose(CannotOpen(endpoint.host), f": {cause}"))
 
 
 def _meant_url(endpoint: Endpoint) -> str:

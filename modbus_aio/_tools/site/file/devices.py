@@ -11,6 +11,7 @@ from ...._devices.formats.loading import load_profile, unit_ids_in
 from ...._devices.formats.sunspec.definitions import definitions_folder
 from ...._devices.profiles import Profile, ProfileError
 from ...._devices.profiles.key_reader import KeyReader
+from ...._devices.profiles.report import warnings_rendered_by
 from ...._devices.profiles.settings import Settings
 from ...._devices.profiles.spelling import look_up
 from ...._stack.arguments import integer
@@ -19,9 +20,9 @@ from ...._stack.link.urls import parse_endpoint
 from ...._stack.master.target import Target
 from ..points import faults_of, intervals_of
 from ..settings import DeviceSettings, LineSettings
+from .hint_rendering import error_text, in_site_syntax
 from .lines import UNIT_KEYS, Kinds, master_options
 from .table import Table
-from .terms import in_our_terms
 
 _SUNSPEC = "sunspec"
 _OWN_KEYS = ("line", "unit", "profile", "points", "interval", "intervals", "deadband", "writable", "priority")
@@ -122,7 +123,7 @@ class DeviceReader:
                 # The file may hold several units, of which this device is one.
                 with suppress(ProfileError):
                     return self._load(source, {"unit": unit} | options)
-                raise table.error("profile", in_our_terms(str(error))) from None
+                raise table.error("profile", error_text(error)) from None
 
     def _ids_in(self, source: str, options: dict[str, Any]) -> list[int]:
         if (key := _key_of(source, options)) not in self._unit_ids:
@@ -132,7 +133,8 @@ class DeviceReader:
     def _load(self, source: str, options: dict[str, Any]) -> Profile:
         if (key := _key_of(source, options)) not in self._profiles:
             try:
-                self._profiles[key] = load_profile(source, **options)
+                with warnings_rendered_by(in_site_syntax):
+                    self._profiles[key] = load_profile(source, **options)
             except ProfileError as error:
                 self._profiles[key] = error
         if isinstance(outcome := self._profiles[key], ProfileError):

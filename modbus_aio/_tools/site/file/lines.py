@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 from urllib.parse import quote
 
+from ...._devices.profiles.toml_table import NUMBER
 from ...._stack.link.endpoint import Endpoint
 from ...._stack.link.urls import parse_endpoint, with_options
 from ...._stack.master.master import open_master
@@ -13,7 +14,7 @@ from ...._stack.slave.slave import open_slave
 from ...._stack.transports.tls import role_reader
 from ..settings import LineSettings
 from .certificates import client_context
-from .table import NUMBER, Table
+from .table import Table
 
 Kinds = dict[str, type | tuple[type, ...]]
 

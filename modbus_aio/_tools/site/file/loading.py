@@ -1,11 +1,12 @@
 """From a site file's bytes to its settings."""
 
 import os
-import tomllib
 from pathlib import Path
 
-from ...._devices.formats.file_error import FileError, parsed
+from ...._devices.formats.file_error import FileError
+from ...._devices.formats.file_format import read_file
 from ...._devices.formats.text_encodings import decode_text
+from ...._devices.formats.toml_file import parse_toml
 from ..settings import LogSettings, SiteSettings
 from .devices import DeviceReader, duplicates
 from .line_load import overload_of
@@ -14,7 +15,6 @@ from .mqtt import check_topic_level, read_mqtt
 from .table import SiteError, Table
 
 FORMAT_VERSION = 1
-_MAX_FILE_SIZE = 16 * 2**20
 _LOG_SUFFIXES = (".jsonl", ".ndjson", ".json", ".csv")
 _SMALLEST_LOG = 1000
 
@@ -75,20 +75,17 @@ def _is_same(one: Path, other: Path) -> bool:
 
 def _parse(file: Path) -> Table:
     try:
-        with open(file, "rb") as stream:
-            data = stream.read(_MAX_FILE_SIZE + 1)
-    except OSError as error:
-        raise SiteError(f"{file}: it cannot be read: {error.strerror}") from None
-    if len(data) > _MAX_FILE_SIZE:
-        raise SiteError(f"{file}: it is larger than the limit of {_MAX_FILE_SIZE >> 20} MiB")
-    try:
-        text = decode_text(data, None)
-    except FileError as error:
-        raise SiteError(f"{file}: {error.place or 'it'} is not UTF-8 text: save the file as UTF-8") from None
-    try:
-        return Table(file, parsed("TOML", tomllib.loads, text))
+        return Table(file, parse_toml(_text_of(read_file(file))))
     except FileError as error:
         raise SiteError(f"{file}: {error}") from None
+
+
+def _text_of(data: bytes) -> str:
+    try:
+        return decode_text(data, None)
+    except FileError as error:
+        # The decoder's own advice is the setting `encoding`, which only a profile has.
+        raise FileError(f"{error.place or 'it'} is not UTF-8 text: save the file as UTF-8") from None
 
 
 def _check_format(site: Table) -> None:

@@ -6,40 +6,52 @@ import os
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from datetime import date, time
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from ...._devices.profiles.spelling import did_you_mean
-from .terms import in_our_terms, remedy_for_key
+from ...._devices.profiles.toml_table import NUMBER, REQUIRED, Kinds, TomlTable
+from .hint_rendering import error_text
 
-REQUIRED: Any = object()
-NUMBER = (int, float)
-
-_KINDS = {
-    str: "text in quotes",
-    int: "a whole number",
-    float: "a number",
-    bool: "true or false",
-    list: "a list",
-    dict: "a table",
-}
 _FACTORS = {"kb": 10**3, "mb": 10**6, "gb": 10**9, "kib": 2**10, "mib": 2**20, "gib": 2**30}
 _SHORTEST_TIME, _LONGEST_TIME = 0.001, 366 * 86400
+
+# The advice for keys that other programs have, and a site file has not.
+_IN_THE_URL = 'it belongs in the line\'s url, as in url = "%s"'
+_ADVICE_BY_KEY = {
+    key: advice
+    for keys, advice in {
+        "address slave slave_id slave_address device_address device_id unit_id id": (
+            "a device's id is its unit, as in unit = 1"
+        ),
+        "baud baudrate baud_rate parity stopbits bytesize": (
+            _IN_THE_URL % "rtu:///dev/ttyUSB0?baud=9600&parity=N&stopbits=1&bytesize=8"
+        ),
+        "host ip port": _IN_THE_URL % "tcp://192.0.2.1:502" + ' or url = "rtu:///dev/ttyUSB0"',
+        "scan_interval poll_interval interval": "each device has an interval in seconds, as in interval = 5",
+        "url listen": "it belongs to a line, under [lines.NAME]",
+    }.items()
+    for key in keys.split()
+}
+_ADVICE_IN_MQTT = dict.fromkeys(
+    ("host", "port"), 'it belongs in the url, as in url = "mqtt://192.0.2.1:1883"'
+)
 
 
 class SiteError(ValueError):
     """A site file cannot be used. The message names the file, the key and the cause."""
 
 
-class Table:
+class Table(TomlTable):
+    """One table of a site file. `place` has the keys that lead to it, such as ("devices", "tank")."""
+
+    kind_names: ClassVar[Mapping[type, str]] = {**TomlTable.kind_names, str: "text in quotes"}
+
     def __init__(self, file: Path, contents: Mapping[str, Any], place: tuple[str, ...] = ()) -> None:
-        self.file, self._contents, self._place = file, contents, place
-
-    def __contains__(self, key: str) -> bool:
-        return key in self._contents
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._contents)
+        super().__init__(contents)
+        self.file = file
+        self._place = place
 
     @property
     def name(self) -> str:
@@ -56,34 +68,15 @@ class Table:
 
     @contextmanager
     def blaming(self, key: str | None) -> Iterator[None]:
-        """For the checks of other parts."""
+        """Reports what the library's own checks raise as a fault of this key."""
         try:
             yield
         except SiteError:
             raise
         except (ValueError, TypeError, OverflowError, ImportError) as error:
-            raise self.error(key, in_our_terms(str(error))) from None
+            raise self.error(key, error_text(error)) from None
 
-    def allow_only(self, valid: Collection[str]) -> None:
-        for key in self:
-            if key not in valid:
-                if remedy := remedy_for_key(self._place, key):
-                    raise self.error(key, f"there is no such key: {remedy}")
-                advice = did_you_mean(key, valid) or f"; the valid ones are {', '.join(valid)}"
-                raise self.error(key, f"there is no such key{advice}")
-
-    def take(self, key: str, kinds: type | tuple[type, ...], default: Any = REQUIRED) -> Any:
-        if key not in self:
-            if default is REQUIRED:
-                raise self.error(key, "it is missing")
-            return default
-        value, kinds = self._contents[key], kinds if isinstance(kinds, tuple) else (kinds,)
-        if type(value) not in kinds:
-            wanted = " or ".join(_KINDS[each] for each in kinds if each is not int or float not in kinds)
-            raise self.error(key, f"it must be {wanted}, not {_KINDS.get(type(value), 'a date or time')}")
-        return value
-
-    def given(self, kinds: Mapping[str, type | tuple[type, ...]]) -> dict[str, Any]:
+    def given(self, kinds: Mapping[str, Kinds]) -> dict[str, Any]:
         return {key: self.take(key, kinds[key]) for key in self if key in kinds}
 
     def table(self, key: str) -> "Table":
@@ -92,7 +85,7 @@ class Table:
     def tables(self, key: str) -> list["Table"]:
         outer = self.table(key)
         for name in outer:
-            if not isinstance(outer.take(name, tuple(_KINDS)), dict):
+            if not outer.holds_table(name):
                 raise outer.error(name, f"it must be under a heading with a name, as in [{key}.NAME]")
         return [outer.table(name) for name in outer]
 
@@ -104,10 +97,8 @@ class Table:
         return isinstance(self._contents.get(key), dict)
 
     def texts(self, key: str) -> tuple[str, ...]:
-        values = self.take(key, list, [])
-        if not all(isinstance(each, str) for each in values):
-            raise self.error(key, "it must be a list of names, each in quotes")
-        return tuple(dict.fromkeys(values))
+        """A list of names, without repeats."""
+        return tuple(dict.fromkeys(super().texts(key)))
 
     def number(self, key: str, default: Any = REQUIRED, *, whole: bool = False) -> Any:
         value = self.take(key, int if whole else NUMBER, default)
@@ -151,6 +142,30 @@ class Table:
         if not os.path.isdir(path.parent):
             raise self.error(key, f"the folder {path.parent} does not exist")
         return path
+
+    def _missing_key(self, key: str) -> SiteError:
+        return self.error(key, "it is missing")
+
+    def _wrong_kind(self, key: str, wanted: str, value: Any) -> SiteError:
+        found = "a date or time" if isinstance(value, date | time) else self.kind_names[type(value)]
+        return self.error(key, f"it must be {wanted}, not {found}")
+
+    def _not_texts(self, key: str) -> SiteError:
+        return self.error(key, "it must be a list of names, each in quotes")
+
+    def _unknown_key(self, key: str, valid: Collection[str]) -> SiteError:
+        if advice := self._advice_for_foreign(key):
+            return self.error(key, f"there is no such key: {advice}")
+        choices = did_you_mean(key, valid) or f"; the valid ones are {', '.join(valid)}"
+        return self.error(key, f"there is no such key{choices}")
+
+    def _advice_for_foreign(self, key: str) -> str | None:
+        """What to write in place of a key that other programs have."""
+        if self._place[:1] == ("log",):
+            return None
+        if self._place == ("mqtt",):
+            return _ADVICE_IN_MQTT.get(key)
+        return _ADVICE_BY_KEY.get(key)
 
 
 def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

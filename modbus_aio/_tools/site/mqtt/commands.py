@@ -12,6 +12,7 @@ import aiomqtt
 from ...._devices.text import as_data, shortest
 from ...._stack.errors import ModbusError
 from ...._stack.log import logger
+from ..file.hint_rendering import error_text
 from ..outlet import Device
 from .connection import Connection
 from .notices import Notices
@@ -159,7 +160,7 @@ class Commands:
         try:
             reading = await device.write(point.name, value, command.deadline)
         except ModbusError as error:
-            self._fail(command, str(error), maybe_executed=error.maybe_executed)
+            self._fail(command, error_text(error), maybe_executed=error.maybe_executed)
         except (ValueError, TypeError) as error:
             self._fail(command, str(error))
         except Exception as error:
@@ -170,7 +171,7 @@ class Commands:
             if reading is not None:
                 result["value"] = as_data(shortest(reading.value, point.type))
                 if reading.error:
-                    result["read_error"] = str(reading.error)
+                    result["read_error"] = error_text(reading.error)
             self._report(command, result)
 
     async def _check_fresh(self, command: _Command) -> None:

@@ -1,4 +1,4 @@
-"""Writes the keys of a profile as TOML, with one line for each point."""
+"""Writes TOML: single values for messages, and whole profiles with one line for each point."""
 
 import re
 import unicodedata
