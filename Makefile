@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(wildcard csrc/*.*)
 
-.PHONY: demo test lint docs picture release-check simulate bench soak sanitize fuzz clean
+.PHONY: demo test lint docs picture release-check search simulate bench soak sanitize fuzz clean
 .PHONY: test-drivers test-cross test-windows
 
 demo: $(VENV)/has-cli
@@ -37,6 +37,9 @@ bench: $(VENV)/has-bench
 
 soak: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.soak $(ARGS)
+
+search: $(VENV)/has-dev
+	$(BIN)/python -m tests.simulation.search $(ARGS)
 
 simulate: $(VENV)/has-dev
 	$(BIN)/python -m tests.simulation $(ARGS)

@@ -10,7 +10,7 @@ from pathlib import Path
 import pyte
 
 import modbus_aio as mb
-from tests.cli.command import on_terminal
+from tests.tools.cli.command import on_terminal
 
 POINTS = "flow_rate velocity percentage forward_total high_alarm"
 SAMPLES, INTERVAL = 20, 0.1

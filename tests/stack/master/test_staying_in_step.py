@@ -132,17 +132,11 @@ async def test_endless_copies_of_one_reply_do_not_hold_a_request_for_ever(url):
 
 
 class TestCosts:
-    """The figures of the manual."""
+    """The costs that test_costs.py leaves out."""
 
     @pytest.mark.parametrize(
         ("url", "settings", "timeouts"),
         [
-            (LINE, {}, 3),
-            (LINE, {"retries": 0}, 2),
-            (CONVERTER, {}, 3),
-            (CONVERTER, {"retries": 0}, 2),
-            (RELABELLER, {}, 3),
-            (RELABELLER, {"retries": 0}, 1.2),
             (RELABELLER, {"max_in_flight": 2}, 1),
             (LINE, {"guard": 0}, 1),
         ],
