@@ -45,8 +45,8 @@ class LossKind(Enum):
 
     # The other side closed a link that was idle, or we closed it ourselves. Queued calls spend no retry.
     HARMLESS = auto()
-    # The other side still serves only one request on each connection. The read that tried a second one
-    # spends no retry either.
+    # Some devices close the connection after each reply. Now and then we send a read on a used connection, to
+    # see whether that is still so. This trial has failed, and the read spends no retry on it.
     FAILED_TRIAL = auto()
     # Anything else. Every call spends a retry, so that none waits for ever on a link that keeps failing.
     FAULT = auto()
@@ -80,6 +80,7 @@ class Connection:
         self.link: Link | None = None
         # The same link, but only while any number of requests may be sent on it.
         self.unrestricted_link: Link | None = None
+        # Holds back the event "link_up" for a link that keeps opening only to be lost again.
         self.probation = Probation(watchers, is_udp=endpoint.medium == "udp")
         self.single_use = SingleUseDetector(outcomes)
         self._opened_at = inf
@@ -107,8 +108,7 @@ class Connection:
             self.single_use.request_sent()
             self._enter(self.state, self.link)
 
-    def opening_failed(self, error: LinkError) -> None:
-        self._watchers.link_down(str(error))
+    def fail_reconnect_calls(self, error: LinkError) -> None:
         for call in self._take_reconnect_calls():
             call.set_exception(LinkError(*error.args))
 
@@ -123,6 +123,7 @@ class Connection:
     def replace(self, reason: str) -> None:
         """Closes the link at once, so that the connector opens another."""
         if self.link:
+            # The other side did not turn us away, so the connector need not pause before it opens the next.
             self.connector.proved_useful()
             self.link.close(_Replaced(reason))
 
@@ -151,6 +152,7 @@ class Connection:
         was_closed_in_good_order = error is None and not had_requests
         is_routine = was_asked_for or has_served_its_request or was_closed_in_good_order
         logger.log(min(logging.INFO if is_routine else logging.WARNING, self._outage_level), "%s", message)
+        # It is no outage if a device that serves one request on each connection has done so.
         if was_asked_for or not has_served_its_request:
             self._watchers.link_down(message)
 
@@ -168,6 +170,8 @@ class Connection:
 
     def _has_been_idle(self, link: Link, now: float) -> bool:
         """Whether a link that has carried no request was open for a while, with none waiting for it."""
+        # Nothing may be sent before `held_until`, which is the time of opening plus the URL's
+        # `connect_delay`.
         return now > link.held_until + _IDLE_AFTER and not self._has_kept_requests_waiting
 
     def _describe_loss(self, error: Exception | None) -> str:

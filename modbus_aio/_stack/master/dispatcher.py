@@ -39,7 +39,8 @@ from .silent_units import SilentUnits
 from .target import Target
 from .transaction import Transaction
 
-# A silence in seconds that is too short to matter. It makes the link read a socket before it sends.
+# Where transaction ids are ignored, a frame that is already waiting in the socket must not be taken for the
+# next reply. To prove a silence, the link first reads all that is waiting. So we ask for this tiny one.
 _LOCK_STEP_SILENCE = 1e-6
 # How many seconds a device that serves one request on each connection gets to close the connection itself.
 # Until then it may have no socket for the next one.
@@ -95,8 +96,10 @@ class Dispatcher(Role):
         self.write_locks = defaultdict[int, asyncio.Lock](asyncio.Lock)
         # The least silence in seconds before every request, beyond what the framing asks for.
         self._least_silence = 0.0
-        # On a serial port, a reply that comes in pieces would set the timer again, for the end of the frame.
-        # It costs less to ask for a tick at that time, this many seconds after the request, from the start.
+        # On a serial port, the first piece of a reply makes the framer ask for a tick `settle` seconds later,
+        # in case the rest never comes. Setting the timer is a system call, which is saved if it is already
+        # set to an earlier time. So the first tick after a request is asked for that soon, and not at the
+        # timeout.
         self._first_tick_after = endpoint.times.settle if endpoint.medium == "serial" else None
         # How many seconds a line may stay busy, beyond a request's own delay and timeout.
         self._longest_busy_time = endpoint.longest_frame + endpoint.times.slack
@@ -164,7 +167,7 @@ class Dispatcher(Role):
         for transaction in self._in_flight.values():
             transaction.maybe_executed = True
             transaction.fail(LinkError("the master was closed"))
-        self.opening_failed(LinkError("the master was closed"))
+        self._fail_all_waiting(LinkError("the master was closed"))
 
     @property
     def _is_closed(self) -> bool:
@@ -199,7 +202,7 @@ class Dispatcher(Role):
 
     def _expire(self, transaction: Transaction) -> None:
         """The time of `send_within` is up. Fails the call, unless its request has been sent in time."""
-        if transaction in self._waiting and transaction.is_overdue(now=inf):
+        if transaction in self._waiting and transaction.is_bound_by_send_within:
             self._fail_overdue(transaction)
 
     def _fail_overdue(self, transaction: Transaction) -> None:
@@ -208,7 +211,7 @@ class Dispatcher(Role):
     # Sending
 
     def _begin_call(self, transaction: Transaction) -> None:
-        """Sends or queues a new request. The scheduler is left out if only the line could make it wait."""
+        """Sends or queues a new request. When the link and the unit are free, this skips the scheduler."""
         link, target = self.connection.unrestricted_link, transaction.target
         if link is None or self._waiting or len(self._in_flight) >= self._attempts.max_in_flight:
             self._enqueue(transaction)
@@ -309,9 +312,12 @@ class Dispatcher(Role):
     def _send(self, link: Link, transaction: Transaction, now: float) -> None:
         target, request = transaction.target, transaction.request
         if not self._in_flight:
+            # The link was idle until now, and `Counters.busy_time` leaves idle time out.
             self._outcomes.busy_counted_until = now
+            # Any part of a frame that the framer holds must not join the next reply. But on a stream of MBAP
+            # frames it may be the start of a late reply, and dropping that would lose our place in the
+            # stream.
             if not self._attempts.ids.unanswered:
-                # No reply is due, so the framer holds only leftovers. They must not join the next reply.
                 link.discard_unfinished()
         transaction.attempts += 1
         transaction.sent_at = now
@@ -329,7 +335,8 @@ class Dispatcher(Role):
     def _send_without_reply(self, link: Link, transaction: Transaction, now: float) -> None:
         """Sends a request that gets no reply, such as a broadcast (Serial Line, section 2.4.1)."""
         self._matcher.broadcast_sent(transaction)
-        # Some devices confirm such a request all the same. That must not be learnt as an echo.
+        # Some devices answer such a request all the same, with a copy of it. `repeatable` tells the link to
+        # expect that, and not to conclude from the copy that the adapter has begun to echo.
         is_known_not_to_echo = link.echo.echoes is False
         sent_until = link.send(
             transaction.target.unit, transaction.pdu, 0, now, repeatable=is_known_not_to_echo
@@ -347,7 +354,10 @@ class Dispatcher(Role):
     def frame_received(self, frame: Frame) -> None:
         connection, matcher = self.connection, self._matcher
         if connection.probation.is_on:
+            # The link has been opening only to be lost again. A frame shows that it works now.
             connection.probation.passed()
+        # The confirmation of a write empties the cache of shared reads, even if it is late and gets dropped.
+        # The reply to a resync request would look like one, though nothing has been written.
         if self._sharing.caches and not matcher.awaits_resync_reply(frame):
             self._sharing.frame_received(frame)
         matcher.frame_received(frame)
@@ -358,7 +368,8 @@ class Dispatcher(Role):
         link = self.connection.link
         had_requests = bool(self._in_flight)
         self._matcher.damage_received(frame, awaits_echo=link is not None and link.echo.is_awaited)
-        # With nothing in flight, these may be leftovers that are being cleared away in the middle of sending.
+        # With nothing in flight, `_send` may be clearing leftovers away. It must not be entered a second
+        # time.
         if had_requests or self._attempts.desync_reason:
             self._follow_matcher()
 
@@ -412,7 +423,8 @@ class Dispatcher(Role):
 
     def _extended_deadline(self, link: Link, transaction: Transaction) -> float:
         """The timeout is to the start of the reply. This gives a reply that has begun the time to finish."""
-        # Bytes that a stalled loop reads after the deadline may have arrived before it.
+        # Bytes that a stalled loop reads after the deadline may have arrived before it. So a reply counts if
+        # it had begun by the time that we first noticed the deadline.
         noticed_at = transaction.deadline_noticed_at = min(transaction.deadline_noticed_at, self._clock())
         arriving_until = link.arriving_until(transaction.target.unit, began_by=noticed_at)
         time_for_pieces = max(_TIME_FOR_PIECES, _SLACKS_FOR_PIECES * self.endpoint.times.slack)
@@ -420,6 +432,7 @@ class Dispatcher(Role):
 
     def link_opened(self) -> None:
         link = self._newest_link
+        # If a serial driver has replaced the URL's baud rate or parity, the message of each timeout says so.
         self._outcomes.port_mismatch = link.mismatch
         self.connection.opened(link, self._clock(), has_waiting_requests=bool(self._waiting))
         self._send_waiting()
@@ -442,7 +455,11 @@ class Dispatcher(Role):
 
     def opening_failed(self, error: LinkError) -> None:
         """The connector could not open a link. It keeps trying, but the queued calls do not wait for that."""
-        self.connection.opening_failed(error)
+        self.watchers.link_down(str(error))
+        self._fail_all_waiting(error)
+
+    def _fail_all_waiting(self, error: LinkError) -> None:
+        self.connection.fail_reconnect_calls(error)
         for transaction in list(self._waiting):
             self._queue.fail(transaction, LinkError(*error.args))
 

@@ -96,9 +96,13 @@ class Transaction(SentRequest):
         # The gateway's client that asked, or None for the program itself.
         self.client = client
 
+    @property
+    def is_bound_by_send_within(self) -> bool:
+        """Whether the next attempt must be sent by `send_by`. A read sent in time may be retried later."""
+        return self.attempts == 0 or self.request.modifies
+
     def is_overdue(self, now: float) -> bool:
-        """Whether `send_within` forbids sending the request now. A read sent in time may be retried."""
-        return now > self.send_by and (self.attempts == 0 or self.request.modifies)
+        return now > self.send_by and self.is_bound_by_send_within
 
     def prepare_next_attempt(self) -> None:
         self.heard = ()

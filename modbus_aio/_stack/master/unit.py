@@ -82,7 +82,8 @@ class _Writer(Route):
         since it does not answer that. After `CHANGE_DELIMITER` this master uses the new delimiter.
         """
         request = Diagnostics(sub_function, integer("the data", data, 0, 0xFFFF).to_bytes(2))
-        request.answered &= reply
+        if not reply:
+            request.answered = False
         answer: bytes | None = await self._submit(request)
         if sub_function == Diagnostic.CHANGE_DELIMITER:
             units = range(256) if self._is_broadcast else [self._target.unit]
@@ -90,7 +91,7 @@ class _Writer(Route):
         return None if answer is None else int.from_bytes(answer)
 
     def _sized(self, function: Kind) -> Kind:
-        """The function for this unit's register width."""
+        """The variant of a function's class that has this unit's register width."""
         return cast(Kind, self._catalogue.sized.get(function, function))
 
     def _submit(self, request: Request[Result], client: Hashable = None) -> asyncio.Future[Result]:
@@ -235,16 +236,16 @@ class Unit(_Writer):
         return Unit(self._dispatcher, self._target, self._dispatcher.catalogue.with_width(register_width))
 
     def _fresh(self) -> "Unit":
-        """A handle whose values are never older than the call."""
+        """A handle for the same unit that takes no cached reply, and so no value from before the call."""
         if not self._target.max_age:
             return self
         return Unit(self._dispatcher, replace(self._target, max_age=0.0), self._catalogue)
 
     def _write_lock(self) -> asyncio.Lock:
-        """The same for all of this master's handles of the unit."""
+        """The lock by which instruments take turns to write. All of a master's handles of a unit share it."""
         return self._dispatcher.write_locks[self.id]
 
     async def _read_with_age(self, table: Table, address: int, count: int) -> tuple[list[Any], float]:
-        """Also gives how long before the call the reply had come, which only a shared one has."""
+        """Reads, and also returns the reply's age in seconds, which is 0 unless it was cached."""
         reply = self._submit(self._sized(READS[table]).of(address, count))
         return await reply, reply.age if isinstance(reply, Share) else 0.0

@@ -73,5 +73,5 @@ async def test_the_return_from_an_outage(url, setting, row, calls):
         await asyncio.sleep(1)
         converter.answer, began = without_function_8, now()
         assert await sweep(master, [0]) == []
-    stated = stated_seconds(f"The first value after {row} failed calls", setting)
+    stated = stated_seconds(f"A device is back after {row} failed calls", setting)
     assert now() - began == pytest.approx(stated, rel=0.1, abs=0.1)

@@ -157,6 +157,12 @@ class TestARead:
         assert read_pdu(99, 1) not in [pdu for _, pdu in converter.asked]
         assert caplog.text.count("a count that no other request has") == 1
 
+    @on_virtual_clock
+    async def test_with_resync_always_such_requests_keep_the_protection_of_the_default(self):
+        settings = {"resync": "holding:99:1", "resync_always": True, "retries": 0}
+        async with behind(CONVERTER, {1: (2.2 * TIMEOUT,), 2: ()}, **settings) as (master, _):
+            assert await sweep(master, [0, 0, 1]) == [0]
+
 
 class TestAUnitThatIgnoresIt:
     @everywhere

@@ -21,14 +21,22 @@ frame it would find every later reply of that shape ambiguous. There are two way
 
 The core rule does not cover a reply that arrives twice. `repeats.py` has the defences against that.
 
+Some further words:
+
+- The *guard time* follows a failed attempt. The unit is left alone for that long, so that a late reply can
+  pass before the next request. The drain period is different: it follows a reply.
+- A reply is *on time* if it begins when the waiting request's reply is due, going by the unit's latency.
+- A few requests accept any reply that has their function code: a raw PDU, or a write to a unit with the quirk
+  `loose_confirmation`. A reply that has the right function but not the right shape fits those *loosely*.
+
 Read the modules in this order:
 
     unit_state.py       The named states of one unit, and the events that change them.
-    classify.py         The pure function that decides what to do with a frame.
-    matcher.py          Finds the unit and the request for each frame, and carries the decision out.
-    attempts.py         The attempts in flight, and each way in which an attempt can end.
-    resync.py           The resync request, and how the master learns that a unit ignores it.
     repeats.py          Recognises replies that may be repeats.
+    resync.py           The resync request, and how the master learns that a unit ignores it.
+    classify.py         The pure function that decides what to do with a frame.
+    attempts.py         The attempts in flight, and each way in which an attempt can end.
+    matcher.py          Finds the unit and the request for each frame, and carries the decision out.
     latency.py          How soon a unit usually answers.
     transaction_ids.py  Issues the transaction ids of MBAP.
 """

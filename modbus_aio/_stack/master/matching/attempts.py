@@ -61,6 +61,7 @@ class Attempts:
         self.link.has_ids = mode is not Mode.ORDER
         # These two follow from the mode. They are kept ready, because every request and frame needs them.
         self.uses_order = mode is not Mode.ID
+        # A transaction id ANDed with the mask gives the key in `in_flight`.
         self.id_mask = 0 if mode is Mode.ORDER else 0xFFFF
         if mode is Mode.ORDER:
             self.max_in_flight = 1
@@ -119,7 +120,8 @@ class Attempts:
         unit = self.units[waiting.target.unit]
         self._take_out_of_flight(waiting)
         # After exception 0B, the unit may still answer, and the gateway pass that on as its next reply.
-        # Exception 0A says that the request was not passed on, but it may be about an earlier attempt.
+        # Exception 0A says that a request was not passed on. If the exception could be for an earlier
+        # attempt, this request may have gone through all the same.
         if isinstance(refusal, GatewayTargetSilent) or unit.oldest_match(frame.pdu):
             waiting.maybe_executed = True
             if self.uses_order:
@@ -133,7 +135,7 @@ class Attempts:
     def send_again(self, waiting: Transaction, frame: Frame) -> None:
         """Ends an attempt whose only reply was ambiguous."""
         unit = self.units[waiting.target.unit]
-        unit.attempt_got_ambiguous_reply(self._leave_unanswered(waiting), self._clock())
+        unit.attempt_got_earlier_reply(self._leave_unanswered(waiting), self._clock())
         self._outcomes.unit_replied(waiting.target.unit, frame)
         if not waiting.is_resync:
             uses_resync = unit.recovery_for(waiting) is Recovery.RESYNC
@@ -145,9 +147,9 @@ class Attempts:
         """Fails an attempt whose reply has a bad checksum."""
         if len(frame.pdu) == len(waiting.pdu):
             # The frame may be our own echo, from an adapter that is not known to echo.
-            self._end_with_doubtful_reply(waiting)
+            self._end_but_keep_unanswered(waiting)
         else:
-            self._end_with_unusable_reply(waiting)
+            self._end_with_bad_reply(waiting)
         self._fail(waiting, messages.damaged_reply_error(frame, self._endpoint), frame.raw)
 
     def _reject_invalid(self, waiting: Transaction, frame: Frame, error: InvalidResponse) -> None:
@@ -158,10 +160,10 @@ class Attempts:
             error = messages.wrong_length_error(error)
             self.desync_reason = "an MBAP length field did not match its reply"
         if has_wrong_mbap_length or not self.uses_order:
-            self._end_with_unusable_reply(waiting)
+            self._end_with_bad_reply(waiting)
         else:
             # The frame may be the reply to another master, and ours may still come.
-            self._end_with_doubtful_reply(waiting)
+            self._end_but_keep_unanswered(waiting)
         self._outcomes.frame_heard(frame)
         self._fail(waiting, error, frame.raw)
 
@@ -170,7 +172,7 @@ class Attempts:
         stream_is_lost = self._endpoint.medium != "udp" and self.expects_frames
         for waiting in list(self.in_flight.values()):
             if waiting.id == frame.transaction:
-                self._end_with_unusable_reply(waiting)
+                self._end_with_bad_reply(waiting)
                 self._fail(waiting, messages.header_error(frame), frame.raw)
             elif stream_is_lost:
                 self._end_without_reply(waiting)
@@ -231,16 +233,16 @@ class Attempts:
         if self.uses_order:
             self.units[waiting.target.unit].attempt_got_no_reply(attempt, self._clock())
 
-    def _end_with_doubtful_reply(self, waiting: Transaction) -> None:
-        """A bad frame has come, which may or may not have been the reply."""
+    def _end_but_keep_unanswered(self, waiting: Transaction) -> None:
+        """A bad frame has come, which may not have been the reply. So the reply may still come."""
         attempt = self._leave_unanswered(waiting)
         if self.uses_order:
             self.units[waiting.target.unit].attempt_got_bad_reply(attempt, self._clock())
 
-    def _end_with_unusable_reply(self, waiting: Transaction) -> None:
-        """A bad frame has come, which has all the marks of the reply."""
-        if self.uses_order and self.units[waiting.target.unit].doubts_damaged_reply(waiting):
-            self._end_with_doubtful_reply(waiting)
+    def _end_with_bad_reply(self, waiting: Transaction) -> None:
+        """A bad frame has come that looks like the reply. Usually no further reply is expected."""
+        if self.uses_order and self.units[waiting.target.unit].may_still_answer_after_damage(waiting):
+            self._end_but_keep_unanswered(waiting)
         else:
             self._take_out_of_flight(waiting)
 

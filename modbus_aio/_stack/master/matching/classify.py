@@ -37,6 +37,7 @@ def classify(unit: UnitState, waiting: Transaction, frame: Frame) -> Action:
     if not waiting.fits(pdu) and not _fits_only_loosely(unit, waiting, pdu):
         return _classify_misfit(unit, waiting, pdu)
     if is_from_gateway(pdu):
+        # This only fails the call, and ends no earlier attempt, so it does no harm even if it is a late one.
         return Action.ACCEPT
     if not is_clear:
         if _is_ambiguous(unit, waiting, frame):
@@ -76,8 +77,8 @@ def _classify_misfit(unit: UnitState, waiting: Transaction, pdu: bytes) -> Actio
 def _is_ambiguous(unit: UnitState, waiting: Transaction, frame: Frame) -> bool:
     """Whether a frame that fits the waiting request could also be the reply to an earlier call."""
     pdu = frame.pdu
-    if unit.is_expected_repeat(pdu):
-        return unit.excludes_repeats_for(waiting)
+    if unit.is_expected_repeat(pdu) and unit.excludes_repeats_for(waiting):
+        return True
     if unit.assumes_attempts_lost(waiting, frame):
         return False
     of_other_calls = [each for each in unit.unanswered if each.call is not waiting.call]
@@ -87,7 +88,7 @@ def _is_ambiguous(unit: UnitState, waiting: Transaction, frame: Frame) -> bool:
 
 
 def _may_be_late_after_drain(unit: UnitState, waiting: Transaction, pdu: bytes) -> bool:
-    """Whether a read's reply counts only by assuming that a unit which was late has also lost a reply."""
+    """Whether a read's reply after a drain period may be one more late reply of a unit that was late."""
     if unit.state is not State.DRAINED or not unit.has_been_late or waiting.request.modifies:
         return False
     return unit.oldest_match(pdu) is not None
@@ -108,7 +109,8 @@ def _looks_like_repeat(unit: UnitState, waiting: Transaction, pdu: bytes) -> boo
     if pdu == history.previous:
         return history.is_surprising(waiting, pdu)
     if history.changes_a_constant(waiting, pdu):
-        # After a pause, a master cannot be one reply behind: the surplus reply would have arrived by then.
+        # The master may be one reply behind, but only if this request followed the previous reply at once.
+        # In a longer pause, the reply that it was behind by would have arrived and been dropped.
         pause = waiting.sent_at - history.previous_ended_at
         return pause <= unit.latency.longest_usual
     return False

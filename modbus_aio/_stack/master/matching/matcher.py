@@ -20,7 +20,7 @@ from .unit_state import Recovery, UnitState
 
 # Further frames may extend a hold, but only until this many timeouts after the request.
 _LONGEST_HOLD = 2
-# A request may need this share of its timeout to reach a converter, and a reply to come back from there.
+# The round trip between the master and a converter is taken to last at least this share of the timeout.
 _CROSSING_SHARE = 0.1
 
 
@@ -118,12 +118,13 @@ class ReplyMatcher:
             found.append(waiting)
         if with_same_id:
             found.append(with_same_id)
-        has_our_id = bool(waiting or with_same_id) or not self._link.has_ids
-        if has_our_id and self.has_unanswered(unit):
+        id_is_plausible = not self._link.has_ids or waiting is not None or with_same_id is not None
+        if id_is_plausible and self.has_unanswered(unit):
             found += self._units[unit].unanswered
         return found
 
     def _waiting_for(self, transaction_id: int) -> Transaction | None:
+        """The request in flight with this transaction id. If ids are not used, any id finds the only one."""
         return self._in_flight.get(transaction_id & self.attempts.id_mask)
 
     def broadcast_sent(self, transaction: Transaction) -> None:
@@ -160,7 +161,10 @@ class ReplyMatcher:
         if frame.unit in self._units and self._units[frame.unit].oldest_match(frame.pdu):
             # This is rather a late reply from the unit that really has the id.
             return False
-        return self._link.has_ids or frame.pdu[0] & ~EXCEPTION_FLAG == asked.request.code
+        if self._link.has_ids:
+            return True
+        # With no transaction id to go by, at least the function code must be the right one.
+        return _have_same_function(frame.pdu, asked.pdu)
 
     def _match_by_order(self, waiting: Transaction, frame: Frame) -> None:
         unit = self._units[waiting.target.unit]
@@ -201,7 +205,9 @@ class ReplyMatcher:
             unit.ambiguous_reply_received(attempt, frame, self._clock(), on_time=on_time)
         can_be_sent_again = not waiting.request.modifies and unit.recovery_for(waiting) is Recovery.DRAIN
         if on_time and can_be_sent_again:
-            # This is almost certainly the read's own reply, so there is no point in waiting for another.
+            # This is almost certainly the read's own reply, so there is no point in waiting for another. The
+            # next attempt will get the same bytes. Recording them keeps that reply from looking like a
+            # repeat.
             unit.history.record(waiting, frame.pdu)
             self.attempts.send_again(waiting, frame)
         else:
@@ -263,13 +269,20 @@ class ReplyMatcher:
                 self.attempts.set_mode(Mode.ID)
             self._end_attempts_answered_by(self._units[with_same_id.target.unit], frame)
             self._report_late(with_same_id, frame)
-        elif self._link.has_ids and not with_same_id and frame.transaction != self._ids.newest:
+        elif self._has_foreign_id(frame):
             self._ids.avoid(frame.transaction)
             self._outcomes.stray_frame(frame, self._in_flight.values(), has_foreign_id=True)
         elif frame.unit in self._units:
             self._drop_from(self._units[frame.unit], frame)
         else:
             self._report_stray(frame)
+
+    def _has_foreign_id(self, frame: Frame) -> bool:
+        """Whether the frame is the reply to another client of the converter, going by its transaction id."""
+        if not self._link.has_ids or frame.transaction in self._ids.unanswered:
+            return False
+        # A converter that relabels replies puts our newest id on them, even after that request has ended.
+        return frame.transaction != self._ids.newest
 
     def _drop_from(self, unit: UnitState, frame: Frame) -> None:
         """Deals with a frame from one of our units, which is not the reply to a request in flight."""
@@ -293,7 +306,8 @@ class ReplyMatcher:
     def _proves_ids(self, attempt: UnansweredAttempt, frame: Frame) -> bool:
         """Whether a late reply, which has its own attempt's id, shows that the other side keeps ids apart.
 
-        A converter that relabels replies would have used a newer id, provided that one had reached it.
+        A converter that relabels replies would have used the next id, if the next request had already
+        reached it.
         """
         if self.attempts.mode is not Mode.ID_AND_ORDER or not self._may_come_to_trust_ids or self.held:
             return False
@@ -327,7 +341,7 @@ class ReplyMatcher:
         elif frame.fault is Fault.SWAPPED_CRC and self._accepts_swapped_crc(frame.unit):
             self._outcomes.swapped_crc_accepted(frame)
             self.frame_received(frame)
-        elif waiting := self._in_flight.get(0):
+        elif waiting := self._waiting_for(frame.transaction):
             # While our echo is outstanding, the damaged frame is more likely to be the echo.
             if not awaits_echo and _is_damaged_reply(waiting, frame):
                 self._damaged_reply_received(waiting, frame)
@@ -350,6 +364,7 @@ class ReplyMatcher:
             self.attempts.reject_damaged(waiting, frame)
             return
         # This is nearly always the reply. If it is not, the real reply must not be left for the next request.
+        # So wait until the reply was due, and only then fail the attempt.
         self.held = HeldFrame(Action.REJECT, frame)
         if unit.latency.is_known:
             waiting.move_deadline(min(waiting.deadline, waiting.sent_until + unit.latency.longest_usual))

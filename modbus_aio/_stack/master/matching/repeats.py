@@ -3,8 +3,9 @@
 Some converters and radio links deliver a reply twice. The second copy is a *repeat*, and looks like the reply
 to the next request. A master that accepts it, and goes on polling without a pause, stays one reply behind.
 
-A healthy link must not pay for this rare fault. Until a link has really delivered a surplus reply, the only
-defence is to *hold* a surprising read reply for a moment, in case the real reply follows it.
+A healthy link must not pay for this rare fault. A *surplus* reply is one that no attempt is left for,
+which is the only proof of a repeat. Until a link has delivered one, the only defence is to *hold* a
+surprising read reply for a moment, in case the real reply follows it.
 """
 
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ from ..transaction import SentRequest
 _MAX_READS = 1024
 # For how many replies a link counts as repeating, after a single surplus reply.
 _REPLIES_AFTER_ONE_SURPLUS = 100
-# The same after a surplus reply that is not the first within this number of replies.
+# For how many replies it counts as repeating, after two surplus replies within this many replies.
 _REPLIES_AFTER_SEVERAL = 5000
 
 
@@ -29,7 +30,7 @@ class LinkRepeats:
 
     def __init__(self) -> None:
         self.are_likely = False
-        # These count the link's replies: at the latest surplus, and when repeats cease to be likely.
+        # These two are no times. Each is a count of the replies on the link since it was opened.
         self._last_surplus_at: int | None = None
         self._likely_until = 0
 

@@ -7,7 +7,7 @@ from ..transaction import Transaction
 
 # How often a unit must ignore the resync request, and then answer another request, to count as ignoring it.
 _TIMES_IGNORED = 3
-# The same, if the other reply was not on time. The unit may then have been too busy to hear the request.
+# The limit is higher if the latest other reply was not on time. The unit may have been too busy to listen.
 _TIMES_IGNORED_BY_SLOW_UNIT = 10
 # After this many failed resync requests in a row, the unit may have been replaced by another model.
 _FAILURES_TO_DOUBT_SUPPORT = 10
@@ -37,7 +37,8 @@ class ResyncTransaction(Transaction):
         nobody.cancel()
         super().__init__(for_call.target, request, nobody, for_call.client)
         self.for_call = for_call
-        # All the resync requests to one unit count as attempts at one call.
+        # `call` is only compared for identity. All the resync requests to one unit share one such token, so
+        # that the reply to an earlier one is not ambiguous.
         self.call = record
 
 

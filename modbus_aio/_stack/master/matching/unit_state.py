@@ -4,7 +4,7 @@
     ------------   --------------------------------------------   -----------
     any            An attempt gets no reply.                      OUT_OF_STEP
     any            An attempt gets a bad or an ambiguous reply.   DRAINING
-    any            A reply can only be the newest attempt's.      IN_STEP
+    any            A reply fits only the newest attempt.          IN_STEP
     not IN_STEP    A reply matches an earlier attempt.            DRAINING, or IN_STEP if no attempt is left
     DRAINING       A request is sent after the drain period.      DRAINED
     DRAINED        That request's reply comes on time.            IN_STEP
@@ -29,11 +29,13 @@ _MAX_UNANSWERED = 256
 _SLOWDOWN_FACTOR = 1.5
 # The longest drain period, in timeouts.
 _LONGEST_DRAIN = 10
-# The longest drain period after a reply that was on time, as a multiple of timeout plus guard time. It is no
-# whole number, so that a slow unit whose reply looked on time by chance does not look so again after it.
+# The longest drain period after a reply that was on time, as a multiple of timeout plus guard time.
+# A whole multiple would keep our requests in phase with the late replies of a slow unit, and each of those
+# replies would look on time.
 _LONGEST_DRAIN_AFTER_TIMELY_REPLY = 1.25
-# How long it takes to get back in step after a lost frame, in multiples of the longest usual latency.
-_EXCHANGES_TO_GET_IN_STEP = 4
+# After a lost frame, the next read gets an ambiguous reply, is sent again, and has a short drain period. That
+# takes about this many times the unit's longest usual latency.
+_LATENCIES_TO_GET_IN_STEP = 4
 
 
 class State(Enum):
@@ -85,8 +87,8 @@ class UnitState:
         self._drain_ends_at = -inf
         # When the guard time after the latest failed attempt ends.
         self._guard_ends_at = -inf
-        # Since a reply last put the unit in step: whether any reply has been late, and whether a drain period
-        # has been followed by a slow reply.
+        # Since the unit fell out of step: whether any reply has been late, and whether a drain period has
+        # been followed by a slow reply.
         self.has_been_late = False
         self._was_slow_after_drain = False
 
@@ -105,9 +107,9 @@ class UnitState:
     def recovery_for(self, transaction: Transaction) -> Recovery:
         target = transaction.target
         if target.resync and self.resync.support is not Support.IGNORES:
-            # A resync request cannot separate the replies to a call that have its own shape.
-            can_separate = transaction.is_resync or not target.resync.has_shape_of(transaction.request)
-            if can_separate:
+            # The resync request is useless for a call whose reply looks like the resync request's reply.
+            is_useful = transaction.is_resync or not target.resync.has_shape_of(transaction.request)
+            if is_useful:
                 return Recovery.RESYNC
         return Recovery.NONE if target.guard == 0 else Recovery.DRAIN
 
@@ -118,7 +120,7 @@ class UnitState:
     def needs_resync_before(self, transaction: Transaction) -> bool:
         if self.recovery_for(transaction) is not Recovery.RESYNC:
             return False
-        if self.resync.support is Support.UNKNOWN and self._is_worth_asking_directly(transaction):
+        if self.resync.support is Support.UNKNOWN and self._must_test_unit_itself(transaction):
             return False
         earlier: list[SentRequest] = [each for each in self.unanswered if each.call is not transaction.call]
         if self._may_be_answered_again:
@@ -140,12 +142,17 @@ class UnitState:
         if not self._waits_for_guard_time(transaction, is_conflict):
             return ready_at
         if is_conflict and self.latency.is_known:
-            # The further exchanges that it takes to get back in step count as a part of the guard time.
-            return max(ready_at, self._guard_ends_at - _EXCHANGES_TO_GET_IN_STEP * self.latency.longest_usual)
+            # Begin early, so that the unit is back in step when the guard time ends. That is safe, because a
+            # late reply that comes meanwhile is still found to be ambiguous.
+            head_start = _LATENCIES_TO_GET_IN_STEP * self.latency.longest_usual
+            return max(ready_at, self._guard_ends_at - head_start)
         return max(ready_at, self._guard_ends_at)
 
-    def _is_worth_asking_directly(self, transaction: Transaction) -> bool:
-        """Whether a resync request has already failed, so that the call itself must test the unit."""
+    def _must_test_unit_itself(self, transaction: Transaction) -> bool:
+        """Whether the call goes without a resync request, to show whether the unit merely ignores those.
+
+        That is so after a resync request has failed, and for the call's own retries while nothing is heard.
+        """
         if not self.unanswered:
             return False
         newest = self.unanswered[-1]
@@ -163,9 +170,12 @@ class UnitState:
         if self.link.has_ids:
             # A read can be sent again if its reply is ambiguous. A write cannot, so it waits.
             return is_conflict and transaction.request.modifies
-        # On a serial line, a request could collide with the late reply. Only a plain retry takes that risk.
+        if is_conflict:
+            return True
+        # On a serial line, any request could collide with the late reply, so every new call waits. A retry
+        # goes at once, because the late reply would serve it as well as its own.
         is_retry = self.unanswered[-1].call is transaction.call
-        return is_conflict or not is_retry
+        return not is_retry
 
     # Questions about a reply
 
@@ -187,12 +197,16 @@ class UnitState:
         """Whether the frame counts as the waiting request's reply, even if it fits an unanswered attempt."""
         if self.state is not State.DRAINED:
             return self.recovery_for(waiting) is Recovery.NONE
-        # A slow reply may be an old one, and starts a second drain period. After that, the unit is just slow.
+        # A slow reply may be an old one, so it starts a second drain period. If the reply after that period
+        # is slow too, the unit has simply become slower, and the reply is accepted.
         is_slow = self.latency.is_known and not self.is_on_time(waiting, frame)
         return self._was_slow_after_drain or not is_slow
 
-    def doubts_damaged_reply(self, waiting: Transaction) -> bool:
-        """Whether a damaged frame is too little evidence that the waiting request's reply has come."""
+    def may_still_answer_after_damage(self, waiting: Transaction) -> bool:
+        """Whether the request stays unanswered after a damaged frame that looks like its reply.
+
+        The frame may have been the reply to an earlier attempt. And with `resync`, nothing is ever assumed.
+        """
         return bool(self.unanswered) or self.recovery_for(waiting) is Recovery.RESYNC
 
     # Events
@@ -207,18 +221,20 @@ class UnitState:
             self.state = State.DRAINED
 
     def attempt_got_no_reply(self, attempt: UnansweredAttempt, now: float) -> None:
+        self._forget_past_trouble()
         self.unanswered.append(attempt)
         self.state = State.OUT_OF_STEP
         self._guard_ends_at = now + attempt.guard
 
     def attempt_got_bad_reply(self, attempt: UnansweredAttempt, now: float) -> None:
         """The frame that came may not have been the reply, which then gets the guard time to arrive."""
+        self._forget_past_trouble()
         self.unanswered.append(attempt)
         self.state = State.DRAINING
         self._guard_ends_at = now + attempt.guard
         self._drain_ends_at = max(self._drain_ends_at, self._guard_ends_at)
 
-    def attempt_got_ambiguous_reply(self, attempt: UnansweredAttempt, now: float) -> None:
+    def attempt_got_earlier_reply(self, attempt: UnansweredAttempt, now: float) -> None:
         """The reply that came was matched to an earlier attempt, so this attempt's own may still come."""
         self.unanswered.append(attempt)
         self.state = State.DRAINING
@@ -229,9 +245,11 @@ class UnitState:
         if not self.unanswered:
             self.latency.record(frame.time - waiting.sent_until)
         elif earlier := self._earlier_attempt_of(waiting, frame):
+            # The frame may answer an earlier attempt of the same call, and this attempt's reply may still
+            # come.
             self._start_drain_period(now, on_time=self.is_on_time(waiting, frame))
             self._end_attempts_up_to(earlier)
-            self.attempt_got_ambiguous_reply(waiting.as_unanswered(), now)
+            self.attempt_got_earlier_reply(waiting.as_unanswered(), now)
         else:
             self.latency.record(frame.time - waiting.sent_until)
             self._return_to_step()
@@ -249,16 +267,25 @@ class UnitState:
         self._start_drain_period(now, on_time=on_time)
         self._match(attempt, frame, now)
         if on_time and not self.unanswered:
-            # The one earlier attempt was almost certainly lost, so there is no backlog to wait for.
+            # The one earlier attempt was almost certainly lost, so there is no backlog to wait for. All that
+            # is left is the short drain period that the waiting attempt gets when it ends.
             self._drain_ends_at = now
 
     def expected_repeat_received(self) -> None:
-        # Replies to resync requests may all be alike, so only one of them in a row can be taken for a repeat.
+        """A frame has been dropped as a repeat of the previous reply.
+
+        All replies to resync requests may be alike. So only one repeat of such a reply is expected, or else
+        the real reply to each further resync request would be dropped too.
+        """
         if self._may_be_answered_again and self._may_be_answered_again.is_resync:
             self._may_be_answered_again = None
 
     def alias_recognised(self, alias: int) -> None:
-        """The unit answers under the id `alias`, so the attempts that heard a reply from that id are over."""
+        """The unit has turned out to answer under the unit id `alias`.
+
+        Earlier attempts may have timed out only because their replies had that id, and were taken for another
+        unit's. Those attempts have had their replies.
+        """
         for attempt in [each for each in self.unanswered if alias in each.answered_by]:
             self.unanswered.remove(attempt)
         if not self.unanswered:
@@ -332,6 +359,11 @@ class UnitState:
             return max(_SLOWDOWN_FACTOR * age, self.latency.longest_usual)
         by_age = min(_SLOWDOWN_FACTOR * age, _LONGEST_DRAIN * oldest.timeout)
         return max(oldest.timeout + oldest.guard, by_age)
+
+    def _forget_past_trouble(self) -> None:
+        """A failure that finds the unit in step starts afresh, even if late replies got it back in step."""
+        if self.state is State.IN_STEP:
+            self._return_to_step()
 
     def _return_to_step(self) -> None:
         self.unanswered.clear()
