@@ -1,4 +1,4 @@
-"""A whole site: its file, its polling, and the outlets to MQTT and files."""
+"""A whole site: its file, its polling, and the sinks to MQTT and files."""
 
 from .file import SiteError
 from .site import Site, check_site, open_site

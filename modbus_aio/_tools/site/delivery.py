@@ -1,4 +1,4 @@
-"""Hands each sample to all the outlets, and to the program."""
+"""Hands each sample to all the sinks, and to the program."""
 
 import asyncio
 import inspect
@@ -9,7 +9,7 @@ from dataclasses import replace
 from ..._devices.instruments import Sample
 from ..._stack.errors import InvalidResponse
 from .health import Bugs
-from .outlet import Device, Outlet, Record
+from .sink import Device, Record, Sink
 
 SampleHook = Callable[[str, Sample], object]
 
@@ -20,16 +20,16 @@ class Delivery:
     """The fault of one taker keeps a sample from no other."""
 
     def __init__(self, hook: SampleHook | None) -> None:
-        self.outlets: list[Outlet] = []
+        self.sinks: list[Sink] = []
         self._hook = hook
-        self._outlet_bugs, self._hook_bugs = Bugs("storing a sample"), Bugs("on_sample")
+        self._sink_bugs, self._hook_bugs = Bugs("storing a sample"), Bugs("on_sample")
         self._underway, self._idle = 0, asyncio.Event()
         self._has_stopped = False
 
     async def deliver(self, device: Device, sample: Sample) -> None:
         if self._has_stopped:
             return
-        if self.outlets:
+        if self.sinks:
             await self._store(device, self._record_of(sample))
         if self._hook:
             try:
@@ -44,7 +44,7 @@ class Delivery:
                 self._hook_bugs.report(error)
 
     async def stop(self) -> None:
-        """Takes no further sample, and lets those that one outlet has reach the others."""
+        """Takes no further sample, and lets those that one sink has reach the others."""
         self._has_stopped = True
         if self._underway:
             with suppress(TimeoutError):
@@ -54,11 +54,11 @@ class Delivery:
     async def _store(self, device: Device, record: Record) -> None:
         self._underway += 1
         try:
-            for outlet in self.outlets:
+            for sink in self.sinks:
                 try:
-                    await outlet.take(device, record)
+                    await sink.take(device, record)
                 except Exception as error:
-                    self._outlet_bugs.report(error)
+                    self._sink_bugs.report(error)
         finally:
             self._underway -= 1
             if self._has_stopped and not self._underway:
@@ -68,7 +68,7 @@ class Delivery:
         try:
             return sample.to_dict()
         except Exception as error:
-            self._outlet_bugs.report(error)
+            self._sink_bugs.report(error)
             failure = InvalidResponse(f"the sample cannot be written as JSON: {error}")
             readings = {
                 name: replace(each, value=None, error=failure) for name, each in sample.readings.items()

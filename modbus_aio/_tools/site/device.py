@@ -29,7 +29,7 @@ Deliver = Callable[["PolledDevice", Sample], Awaitable[None]]
 
 
 class PolledDevice:
-    """It is what `outlet.Device` describes."""
+    """It is what `sink.Device` describes."""
 
     def __init__(self, settings: DeviceSettings, line: Line, deliver: Deliver) -> None:
         self.settings = self._as_written = settings

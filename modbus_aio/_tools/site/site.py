@@ -16,14 +16,14 @@ from .delivery import Delivery, SampleHook
 from .device import PolledDevice
 from .file import SiteError, load_site_file
 from .file.loading import barred_place
-from .file_outlet import FileOutlet
+from .file_sink import FileSink
 from .health import BrokerHealth, Health
 from .line import Line, open_line
-from .outlet import Outlet
 from .settings import DeviceSettings, MqttSettings, SiteSettings
+from .sink import Sink
 
 if TYPE_CHECKING:
-    from .mqtt import MqttOutlet
+    from .mqtt import MqttSink
 
 
 class Site(Closable):
@@ -36,7 +36,7 @@ class Site(Closable):
         self._settings, self._delivery = settings, Delivery(on_sample)
         self._devices: list[PolledDevice] = []
         self._tasks: list[asyncio.Task[None]] = []
-        self._mqtt: MqttOutlet | None = None
+        self._mqtt: MqttSink | None = None
         self._opened = AsyncExitStack()
         self._closed = asyncio.Event()
 
@@ -80,7 +80,7 @@ class Site(Closable):
             if mqtt := self._settings.mqtt:
                 await self._add("mqtt.spool", mqtt.spool, self._open_mqtt(mqtt))
             if log := self._settings.log:
-                await self._add("log.path", log.path, FileOutlet.open(log))
+                await self._add("log.path", log.path, FileSink.open(log))
         except BaseException:
             await self.close()
             raise
@@ -107,24 +107,24 @@ class Site(Closable):
             PolledDevice(each, lines[each.line], self._delivery.deliver) for each in self._settings.devices
         ]
 
-    async def _open_mqtt(self, settings: MqttSettings) -> Outlet:
+    async def _open_mqtt(self, settings: MqttSettings) -> Sink:
         await in_thread(lambda: importlib.import_module(".mqtt", __package__))
-        from .mqtt import MqttOutlet
+        from .mqtt import MqttSink
 
-        self._mqtt = await MqttOutlet.open(settings, self._devices)
+        self._mqtt = await MqttSink.open(settings, self._devices)
         return self._mqtt
 
-    async def _add(self, key: str, path: Path, opening: Awaitable[Outlet]) -> None:
+    async def _add(self, key: str, path: Path, opening: Awaitable[Sink]) -> None:
         try:
-            outlet = await opening
+            sink = await opening
         except (OSError, ValueError) as error:
             cause = f"cannot use {path}: {reason}" if (reason := getattr(error, "strerror", "")) else error
             # A service is started again after an OSError, which cures neither of these.
             barred = await in_thread(lambda: barred_place(path))
             kind = SiteError if barred or isinstance(error, ValueError) else OSError
             raise kind(f"{self._settings.file}: {key}: {cause}") from error
-        self._delivery.outlets.append(outlet)
-        self._opened.push_async_callback(outlet.close)
+        self._delivery.sinks.append(sink)
+        self._opened.push_async_callback(sink.close)
 
     def _begin_closing(self) -> Coroutine[Any, Any, None]:
         for device in self._devices:

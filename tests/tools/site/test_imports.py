@@ -25,7 +25,7 @@ def names_from_other_parts(file):
 
 
 def test_a_running_site_imports_only_exported_names():
-    # The MQTT part reaches devices through `outlet.Device` alone.
+    # The MQTT part reaches devices through `sink.Device` alone.
     used = {name for file in SITE.glob("*.py") for name in names_from_other_parts(file)}
     # The site shares `GatewayRoute` with the command.
     assert {"open_master", "Instrument"} <= used <= {*mb.__all__, "GatewayRoute"}

@@ -10,8 +10,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from modbus_aio._tools.site import file_outlet, log_file
-from modbus_aio._tools.site.file_outlet import FileOutlet
+from modbus_aio._tools.site import file_sink, log_file
+from modbus_aio._tools.site.file_sink import FileSink
 from modbus_aio._tools.site.settings import DeviceSettings, LogSettings
 
 from .rig import told
@@ -26,13 +26,13 @@ def record(number, **more):
 
 
 def opened(path, **settings):
-    return FileOutlet.open(LogSettings(path=path, is_csv=path.suffix == ".csv", **settings))
+    return FileSink.open(LogSettings(path=path, is_csv=path.suffix == ".csv", **settings))
 
 
 async def log(path, numbers, **settings):
-    outlet = await opened(path, **settings)
-    await asyncio.gather(*(outlet.take(DEVICE, record(each)) for each in numbers))
-    await outlet.close()
+    sink = await opened(path, **settings)
+    await asyncio.gather(*(sink.take(DEVICE, record(each)) for each in numbers))
+    await sink.close()
 
 
 def numbers_in(path):
@@ -55,9 +55,9 @@ async def test_json_is_the_sample_with_its_device(tmp_path):
 
 
 async def test_csv_has_a_row_for_each_point_and_text_stays_text(tmp_path):
-    outlet = await opened(path := tmp_path / "a.csv")
-    await outlet.take(DEVICE, record(-1.5, gone=None, flags=["a", "b"], text='=1+1,\n"x"'))
-    await outlet.close()
+    sink = await opened(path := tmp_path / "a.csv")
+    await sink.take(DEVICE, record(-1.5, gone=None, flags=["a", "b"], text='=1+1,\n"x"'))
+    await sink.close()
     assert path.read_text("utf-8").splitlines() == [
         HEADER,
         "T,tank,n,-1.5,m³,",
@@ -106,11 +106,11 @@ async def test_rotation_keeps_the_newest_files(path, keep):
 
 
 async def test_a_file_that_is_moved_away_is_begun_again(path):
-    outlet = await opened(path)
-    await outlet.take(DEVICE, record(1))
+    sink = await opened(path)
+    await sink.take(DEVICE, record(1))
     path.rename(path.with_stem("old"))
-    await outlet.take(DEVICE, record(2))
-    await outlet.close()
+    await sink.take(DEVICE, record(2))
+    await sink.close()
     assert numbers_in(path) == [2]
 
 
@@ -124,17 +124,17 @@ async def test_a_full_disk_is_reported_once_and_tears_no_line(path, monkeypatch,
                 raise OSError(errno.ENOSPC, "No space left on device")
             return super().write(data[:room])
 
-    outlet = await opened(path)
-    await outlet.take(DEVICE, record(0))
+    sink = await opened(path)
+    await sink.take(DEVICE, record(0))
     Full.room = path.stat().st_size + 7
     with monkeypatch.context() as patch:
         patch.setattr(log_file, "FileIO", Full)
         for number in range(1, 6):
-            await outlet.take(DEVICE, record(number))
+            await sink.take(DEVICE, record(number))
             assert numbers_in(path) == [0]
-    monkeypatch.setattr(file_outlet, "_MENDED_AFTER", 0)
-    await outlet.take(DEVICE, record(6))
-    await outlet.close()
+    monkeypatch.setattr(file_sink, "_MENDED_AFTER", 0)
+    await sink.take(DEVICE, record(6))
+    await sink.close()
     assert numbers_in(path) == [0, 6]
     full, mended = told(caplog)
     assert "No space left on device; polling goes on" in full and mended.endswith("lacks 5 samples")
@@ -145,10 +145,10 @@ async def test_a_full_disk_is_reported_once_and_tears_no_line(path, monkeypatch,
     ['{\n "meter": "east"\n}', '{"a": 1}\n{"a"', '{"device": "east", "gain": [1,\n2]}', '{"device": 1}'],
 )
 async def test_somebody_elses_json_is_left_alone(tmp_path, text):
-    outlet = await opened(path := tmp_path / "a.json")
+    sink = await opened(path := tmp_path / "a.json")
     path.write_text(text)
-    await outlet.take(DEVICE, record(1))
-    await outlet.close()
+    await sink.take(DEVICE, record(1))
+    await sink.close()
     with pytest.raises(ValueError, match="holds something other"):
         await opened(path)
     assert path.read_text() == text

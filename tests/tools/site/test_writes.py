@@ -1,4 +1,4 @@
-"""What an outlet's commands come to on the line."""
+"""What a sink's commands come to on the line."""
 
 import asyncio
 

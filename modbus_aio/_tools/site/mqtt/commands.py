@@ -12,7 +12,7 @@ import aiomqtt
 from ...._devices.text import as_data, shortest
 from ...._stack.errors import ModbusError
 from ...._stack.log import logger
-from ..outlet import Device
+from ..sink import Device
 from .connection import Connection
 from .notices import Notices
 from .payloads import value_of

@@ -11,7 +11,7 @@ from typing import Any
 from ...._devices.profiles import Point, Profile
 from ...._devices.text import printable
 from ...._version import VERSION
-from ..outlet import Device
+from ..sink import Device
 from .sensor_classes import BINARY_CLASSES, classes_of, spelt
 from .topics import topic_of
 

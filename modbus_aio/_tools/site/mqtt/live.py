@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from ..outlet import Device, Record
 from ..settings import MqttSettings
+from ..sink import Device, Record
 from .connection import Connection
 from .discovery import discovery_message, discovery_topic
 from .notices import Notices

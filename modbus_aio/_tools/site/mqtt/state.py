@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from ...._devices.text import as_data
-from ..outlet import Device, Record
+from ..sink import Device, Record
 from .topics import as_json
 
 _NOT_READ, _OFFLINE = "not read yet", "the device is offline"

@@ -1,4 +1,4 @@
-"""An outlet with devices whose samples the test makes up."""
+"""A sink with devices whose samples the test makes up."""
 
 import asyncio
 from contextlib import asynccontextmanager, suppress
@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import pytest
 
 import modbus_aio as mb
-from modbus_aio._tools.site.mqtt import MqttOutlet
+from modbus_aio._tools.site.mqtt import MqttSink
 from modbus_aio._tools.site.settings import DeviceSettings, MqttSettings
 
 from ....support.broker import mosquitto
@@ -65,19 +65,19 @@ def record(units=None, **values):
     return {"time": time, "unit": 1, "values": values, "units": units or {}, "errors": errors, "skipped": 0}
 
 
-async def take(outlet, device, online=True, **values):
+async def take(sink, device, online=True, **values):
     device.online = online
-    await outlet.take(device, record(**values))
+    await sink.take(device, record(**values))
 
 
 @asynccontextmanager
-async def outlet_to(broker, *devices, **settings):
+async def sink_to(broker, *devices, **settings):
     usual = {"host": "127.0.0.1", "port": broker.port, "topic": "plant", "spool": broker.folder / "spool.db"}
-    outlet = await MqttOutlet.open(MqttSettings(**usual | settings), devices)
+    sink = await MqttSink.open(MqttSettings(**usual | settings), devices)
     try:
-        yield outlet
+        yield sink
     finally:
-        await outlet.close()
+        await sink.close()
 
 
 def levels(watcher, topic="plant/tank/samples"):

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from modbus_aio._tools.site.mqtt import connection, outages, refusals, samples
-from modbus_aio._tools.site.mqtt import outlet as outlet_module
+from modbus_aio._tools.site.mqtt import sink as sink_module
 from modbus_aio._tools.site.mqtt.connection import Lost
 from modbus_aio._tools.site.settings import MqttSettings
 
@@ -17,7 +17,7 @@ from ....support.broker import mosquitto
 from ....support.certificates import Authority
 from ....support.clock import on_virtual_clock, until
 from ....support.peers import running
-from .rig import Device, levels, older_broker, outlet_to, server, take, warnings_in
+from .rig import Device, levels, older_broker, server, sink_to, take, warnings_in
 
 SAMPLES = "plant/tank/samples"
 
@@ -31,16 +31,16 @@ def short_pauses(monkeypatch):
 
 async def test_an_outage_loses_nothing_and_is_logged_once(broker, caplog):
     tank = Device()
-    async with outlet_to(broker, tank) as outlet:
-        await take(outlet, tank, level=0)
-        await until(lambda: outlet.connected and not outlet.waiting)
+    async with sink_to(broker, tank) as sink:
+        await take(sink, tank, level=0)
+        await until(lambda: sink.connected and not sink.waiting)
         async with broker.watch(SAMPLES, session="test"):
             pass
         await broker.stop()
         for number in range(1, 50):
-            await take(outlet, tank, level=number)
+            await take(sink, tank, level=number)
         await asyncio.sleep(0.15)
-        assert (outlet.connected, outlet.waiting) == (False, 49)
+        assert (sink.connected, sink.waiting) == (False, 49)
         await broker.start()
         async with broker.watch(SAMPLES, session="test") as watcher:
             await watcher.wait_for(SAMPLES, 49)
@@ -52,9 +52,9 @@ async def test_an_outage_loses_nothing_and_is_logged_once(broker, caplog):
 
 async def test_a_broker_that_forgot_everything_is_told_again(broker, profile):
     tank = Device(profile=profile)
-    async with outlet_to(broker, tank, discovery=True) as outlet:
+    async with sink_to(broker, tank, discovery=True) as sink:
         async with broker.watch() as watcher:
-            await take(outlet, tank, level=7)
+            await take(sink, tank, level=7)
             await until(lambda: "online" in watcher.texts("plant/tank/availability"))
             await watcher.wait_for("plant/status")
         before = await broker.retained()
@@ -70,14 +70,14 @@ KILLED = """
 import asyncio, itertools, sys
 from pathlib import Path
 from types import SimpleNamespace
-from tests.tools.site.mqtt.rig import Device, outlet_to, take
+from tests.tools.site.mqtt.rig import Device, sink_to, take
 
 async def main():
     tank = Device()
-    async with outlet_to(SimpleNamespace(port=int(sys.argv[1]), folder=Path(sys.argv[2])), tank) as outlet:
+    async with sink_to(SimpleNamespace(port=int(sys.argv[1]), folder=Path(sys.argv[2])), tank) as sink:
         for number in range(100_000):
-            await take(outlet, tank, level=number)
-            print(number, int(outlet.connected), flush=True)
+            await take(sink, tank, level=number)
+            print(number, int(sink.connected), flush=True)
             await asyncio.sleep(0.001)
 
 asyncio.run(main())
@@ -95,7 +95,7 @@ async def test_every_stored_sample_survives_a_stopped_broker_and_a_killed_proces
     async with running(*command, cwd=Path(__file__).parents[4]) as site:
         await lines(30, connected=True)
         with pytest.raises(OSError, match=r"spool\.db as the spool: another site is using it"):
-            async with outlet_to(broker):
+            async with sink_to(broker):
                 pass
         await broker.stop()
         await lines(30, connected=False)
@@ -109,8 +109,8 @@ async def test_every_stored_sample_survives_a_stopped_broker_and_a_killed_proces
     async with broker.watch(SAMPLES, session="test") as watcher:
         async with broker.watch("plant/status") as status:
             await until(lambda: status.texts("plant/status")[-1:] == ["offline"])
-        async with outlet_to(broker, tank := Device()) as outlet:
-            await take(outlet, tank, level=-1)
+        async with sink_to(broker, tank := Device()) as sink:
+            await take(sink, tank, level=-1)
             await until(lambda: -1 in levels(watcher))
     *firsts, _ = dict.fromkeys(levels(watcher))
     assert firsts == list(range(len(firsts)))
@@ -128,7 +128,7 @@ async def test_closing_does_not_wait_for_a_connection_under_way(broker, tls, mon
         await reader.read()
 
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT) if tls else None
-    async with asyncio.timeout(30), server(say_nothing) as port, outlet_to(broker, port=port, tls=context):
+    async with asyncio.timeout(30), server(say_nothing) as port, sink_to(broker, port=port, tls=context):
         await greeted.wait()
     assert set(threading.enumerate()) <= threads
 
@@ -137,22 +137,22 @@ async def test_closing_gives_up_on_a_broker_that_hangs_and_keeps_the_samples(bro
     tank = Device()
     async with broker.watch() as watcher:
         with monkeypatch.context() as patch:
-            patch.setattr(outlet_module, "_GOODBYE_PATIENCE", 0.05)
-            async with asyncio.timeout(30), outlet_to(broker, tank) as outlet:
+            patch.setattr(sink_module, "_GOODBYE_PATIENCE", 0.05)
+            async with asyncio.timeout(30), sink_to(broker, tank) as sink:
                 await watcher.wait_for("plant/status")
                 broker.freeze()
-                await asyncio.gather(*(take(outlet, tank, level=number) for number in range(100)))
+                await asyncio.gather(*(take(sink, tank, level=number) for number in range(100)))
         broker.thaw()
         await until(lambda: watcher.texts("plant/status") == ["online", "offline"])
-        async with outlet_to(broker, tank) as outlet:
-            assert outlet.waiting == 100
+        async with sink_to(broker, tank) as sink:
+            assert sink.waiting == 100
             await until(lambda: levels(watcher)[-100:] == list(range(100)))
 
 
 async def test_a_silent_broker_is_given_up(broker, monkeypatch, caplog):
     monkeypatch.setattr(connection, "_KEEPALIVE", 1)
-    async with outlet_to(broker) as outlet:
-        await until(lambda: outlet.connected)
+    async with sink_to(broker) as sink:
+        await until(lambda: sink.connected)
         broker.freeze()
         await until(lambda: warnings_in(caplog), timeout=30)
     assert "keep alive timeout" in warnings_in(caplog)[0]
@@ -162,13 +162,13 @@ async def test_passwords(tmp_path, caplog):
     caplog.set_level(0)
     async with mosquitto(tmp_path, start=False) as broker:
         await broker.set_passwords(site="sesame")
-        async with outlet_to(broker, username="site", password="sesame!"):
+        async with sink_to(broker, username="site", password="sesame!"):
             await until(lambda: warnings_in(caplog))
             await broker.start()
             await until(lambda: len(warnings_in(caplog)) > 1)
             await asyncio.sleep(0.15)
-        async with outlet_to(broker, username="site", password="sesame") as outlet:
-            await until(lambda: outlet.connected)
+        async with sink_to(broker, username="site", password="sesame") as sink:
+            await until(lambda: sink.connected)
     assert [each.split(": ", 1)[1] for each in warnings_in(caplog)] == [
         "connection refused; trying again",
         "it refuses the connection: not authorized; trying again",
@@ -181,10 +181,10 @@ async def test_tls(tmp_path, caplog):
     own = authority.issue("broker")
     config = (f"cafile {authority.path}", f"certfile {own}", f"keyfile {own}", "require_certificate true")
     async with mosquitto(tmp_path, *config) as broker, broker.watch() as watcher:
-        async with outlet_to(broker, tank, tls=Authority(tmp_path, "stranger").context("site")) as outlet:
-            await take(outlet, tank, level=1)
+        async with sink_to(broker, tank, tls=Authority(tmp_path, "stranger").context("site")) as sink:
+            await take(sink, tank, level=1)
             await until(lambda: warnings_in(caplog))
-        async with outlet_to(broker, tank, tls=authority.context("site")):
+        async with sink_to(broker, tank, tls=authority.context("site")):
             await watcher.wait_for(SAMPLES)
         await until(lambda: watcher.texts("plant/status") == ["online", "offline"])
     (warning,) = warnings_in(caplog)
@@ -195,8 +195,8 @@ async def test_tls(tmp_path, caplog):
 async def test_a_broker_without_mqtt_5(broker, refusal, caplog):
     tank = Device()
     async with broker.watch() as watcher, older_broker(broker, refusal) as port:
-        async with outlet_to(broker, tank, port=port) as outlet:
-            await take(outlet, tank, level=1)
+        async with sink_to(broker, tank, port=port) as sink:
+            await take(sink, tank, level=1)
             await watcher.wait_for(SAMPLES)
         await until(lambda: watcher.texts("plant/status") == ["online", "offline"])
     assert not warnings_in(caplog)
@@ -206,9 +206,9 @@ async def test_it_needs_no_add_reader(broker, monkeypatch):
     """Windows' default loop has none."""
     for name in ("add_reader", "add_writer"):
         monkeypatch.setattr(asyncio.get_running_loop(), name, None)
-    async with outlet_to(broker, tank := Device()) as outlet:
-        await take(outlet, tank, level=1)
-        await until(lambda: not outlet.waiting)
+    async with sink_to(broker, tank := Device()) as sink:
+        await take(sink, tank, level=1)
+        await until(lambda: not sink.waiting)
 
 
 @pytest.mark.parametrize("hangs_up", [False, True])
@@ -221,20 +221,20 @@ async def test_refused_samples_are_kept_and_hold_up_no_other_device(tmp_path, ca
     async with (
         mosquitto(tmp_path, f"acl_file {rules}", *config) as broker,
         broker.watch() as watcher,
-        outlet_to(broker, tank, silo) as outlet,
+        sink_to(broker, tank, silo) as sink,
     ):
         for number in range(50):
-            await asyncio.gather(take(outlet, tank, level=number), take(outlet, silo, level=number))
+            await asyncio.gather(take(sink, tank, level=number), take(sink, silo, level=number))
         await watcher.wait_for("plant/silo/samples", 50)
-        await until(lambda: outlet.waiting == 50)
+        await until(lambda: sink.waiting == 50)
         await asyncio.sleep(0.15)
         rules.write_text("topic readwrite #\n")
         broker.reload()
         await watcher.wait_for(SAMPLES, 50)
-        await until(lambda: not outlet.waiting)
+        await until(lambda: not sink.waiting)
     for topic in (SAMPLES, "plant/silo/samples"):
         assert list(dict.fromkeys(levels(watcher, topic))) == list(range(50))
-    assert (outlet.waiting, outlet.dropped) == (0, 0)
+    assert (sink.waiting, sink.dropped) == (0, 0)
     told = [each for each in warnings_in(caplog) if "refuses" in each]
     assert told == [f"the broker refuses {SAMPLES}: not authorized; the spool keeps them"]
 
@@ -247,15 +247,15 @@ async def test_a_sample_that_is_too_large_jams_nothing_and_an_old_state_is_not_o
     async with (
         mosquitto(tmp_path, f"{limit} 1000") as broker,
         broker.watch() as watcher,
-        outlet_to(broker, tank) as outlet,
+        sink_to(broker, tank) as sink,
     ):
         for level, availability in [(1, "online"), ("x" * 1000, "offline"), (3, "online")]:
-            await take(outlet, tank, level=level)
+            await take(sink, tank, level=level)
             await until(lambda now=availability: watcher.texts("plant/tank/availability")[-1:] == [now])
-        await until(lambda: 3 in levels(watcher) and not outlet.waiting, timeout=30)
+        await until(lambda: 3 in levels(watcher) and not sink.waiting, timeout=30)
         await until(lambda: watcher.texts("plant/status")[-1:] == ["online"])
     assert list(dict.fromkeys(levels(watcher))) == [1, 3]
-    assert outlet.dropped == 1
+    assert sink.dropped == 1
     assert any("being dropped" in each and SAMPLES in each for each in warnings_in(caplog))
 
 

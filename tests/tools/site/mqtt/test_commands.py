@@ -8,11 +8,11 @@ import pytest
 
 import modbus_aio as mb
 from modbus_aio._tools.site.mqtt import commands
-from modbus_aio._tools.site.mqtt import outlet as outlet_module
+from modbus_aio._tools.site.mqtt import sink as sink_module
 from modbus_aio._tools.site.mqtt.payloads import value_of
 
 from ....support.clock import until
-from .rig import Device, older_broker, outlet_to
+from .rig import Device, older_broker, sink_to
 
 SET, RESULT = "plant/tank/setpoint/set", "plant/tank/setpoint/result"
 
@@ -24,7 +24,7 @@ def tank(profile):
 
 @asynccontextmanager
 async def running(broker, *devices, **settings):
-    async with broker.watch() as watcher, outlet_to(broker, *devices, **settings):
+    async with broker.watch() as watcher, sink_to(broker, *devices, **settings):
         await until(lambda: "online" in watcher.texts("plant/status"))
         yield watcher
 
@@ -155,7 +155,7 @@ async def test_a_command_goes_stale(broker, tank, monkeypatch):
 
 
 async def test_stopping_answers_every_command(broker, tank, monkeypatch):
-    monkeypatch.setattr(outlet_module, "_WRITE_PATIENCE", 0.01)
+    monkeypatch.setattr(sink_module, "_WRITE_PATIENCE", 0.01)
     tank.free.clear()
     async with broker.watch() as outer:
         async with running(broker, tank) as watcher:

@@ -15,7 +15,7 @@ from modbus_aio._tools.site.mqtt.payloads import value_of
 
 from ....support.clock import until
 from ....support.profiles import load, toml
-from .rig import Device, outlet_to, take
+from .rig import Device, sink_to, take
 
 __all__ = ["load", "toml"]
 
@@ -152,13 +152,13 @@ def test_a_number_offers_only_what_can_be_written(toml, keys, expected):
 async def test_it_is_sent_again_when_home_assistant_starts_and_when_units_change(broker):
     meter = Device(points=())
     topic = discovery_topic("plant", meter)
-    async with broker.watch() as watcher, outlet_to(broker, meter, discovery=True) as outlet:
+    async with broker.watch() as watcher, sink_to(broker, meter, discovery=True) as sink:
         await watcher.wait_for("plant/status")
         assert not watcher.texts(topic)
         meter.profile, meter.points = mb.load_profile("ldg"), ["forward_total"]
         for count, units in enumerate([None, "m³", "m³", None, "t"], 1):
             value = count if units else None
-            await take(outlet, meter, forward_total=value, units=units and {"forward_total": units})
+            await take(sink, meter, forward_total=value, units=units and {"forward_total": units})
             await watcher.wait_for("plant/tank/state", count)
         await watcher.publish("homeassistant/status", "offline")
         await watcher.publish("homeassistant/status", "online")

@@ -16,7 +16,7 @@ from modbus_aio._tools.site.mqtt.spool import Spool
 from modbus_aio._tools.site.mqtt.spool_file import Row, SpoolFile
 
 from ....support.clock import until
-from .rig import Device, levels, outlet_to, take, warnings_in
+from .rig import Device, levels, sink_to, take, warnings_in
 
 # It stands for what users have stored, and must never change.
 FORMAT_1 = Path(__file__).with_name("format1.spool")
@@ -102,7 +102,7 @@ async def test_samples_that_come_together_share_a_commit(path, monkeypatch):
 
 async def test_format_1_opens_for_good(broker):
     shutil.copy(FORMAT_1, broker.folder / "spool.db")
-    async with broker.watch() as watcher, outlet_to(broker):
+    async with broker.watch() as watcher, sink_to(broker):
         await watcher.wait_for("plant/a%2Fb/samples")
     assert levels(watcher) == [1, 2]
     assert watcher.records("plant/a%2Fb/samples")[0]["units"] == {"level": "m³"}
@@ -288,9 +288,9 @@ async def test_damage_that_shows_later_is_set_aside_too(path, caplog):
 async def test_a_sample_is_not_sent_as_another_devices(broker):
     path = shutil.copy(FORMAT_1, broker.folder / "spool.db")
     run_sql(path, "UPDATE samples SET device = 'tanj' WHERE id = 1")
-    async with broker.watch() as watcher, outlet_to(broker) as outlet:
+    async with broker.watch() as watcher, sink_to(broker) as sink:
         await watcher.wait_for("plant/tank/samples")
-    assert (watcher.texts("plant/tanj/samples"), outlet.dropped) == ([], 1)
+    assert (watcher.texts("plant/tanj/samples"), sink.dropped) == ([], 1)
 
 
 async def test_a_sample_with_a_flipped_bit_is_not_sent(broker):
@@ -299,9 +299,9 @@ async def test_a_sample_with_a_flipped_bit_is_not_sent(broker):
         data = bytearray(db.execute("SELECT payload FROM samples WHERE id = 1").fetchone()[0])
         data[30] ^= 1
         db.execute("UPDATE samples SET payload = ? WHERE id = 1", (data,))
-    async with broker.watch() as watcher, outlet_to(broker) as outlet:
+    async with broker.watch() as watcher, sink_to(broker) as sink:
         await watcher.wait_for("plant/tank/samples")
-    assert (levels(watcher), outlet.dropped) == ([2], 1)
+    assert (levels(watcher), sink.dropped) == ([2], 1)
 
 
 @pytest.mark.parametrize("full_at_the_start", [False, True])
@@ -309,23 +309,23 @@ async def test_on_a_full_disk_live_values_go_on_and_storing_resumes(broker, capl
     tank = Device()
     async with broker.watch() as watcher, AsyncExitStack() as stack:
         if not full_at_the_start:
-            async with outlet_to(broker, tank):
+            async with sink_to(broker, tank):
                 pass
         with no_file_beyond(0):
-            outlet = await stack.enter_async_context(outlet_to(broker, tank))
+            sink = await stack.enter_async_context(sink_to(broker, tank))
             for number in range(300):
-                await take(outlet, tank, level=number)
-                await until(lambda: not outlet.waiting)
+                await take(sink, tank, level=number)
+                await until(lambda: not sink.waiting)
             await until(lambda: levels(watcher, "plant/tank/state")[-1:] == [299])
             await watcher.wait_for("plant/tank/samples", 300)
             (warning,) = warnings_in(caplog)
         async with asyncio.timeout(30):
             while len(warnings_in(caplog)) < 2:
-                await take(outlet, tank, level=0)
+                await take(sink, tank, level=0)
                 await asyncio.sleep(0.005)
     assert "spool.db has failed" in warning
     assert warnings_in(caplog)[1].endswith("is being written again")
-    assert (levels(watcher)[:300], outlet.dropped) == (list(range(300)), 0)
+    assert (levels(watcher)[:300], sink.dropped) == (list(range(300)), 0)
 
 
 async def test_on_a_full_disk_the_newest_wait_in_memory_behind_those_in_the_file(path):

@@ -11,7 +11,7 @@ from modbus_aio._tools.site.mqtt import live
 from modbus_aio._tools.site.mqtt.topics import level
 
 from ....support.clock import until
-from .rig import Device, levels, outlet_to, record, take
+from .rig import Device, levels, record, sink_to, take
 
 STATE = "plant/tank/state"
 
@@ -19,13 +19,13 @@ STATE = "plant/tank/state"
 async def test_a_run_from_start_to_stop(broker):
     tank = Device()
     async with broker.watch() as watcher:
-        async with outlet_to(broker, tank) as outlet:
+        async with sink_to(broker, tank) as sink:
             await watcher.wait_for("plant/status")
-            assert outlet.connected
-            await take(outlet, tank, level=5)
+            assert sink.connected
+            await take(sink, tank, level=5)
             await watcher.wait_for("plant/tank/availability", 2)
         await watcher.wait_for("plant/status", 2)
-    assert (outlet.connected, outlet.waiting, outlet.dropped) == (False, 0, 0)
+    assert (sink.connected, sink.waiting, sink.dropped) == (False, 0, 0)
     assert [(each.topic, each.payload[:9]) for each in watcher.messages if each.retain] == [
         ("plant/tank/availability", b"offline"),
         ("plant/status", b"online"),
@@ -42,10 +42,10 @@ async def test_a_run_from_start_to_stop(broker):
 
 async def test_the_state_loses_a_point_that_the_device_no_longer_has(broker):
     tank = Device(points=("level", "flow"))
-    async with broker.watch() as watcher, outlet_to(broker, tank) as outlet:
-        await take(outlet, tank, online=False, level=None, flow=None)
+    async with broker.watch() as watcher, sink_to(broker, tank) as sink:
+        await take(sink, tank, online=False, level=None, flow=None)
         tank.points = ("level",)
-        await take(outlet, tank, level=5)
+        await take(sink, tank, level=5)
         await until(lambda: levels(watcher, STATE)[-1:] == [5])
     assert watcher.records(STATE)[-1] == record(level=5)
 
@@ -59,9 +59,9 @@ async def test_the_state_has_the_newest_of_every_point_and_nothing_old(broker):
         (False, {"level": None}, {"level": None, "flow": None}),
         (True, {"level": 3}, {"level": 3, "flow": None}),
     ]
-    async with broker.watch() as watcher, outlet_to(broker, tank) as outlet:
+    async with broker.watch() as watcher, sink_to(broker, tank) as sink:
         for count, (online, values, expected) in enumerate(steps, 1):
-            await take(outlet, tank, online, **values)
+            await take(sink, tank, online, **values)
             await watcher.wait_for(STATE, count)
             state = watcher.records(STATE)[-1]
             assert state["values"] == expected
@@ -72,9 +72,9 @@ async def test_the_state_has_the_newest_of_every_point_and_nothing_old(broker):
 async def test_a_deadband_is_measured_from_the_value_last_sent(broker):
     tank = Device(deadbands={"level": 0.1})
     values = [20.0, 20.0, 20.06, 20.1, 20.12, 20.05, None, 20.05, "NaN", "NaN", 1]
-    async with broker.watch() as watcher, outlet_to(broker, tank) as outlet:
+    async with broker.watch() as watcher, sink_to(broker, tank) as sink:
         for count, value in enumerate(values, 1):
-            await take(outlet, tank, level=value)
+            await take(sink, tank, level=value)
             await watcher.wait_for("plant/tank/samples", count)
     assert levels(watcher, STATE) == [20.0, 20.12, None, 20.05, "NaN", 1]
     assert levels(watcher) == values
@@ -82,10 +82,10 @@ async def test_a_deadband_is_measured_from_the_value_last_sent(broker):
 
 async def test_the_heartbeat_sends_the_newest_state_without_a_sample(broker):
     tank = Device(deadbands={"level": 10})
-    async with broker.watch() as watcher, outlet_to(broker, tank, heartbeat=0.05) as outlet:
-        await take(outlet, tank, level=1)
+    async with broker.watch() as watcher, sink_to(broker, tank, heartbeat=0.05) as sink:
+        await take(sink, tank, level=1)
         await until(lambda: 1 in levels(watcher, STATE))
-        await take(outlet, tank, level=2)
+        await take(sink, tank, level=2)
         await until(lambda: levels(watcher, STATE)[-2:] == [2, 2])
 
 
@@ -94,7 +94,7 @@ async def test_what_a_killed_run_left_is_corrected(broker, monkeypatch):
     async with broker.watch() as watcher:
         await watcher.publish("plant/tank/availability", "online", retain=True)
         await watcher.publish(STATE, json.dumps(record(level=9)), retain=True)
-        async with outlet_to(broker, Device()):
+        async with sink_to(broker, Device()):
             await watcher.wait_for("plant/status")
             assert watcher.texts("plant/tank/availability") == ["online", "offline"]
             await watcher.wait_for(STATE, 2)
@@ -103,12 +103,12 @@ async def test_what_a_killed_run_left_is_corrected(broker, monkeypatch):
 
 async def test_the_state_does_not_wait_behind_a_backlog(broker):
     tank = Device()
-    async with broker.watch() as watcher, outlet_to(broker, tank) as outlet:
+    async with broker.watch() as watcher, sink_to(broker, tank) as sink:
         await watcher.wait_for("plant/status")
         broker.freeze()
-        await asyncio.gather(*(take(outlet, tank, level=n) for n in range(500)))
-        await take(outlet, tank, level=500)
-        assert outlet.waiting == 501
+        await asyncio.gather(*(take(sink, tank, level=n) for n in range(500)))
+        await take(sink, tank, level=500)
+        assert sink.waiting == 501
         broker.thaw()
         await until(lambda: len(watcher.texts("plant/tank/samples")) == 501, timeout=30)
     heard = [each.topic for each in watcher.messages]
@@ -120,9 +120,9 @@ async def test_the_state_does_not_wait_behind_a_backlog(broker):
 async def test_any_name_stays_one_level_of_a_topic(broker):
     names = {"status": "status", "a/b": "a%2Fb", "a%2Fb": "a%252Fb", "+#\0\n\uffff": "%2B%23%00%0A%EF%BF%BF"}
     devices = [Device(name) for name in names]
-    async with broker.watch() as watcher, outlet_to(broker, *devices) as outlet:
+    async with broker.watch() as watcher, sink_to(broker, *devices) as sink:
         for number, device in enumerate(devices):
-            await take(outlet, device, level=number)
+            await take(sink, device, level=number)
         for number, escaped in enumerate(names.values()):
             await watcher.wait_for(topic := f"plant/{escaped}/samples")
             assert levels(watcher, topic) == [number]

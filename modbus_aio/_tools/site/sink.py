@@ -31,11 +31,11 @@ class Device(Protocol):
         """Writes a listed point now or never, and at most once. Raises as `Instrument.write` does.
 
         It is withdrawn if the line has not been free for it by the loop's time `begin_by`.
-        Then it reads the point back, if that is readable, and the outlets take that as a sample.
+        Then it reads the point back, if that is readable, and the sinks take that as a sample.
         """
 
 
-class Outlet(Protocol):
+class Sink(Protocol):
     async def take(self, device: Device, record: Record) -> None:
         """Returns once the sample is stored, or has been counted as lost. It never raises.
 

@@ -1,4 +1,4 @@
-"""The outlet: it takes samples at any time, and keeps a connection open to pass them on."""
+"""The sink: it takes samples at any time, and keeps a connection open to pass them on."""
 
 import asyncio
 import random
@@ -10,8 +10,8 @@ from typing import Any, Self
 import aiomqtt
 
 from ...._stack.log import logger
-from ..outlet import Device, Record
 from ..settings import MqttSettings
+from ..sink import Device, Record
 from .commands import Commands
 from .connection import Connection, Lost, MaybeOlder
 from .discovery import HOME_ASSISTANT_STATUS
@@ -29,7 +29,7 @@ _SAMPLE_PATIENCE = 0.5
 _GOODBYE_PATIENCE = 1.0
 
 
-class MqttOutlet:
+class MqttSink:
     def __init__(self, settings: MqttSettings, devices: Sequence[Device], spool: Spool) -> None:
         self._settings, self._spool = settings, spool
         self._notices = Notices()
@@ -56,7 +56,7 @@ class MqttOutlet:
 
     @property
     def dropped(self) -> int:
-        """How many samples have been given up since the outlet was opened."""
+        """How many samples have been given up since the sink was opened."""
         return self._spool.dropped
 
     async def take(self, device: Device, record: Record) -> None:

@@ -10,15 +10,15 @@ from ..._stack.log import logger
 from ..._stack.transports.threads import in_thread
 from .clock import in_words, wall_time
 from .log_file import LogFile
-from .outlet import Device, Record
 from .settings import LogSettings
+from .sink import Device, Record
 
 _CSV_HEADER = b"time,device,point,value,units,error\n"
 # A full disk takes a short write now and then, so it counts as mended only after this long without a failure.
 _MENDED_AFTER = 10.0
 
 
-class FileOutlet:
+class FileSink:
     """The samples that come during one write go together into the next."""
 
     def __init__(self, settings: LogSettings) -> None:
@@ -32,9 +32,9 @@ class FileOutlet:
 
     @classmethod
     async def open(cls, settings: LogSettings) -> Self:
-        outlet = cls(settings)
-        await in_thread(outlet._file.check)
-        return outlet
+        sink = cls(settings)
+        await in_thread(sink._file.check)
+        return sink
 
     async def take(self, device: Device, record: Record) -> None:
         self._waiting.append(self._encode(device.settings.name, record).encode())
