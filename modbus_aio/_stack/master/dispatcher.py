@@ -15,7 +15,7 @@ from ..errors import LinkError
 from ..framing.frame import Frame
 from ..link.endpoint import Endpoint
 from ..link.link import Link
-from ..link.observer import Observer
+from ..link.observer import Counters, Observer
 from ..link.role import Role
 from ..link.timer import clock_of
 from ..opening import other_loop_error
@@ -29,6 +29,7 @@ from .connection import Connection, ConnectionState, LossKind
 from .connection_faults import UnresponsiveDetector
 from .events import Watchers
 from .expectations import ReplyExpectations
+from .facts import UnitStatus
 from .matching import ReplyMatcher
 from .outcomes import Outcomes
 from .queue import FairQueue
@@ -51,6 +52,8 @@ _SLACKS_FOR_PIECES = 10
 
 # Every reply is tested against this, and a module's names are quicker to look up than an enum's.
 _OPEN = ConnectionState.OPEN
+# The counters of a unit that has never been asked.
+_NO_COUNTS = Counters()
 
 
 class Dispatcher(Role):
@@ -142,8 +145,25 @@ class Dispatcher(Role):
         if target.send_within:
             transaction.send_by = self._clock() + target.send_within
             self._call_unless_done(transaction.future, target.send_within, partial(self._expire, transaction))
+            if target.admit and not target.admit(transaction):
+                self._fail_overdue(transaction)
+                return transaction.future
         self._begin_call(transaction)
         return transaction.future
+
+    def status_of(self, target: Target) -> UnitStatus:
+        unit, silent_units, held = target.unit, self._silent_units, self._matcher.held
+        counters = self.observer.units.get(unit) or _NO_COUNTS
+        last_tried_at = max(silent_units.last_asked_at(unit), silent_units.last_missed_at.get(unit, -inf))
+        return UnitStatus(
+            is_silent=silent_units.is_silent(unit),
+            has_missed_whole_call=silent_units.misses.get(unit, 0) > target.retries,
+            has_replied_late=unit in silent_units.have_replied_late,
+            is_replying=held is not None and held.frame.unit == unit and not held.frame.fault,
+            has_given_values=counters.replies > counters.exceptions,
+            untried_for=self._clock() - last_tried_at,
+            longest_latency=counters.latency_max if counters.replies else inf,
+        )
 
     def reconnect(self) -> asyncio.Future[None]:
         self._refuse_other_loop()

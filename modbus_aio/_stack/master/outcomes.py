@@ -210,6 +210,7 @@ class Outcomes:
 
     def late_reply(self, attempt: UnansweredAttempt, frame: Frame, in_flight: Iterable[Transaction]) -> None:
         self._counters[attempt.target.unit].late_replies += 1
+        self._silent_units.have_replied_late.add(attempt.target.unit)
         self.frame_heard(frame)
         description = messages.describe_late(attempt, frame)
         logger.warning("%s: dropped %s", self._endpoint, description)

@@ -21,6 +21,9 @@ class SilentUnits:
         self.misses: dict[int, int] = {}
         self.pause_ends_at = -inf
         self._last_asked_at: dict[int, float] = {}
+        # When each unit last missed a reply, and the units from which a late reply has come since then.
+        self.last_missed_at: dict[int, float] = {}
+        self.have_replied_late: set[int] = set()
 
     def is_silent(self, unit: int) -> bool:
         return self.misses.get(unit, 0) >= _SILENT_AFTER
@@ -42,6 +45,8 @@ class SilentUnits:
 
     def unit_missed(self, target: Target, error: ModbusError, now: float) -> None:
         misses = self.misses[target.unit] = self.misses.get(target.unit, 0) + 1
+        self.last_missed_at[target.unit] = now
+        self.have_replied_late.discard(target.unit)
         if self.is_silent(target.unit):
             pause = target.timeout * min(misses, _LONGEST_PAUSE)
             self.pause_ends_at = max(self.pause_ends_at, now + pause)

@@ -1,6 +1,6 @@
 """The settings with which one unit is asked."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from types import EllipsisType
 from typing import Any
@@ -29,6 +29,8 @@ class Target:
     broadcast: bool = False
     # Reads with equal targets may share a request, whatever age each accepts.
     max_age: float | None = field(default=None, compare=False)
+    # `CallGroup.admit`, if the calls belong to a group. It needs `send_within`, and no `max_age`.
+    admit: Callable[[Any], bool] | None = field(default=None, compare=False)
 
     def changed(
         self,

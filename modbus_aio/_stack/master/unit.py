@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeVar, cast
 from ..arguments import integer, names
 from ..forwarding import Route
 from ..link.observer import Counters
+from ..link.timer import clock_of
 from ..pdu.bits import ReadCoils, ReadDiscreteInputs, WriteCoil, WriteCoils
 from ..pdu.catalogue import READS, Catalogue
 from ..pdu.diagnostics import Diagnostic, Diagnostics
@@ -36,6 +37,7 @@ from ..pdu.status import (
 )
 from ..pdu.vendor import VendorRequest
 from .dispatcher import Dispatcher
+from .facts import CallGroup, UnitStatus
 from .sharing import Share
 from .target import Target
 
@@ -239,6 +241,19 @@ class Unit(_Writer):
         if not self._target.max_age:
             return self
         return Unit(self._dispatcher, replace(self._target, max_age=0.0), self._catalogue)
+
+    def _sending_within(self, seconds: float) -> "Unit":
+        """A handle like this one, but with that `send_within`."""
+        return Unit(self._dispatcher, replace(self._target, send_within=seconds), self._catalogue)
+
+    def _with_call_group(self, begin_within: float) -> tuple["Unit", CallGroup]:
+        """A handle whose calls form a new group, and that group. This handle must have `send_within`."""
+        group = CallGroup(begin_within, clock_of(asyncio.get_running_loop()))
+        target = replace(self._target, admit=group.admit, max_age=None)
+        return Unit(self._dispatcher, target, self._catalogue), group
+
+    def _status(self) -> UnitStatus:
+        return self._dispatcher.status_of(self._target)
 
     def _write_lock(self) -> asyncio.Lock:
         """The same for all of this master's handles of the unit."""

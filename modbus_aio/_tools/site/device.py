@@ -13,12 +13,11 @@ from ..._stack.errors import InvalidResponse, LinkError, ModbusError, NotAvailab
 from ..._stack.log import logger
 from .clock import WallSchedule, wall_time
 from .health import Bugs, Health, Outage
-from .ignored import IgnoredPoints
 from .line import Line
 from .points import faults_of, intervals_of
 from .probing import Prober
 from .settings import DeviceSettings
-from .silence import are_all_absent, raise_if_all_absent, read_unless_silent
+from .silence import IgnoredPoints, are_all_absent, raise_if_all_absent, read_unless_silent
 from .writing import Writer
 
 # A first sample waits for the clock's next tick if that is no further off, and is otherwise taken at once.
@@ -37,6 +36,7 @@ class PolledDevice:
         self.points: Sequence[str] = ()
         self.online = False
         self._line, self._deliver = line, deliver
+        self._stagger = line.stagger_of(settings)
         self._prober = Prober(settings, line)
         self._outage, self._bugs = Outage(f"device {settings.name}"), Bugs(f"device {settings.name}")
         # Held from the start of a read until its sample is taken, so that no value overtakes a newer one.
@@ -156,7 +156,7 @@ class PolledDevice:
 
     async def _rest_until(self, due: float) -> None:
         self._line.gaps.expect(self, due)
-        await asyncio.sleep(due - asyncio.get_running_loop().time())
+        await asyncio.sleep(due + self._stagger - asyncio.get_running_loop().time())
 
     async def _sample(self, names: Sequence[str], skipped: int, known: dict[str, Reading]) -> None:
         async with self._sampling:
@@ -172,10 +172,10 @@ class PolledDevice:
                     names = [*names, *witnesses]
                 raise_if_all_absent(readings)
             if ignored or any(each.error for each in readings.values()):
-                ignored.note(readings)
+                ignored.update(readings)
             if ignored or known or len(usual) < len(names):
                 readings = {
-                    name: readings[name] if name in readings else ignored.stand_in(name) for name in names
+                    name: readings[name] if name in readings else ignored.last_failure(name) for name in names
                 }
             await self._take(readings, skipped)
 
@@ -188,8 +188,7 @@ class PolledDevice:
         if not self.online:
             # It has just answered a probe, so a silence is rather a matter of the address.
             return await self._instrument.read(*names, partial=True)
-        options = self.settings.unit_options
-        return await read_unless_silent(self._instrument, names, options["timeout"], options["retries"])
+        return await read_unless_silent(self._instrument, names)
 
     async def _take(self, readings: dict[str, Reading], skipped: int) -> None:
         faults = (
@@ -223,7 +222,7 @@ class PolledDevice:
         if is_news:
             self._since = time = wall_time()
             self._prober.went_down()
-            self._ignored.try_all_next()
+            self._ignored.end_pauses()
             if self.profile:
                 points = self.profile.points
                 async with self._sampling:

@@ -1,7 +1,8 @@
 """A line at run time: its master, its gateway, and what its devices share."""
 
 import asyncio
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from ..._devices.instruments import Instrument
@@ -20,6 +21,9 @@ from .settings import DeviceSettings, LineSettings
 
 # Converters close idle connections, which is no outage.
 _TIME_TO_REOPEN = 1.0
+# Each device of a line wakes this many seconds after the one before it in the file. Devices that are due
+# together are then read in the file's order, which asyncio does not promise for timers with equal times.
+_STAGGER = 1e-5
 
 
 def open_line(settings: LineSettings) -> Opening[Master]:
@@ -46,9 +50,28 @@ class Line:
         """Whether the time that a dead device takes would be another's."""
         return self.gaps.has_live_devices or bool(self._settings.listen)
 
+    def stagger_of(self, device: DeviceSettings) -> float:
+        """How many seconds after each due time the device should wake."""
+        return _STAGGER * [each.name for each in self._devices].index(device.name)
+
     def unit(self, device: DeviceSettings, **changes: Any) -> Unit:
         options: dict[str, Any] = {**device.unit_options, "retry_writes": False, **changes}
         return self._master.unit(device.unit, **options)
+
+    @contextmanager
+    def watching_for_answer(self, unit: int) -> Iterator[asyncio.Future[object]]:
+        """Gives a future that is done when the master reports that the silent `unit` has replied."""
+        answered: asyncio.Future[object] = asyncio.Future()
+
+        def look_at(event: LinkEvent) -> None:
+            if event.kind == "unit_answering" and event.unit == unit and not answered.done():
+                answered.set_result(None)
+
+        stop_watching = self._master.watch(look_at)
+        try:
+            yield answered
+        finally:
+            stop_watching()
 
     def open_gateway(self, url: str) -> Opening[Slave]:
         """Serves the line's usual unit ids, and the id of each of the site's devices, whatever it is."""

@@ -1,4 +1,4 @@
-"""Finds out whether a device is there, at the least cost to its neighbours."""
+"""Finds out whether a device is there, at the least cost to the other devices on its line."""
 
 import asyncio
 import random
@@ -8,120 +8,159 @@ from functools import partial
 
 from ..._devices.instruments import Instrument, Reading
 from ..._devices.profiles import Profile
-from ..._stack.errors import ExceptionResponse, InvalidResponse, LinkError, NotAvailable
+from ..._stack.errors import ExceptionResponse, InvalidResponse, LinkError, NotAvailable, ResponseTimeout
 from .line import Line
 from .settings import DeviceSettings
 from .silence import ABSENCES, raise_if_all_absent, read_unless_silent
 
-# The pause between probes is this share of the time for which the device has been down, within limits.
+# The pause between probes is this share of the time for which the device has been down.
 _PAUSE_SHARE = 0.25
-_SHORTEST_PAUSE, _LONGEST_PAUSE, _LONGEST_PAUSE_AMONG_OTHERS = 0.5, 5.0, 30.0
-# A device may need longer than any gap lasts, so now and then it gets its whole timeout.
+# The limits of that pause, in seconds. The last applies where a probe takes time that others could use.
+_SHORTEST_PAUSE = 0.5
+_LONGEST_PAUSE = 5.0
+_LONGEST_PAUSE_AMONG_OTHERS = 30.0
+# A device may need longer to answer than any gap lasts, so it gets its whole timeout at this interval in
+# seconds. It does not if the gap is over this many times its longest latency so far.
 _WHOLE_TIMEOUT_EVERY = 300.0
-_LOOKS_PER_TIMEOUT = 10
-# Where a SunSpec device's marker may be.
+_LATENCY_MARGIN = 2
+# The addresses at which a SunSpec device may have its marker, which is two registers long.
 _SUNSPEC_BASES = (40000, 0, 50000)
 
 
 class Prober:
-    """A probe ends at its first silence, and has no retries. It raises if it finds nobody.
+    """Sends the probes of one device. A probe is a read without retries that ends at its first timeout.
 
-    Since reading may clear a register, it returns the readings that it gets.
+    A probe raises if nobody answers. Otherwise it returns its readings, which go into the next sample,
+    because some devices clear a register when it is read.
     """
 
     def __init__(self, settings: DeviceSettings, line: Line) -> None:
-        self._settings, self._line = settings, line
+        self._settings = settings
+        self._line = line
         self._timeout: float = settings.unit_options["timeout"]
         self._unit = line.unit(settings)
         self._now = asyncio.get_running_loop().time
+        # A SunSpec device has no profile and no points until it has first answered.
         self._profile: Profile | None = None
         self._names: Sequence[str] = ()
-        # Some devices meet a missing address with silence, so each failure moves on to another.
+        # How many probes have gone unanswered. Some devices meet a missing address with silence, so this
+        # number chooses the address of the next probe.
         self._failures = 0
-        self._down_since = self._had_whole_timeout = self._now()
-        self._late_replies = 0
+        self._down_since = self._now()
+        self._had_whole_timeout_at = self._now()
+        # Whether the last probe failed for want of a link, and so took none of the line's time.
         self._lacks_link = False
 
     def use(self, profile: Profile, names: Sequence[str]) -> None:
-        self._profile, self._names, self._failures = profile, names, 0
+        """Sets the points that probes may ask for."""
+        self._profile = profile
+        self._names = names
+        self._failures = 0
 
     def went_down(self) -> None:
-        self._late_replies = self._unit.counters.late_replies
-        self._down_since = self._had_whole_timeout = self._now()
+        self._down_since = self._had_whole_timeout_at = self._now()
 
     async def probe_first(self) -> dict[str, Reading]:
-        """Nothing is known of the device yet, so it gets its whole timeout. This asks for all points."""
+        """The probe at the start. It asks for all the points, and has the device's whole timeout."""
         async with self._line.first_contact:
             if not self._line.is_down:
-                return await self._probe(self._timeout, self._read_all)
+                return await self._probe_in_turn()
+        # Without a link the probes take none of the line's time, so they need not take turns.
         return await self._probe(self._timeout, self._read_all)
 
     async def probe_later(self, avoiding: Container[str]) -> dict[str, Reading]:
-        costs_others = self._line.is_in_use and not self._lacks_link
-        longest = _LONGEST_PAUSE_AMONG_OTHERS if costs_others else _LONGEST_PAUSE
-        await asyncio.sleep(
-            min(max(_PAUSE_SHARE * (self._now() - self._down_since), _SHORTEST_PAUSE), longest)
-        )
-        async with AsyncExitStack() as until_the_end:
+        """Pauses, waits for a gap on the line, and asks for one point, if possible none of `avoiding`."""
+        await asyncio.sleep(self._pause())
+        async with AsyncExitStack() as cleanup:
             async with self._line.gaps.turn(self._timeout) as timeout:
                 if self._may_need_more_than(timeout):
-                    timeout, self._had_whole_timeout = self._timeout, self._now()
+                    timeout = self._timeout
+                    self._had_whole_timeout_at = self._now()
                 probe = asyncio.create_task(self._probe(timeout, partial(self._read_one, avoiding)))
-                until_the_end.push_async_callback(_end, probe)
-                await self._until_heard(probe, timeout)
+                cleanup.push_async_callback(_cancel, probe)
+                await self._wait_for_first_reply(probe)
             return await probe
 
-    async def _until_heard(self, probe: asyncio.Task[object], timeout: float) -> None:
-        """After a first sign of life, the master takes a while to be sure, and leaves the line free."""
-        heard = self._unit.counters.frames_received
-        while not probe.done() and self._unit.counters.frames_received == heard:
-            await asyncio.wait([probe], timeout=timeout / _LOOKS_PER_TIMEOUT)
+    async def _probe_in_turn(self) -> dict[str, Reading]:
+        try:
+            return await self._probe(self._timeout, self._read_all)
+        except ResponseTimeout:
+            # The live devices have waited for a whole timeout. If the next device's first probe followed at
+            # once, each of their requests could wait for another.
+            await self._line.gaps.let_cycles_end()
+            raise
+
+    def _pause(self) -> float:
+        """The seconds to wait before the next probe."""
+        costs_others = self._line.is_in_use and not self._lacks_link
+        longest = _LONGEST_PAUSE_AMONG_OTHERS if costs_others else _LONGEST_PAUSE
+        pause = _PAUSE_SHARE * (self._now() - self._down_since)
+        return min(max(pause, _SHORTEST_PAUSE), longest)
+
+    async def _wait_for_first_reply(self, probe: asyncio.Task[object]) -> None:
+        """Returns when the device has replied, and raises if the probe has failed.
+
+        The first reply of a silent unit is often ambiguous, and the master then asks again after a drain
+        period. The line is free meanwhile, so the next device's probe should not wait for this one to end.
+        """
+        with self._line.watching_for_answer(self._unit.id) as answered:
+            ends: list[asyncio.Future[object]] = [probe, answered]
+            await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
         if probe.done():
             probe.result()
 
     def _may_need_more_than(self, timeout: float) -> bool:
-        counters = self._unit.counters
-        has_been_late, self._late_replies = counters.late_replies > self._late_replies, counters.late_replies
-        is_known_to_be_quick = counters.replies and 2 * counters.latency_max < timeout
-        is_due = self._now() > self._had_whole_timeout + _WHOLE_TIMEOUT_EVERY
-        return has_been_late or (is_due and not is_known_to_be_quick)
+        """Whether the next probe should have the device's whole timeout, and not this shorter one."""
+        status = self._unit._status()
+        if status.has_replied_late:
+            return True
+        is_known_to_be_quick = _LATENCY_MARGIN * status.longest_latency < timeout
+        is_due = self._now() > self._had_whole_timeout_at + _WHOLE_TIMEOUT_EVERY
+        return is_due and not is_known_to_be_quick
 
     async def _probe(
         self, timeout: float, read: Callable[[Instrument], Awaitable[dict[str, Reading]]]
     ) -> dict[str, Reading]:
-        unit, readings = self._line.unit(self._settings, timeout=timeout, retries=0, max_age=None), {}
+        unit = self._line.unit(self._settings, timeout=timeout, retries=0, max_age=None)
+        readings = {}
         try:
             if self._profile:
                 readings = await read(Instrument(unit, self._profile))
             else:
                 await unit.read_holding_registers(_SUNSPEC_BASES[self._failures % len(_SUNSPEC_BASES)], 2)
-        except ABSENCES as error:
-            self._lacks_link = isinstance(error, LinkError)
-            self._failures += not self._lacks_link
+        except LinkError:
+            self._lacks_link = True
+            raise
+        except ABSENCES:
+            self._lacks_link = False
+            self._failures += 1
             raise
         except (ExceptionResponse, InvalidResponse):
-            pass  # Somebody is there.
+            pass  # A refusal or a bad reply also shows that the device is there.
         self._lacks_link = False
         return readings
 
     async def _read_all(self, instrument: Instrument) -> dict[str, Reading]:
-        readings = await read_unless_silent(instrument, self._names, self._timeout, retries=0)
+        """Leaves out the points that fail, so that the first sample asks for them again, with retries."""
+        readings = await read_unless_silent(instrument, self._names)
         raise_if_all_absent(readings)
         return {name: each for name, each in readings.items() if isinstance(each.error, NotAvailable | None)}
 
     async def _read_one(self, avoiding: Container[str], instrument: Instrument) -> dict[str, Reading]:
-        names = [name for name in self._names if name not in avoiding] or self._names
+        names = [name for name in self._names if name not in avoiding]
+        if not names:
+            names = list(self._names)
         name = random.Random(self._failures).choice(names) if self._failures else names[0]
         points = instrument.profile.points
         if points[name].address is None:
+            # The point is computed from others.
             return await instrument.read(name)
-        # The read would clear those too, such as the other bits in a word of alarms.
+        # Reading the address may clear the other points in it too, such as the other bits of an alarm word.
         place = points[name].table, points[name].address
-        return await instrument.read(
-            *(each for each in names if (points[each].table, points[each].address) == place)
-        )
+        at_same_address = [each for each in names if (points[each].table, points[each].address) == place]
+        return await instrument.read(*at_same_address)
 
 
-async def _end(task: asyncio.Task[object]) -> None:
+async def _cancel(task: asyncio.Task[object]) -> None:
     task.cancel()
     await asyncio.gather(task, return_exceptions=True)

@@ -111,3 +111,13 @@ async def test_max_age_never_gives_a_cycle_the_last_ones_replies(site_of):
     async with site_of(tanks(1, keys='points = ["level"]'), line="max_age = 60") as rig:
         await asyncio.sleep(5)
     assert rig.tanks[1].reads == len(rig.samples["tank1"]) == 5
+
+
+@on_virtual_clock
+async def test_devices_that_are_due_together_are_read_in_the_files_order(site_of):
+    units = (3, 1, 4, 2, 5)
+    async with site_of(tanks(*units, keys='points = ["level"]'), on=units) as rig:
+        await asyncio.sleep(20.5)
+    for cycle in range(-15, 0):
+        times = [rig.samples[f"tank{unit}"][cycle].at for unit in units]
+        assert times == sorted(times)

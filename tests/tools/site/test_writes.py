@@ -139,3 +139,48 @@ async def test_two_devices_of_one_unit_keep_each_others_bits(site_of, tmp_path):
         await asyncio.sleep(2)
         await asyncio.gather(*(rig.device(name).write(name, True) for name in "ab"))
     assert rig.tanks[1].holding_registers[600] == 3
+
+
+@on_virtual_clock
+async def test_a_write_whose_deadline_has_passed_is_not_sent_on_an_idle_line(site_of):
+    async with site_of(tanks(1, keys=WRITABLE)) as rig:
+        await asyncio.sleep(2)
+        with pytest.raises(mb.ResponseTimeout, match="withdrawn") as caught:
+            await rig.device("tank1").write("setpoint", 70, now() - 0.001)
+        await asyncio.sleep(2)
+    assert not caught.value.maybe_executed and not rig.tanks[1].writes
+
+
+BITS = "name,address,type,bit,access\na,600,bool,0,rw\nb,600,bool,1,rw\n"
+BIT_DEVICE = '[devices.{0}]\nunit = 1\nprofile = "bits.csv"\nwritable = ["{0}"]\ninterval = 60\n'
+
+
+@on_virtual_clock
+async def test_only_a_writes_own_first_request_meets_its_deadline(site_of, tmp_path):
+    (tmp_path / "bits.csv").write_text(BITS)
+    async with site_of(BIT_DEVICE.format("a") + BIT_DEVICE.format("b")) as rig:
+        await asyncio.sleep(2)
+        rig.tanks[1].latency = 0.5
+        # Each reads the register first. The second has to wait for the first, whose write goes out at 0.5 s.
+        writes = (
+            rig.device("a").write("a", True, now() + 0.1),
+            rig.device("b").write("b", True, now() + 0.1),
+        )
+        first, second = await asyncio.gather(*writes, return_exceptions=True)
+    assert first.value is True and rig.tanks[1].holding_registers[600] == 1
+    assert isinstance(second, mb.ResponseTimeout) and not second.maybe_executed
+
+
+@pytest.mark.parametrize("has_to_read_first", [False, True])
+@on_virtual_clock
+async def test_a_withdrawn_write_may_be_executed_only_if_it_was_sent(site_of, tmp_path, has_to_read_first):
+    (tmp_path / "bits.csv").write_text(BITS)
+    device, point = ("a", "a") if has_to_read_first else ("tank1", "setpoint")
+    async with site_of(BIT_DEVICE.format("a") + tanks(1, keys=WRITABLE)) as rig:
+        await asyncio.sleep(2)
+        write = asyncio.create_task(rig.device(device).write(point, 1))
+        await asyncio.sleep(0.001)
+        rig.device(device).stop()
+        with pytest.raises(mb.ResponseTimeout, match="the site is stopping") as caught:
+            await write
+    assert caught.value.maybe_executed is not has_to_read_first
