@@ -9,12 +9,13 @@ from typing import Any
 
 from ..._stack.arguments import integer, seconds
 from ..._stack.blocking_handle import refuse_blocking
-from ..profiles.profile import model_of
+from ..profiles.profile import Profile, model_of
 from ..schedule import Schedule
 from ..text import as_data, shortest
 from .instrument import Instrument
 from .reading import Reading
 
+# The advice for a program that passes a blocking instrument.
 _WITHOUT_POLL = "call its read() in a loop, or open the master with modbus_aio.open_master"
 
 
@@ -23,7 +24,7 @@ class Sample:
     """One instrument's points from one cycle.
 
     Attributes:
-        time: That of its earliest reading, in UTC.
+        time: The time of its earliest reading, in UTC.
         readings: By name, the points that were due, which in the first sample is all of them. A point that
             failed has its `error`, and no value.
         skipped: How many cycles were left out before this one, because the last took too long.
@@ -40,7 +41,8 @@ class Sample:
         It has `time`, `unit` and `skipped`, and by point `values`, `units` and `errors`. The values are as in
         `Reading.to_dict`, but a float32 has only the digits that its bits hold.
         """
-        points, readings = self.instrument.profile.points, self.readings.items()
+        points = self.instrument.profile.points
+        readings = self.readings.items()
         values = {name: each.value for name, each in readings}
         for name, value in values.items():
             if type(value) is not int:
@@ -75,7 +77,7 @@ def poll(
     """
     interval = seconds("interval", interval, zero=False)
     limit = math.inf if count is None else integer("count", count, 1)
-    wanted = {}
+    schedules = {}
     refuse_blocking(instruments, _WITHOUT_POLL)
     for instrument in [instruments] if isinstance(instruments, Instrument) else instruments:
         refuse_blocking(instrument, _WITHOUT_POLL)
@@ -83,20 +85,26 @@ def poll(
             raise TypeError(f"poll takes instruments, not {instrument!r}")
         given = instruments[instrument] if isinstance(instruments, Mapping) else ()
         names = [given] if isinstance(given, str) else list(given)
-        points = model_of(instrument.profile).points_to_read(names)
-        intervals = {each.name: each.interval or interval for each in points if names or each.polled}
-        if not intervals:
-            raise ValueError(f"the profile {instrument.profile.name} has no points to poll")
-        wanted[instrument] = Schedule(intervals)
-    if not wanted:
+        schedules[instrument] = _schedule_for(instrument.profile, names, interval)
+    if not schedules:
         raise ValueError("there is no instrument to poll")
-    return _samples(wanted, limit)
+    return _samples(schedules, limit)
 
 
-async def _samples(wanted: dict[Instrument, Schedule], limit: float) -> AsyncGenerator[Sample, None]:
+def _schedule_for(profile: Profile, names: list[str], interval: float) -> Schedule:
+    # This raises for a name that is unknown or write-only.
+    model_of(profile).points_to_read(names)
+    points = profile._points_to_poll(names)
+    if not points:
+        raise ValueError(f"the profile {profile.name} has no points to poll")
+    return Schedule({point.name: point.interval or interval for point in points})
+
+
+async def _samples(schedules: dict[Instrument, Schedule], limit: float) -> AsyncGenerator[Sample, None]:
+    """Runs a task for each instrument, and yields the samples in the order in which they are ready."""
     loop = asyncio.get_running_loop()
     start = loop.time()
-    # A sample with the event that says that it was taken, or a task that has ended.
+    # Each item is a sample with an event to set when the consumer takes it, or a task that has ended.
     ready: asyncio.Queue[tuple[Sample, asyncio.Event] | asyncio.Task[None]] = asyncio.Queue()
 
     async def keep_reading(instrument: Instrument, schedule: Schedule) -> None:
@@ -105,15 +113,15 @@ async def _samples(wanted: dict[Instrument, Schedule], limit: float) -> AsyncGen
             await asyncio.sleep(start + schedule.next_due - loop.time())
             names, skipped = schedule.begin_cycle(loop.time() - start)
             readings = await instrument.read(*names, partial=True)
-            time, taken = min(each.time for each in readings.values()), asyncio.Event()
-            ready.put_nowait(
-                (Sample(instrument=instrument, time=time, readings=readings, skipped=skipped), taken)
-            )
+            time = min(each.time for each in readings.values())
+            sample = Sample(instrument=instrument, time=time, readings=readings, skipped=skipped)
+            taken = asyncio.Event()
+            ready.put_nowait((sample, taken))
             await taken.wait()
             schedule.end_cycle(loop.time() - start)
             done += 1
 
-    tasks = {loop.create_task(keep_reading(*each)) for each in wanted.items()}
+    tasks = {loop.create_task(keep_reading(*each)) for each in schedules.items()}
     for task in tasks:
         task.add_done_callback(ready.put_nowait)
     try:
@@ -121,10 +129,12 @@ async def _samples(wanted: dict[Instrument, Schedule], limit: float) -> AsyncGen
             item = await ready.get()
             if isinstance(item, asyncio.Task):
                 tasks.remove(item)
+                # If the task has failed, this raises its exception in the consumer.
                 item.result()
             else:
-                item[1].set()
-                yield item[0]
+                sample, taken = item
+                taken.set()
+                yield sample
     finally:
         for task in tasks:
             task.cancel()

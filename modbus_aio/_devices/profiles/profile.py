@@ -3,7 +3,7 @@
 The package works on the models alone. `model_of` is the one way from a front to its model.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, fields, replace
 from types import MappingProxyType
@@ -147,6 +147,15 @@ class Profile:
         With `exponent_from`, whether the value fits the device's present exponent shows only in the write.
         """
         self._model.check_write(name, value)
+
+    def _points_to_poll(self, names: Sequence[str]) -> list[Point]:
+        """The named points that can be read, or without names those that the profile itself chooses."""
+        points = self._points
+        if names:
+            chosen = [points[name] for name in names if name in points]
+        else:
+            chosen = [point for point in points.values() if point.polled and not point.hidden]
+        return [point for point in chosen if point.readable]
 
     def to_toml(self) -> str:
         """The text of a TOML profile that reads the same, with the settings that this one was loaded with."""

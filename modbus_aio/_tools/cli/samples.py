@@ -43,11 +43,9 @@ class CsvColumns:
 
 
 def _cells_of(instrument: mb.Instrument, names: Sequence[str]) -> list[tuple[str, str]]:
-    points = instrument.profile.points
-    usual = (each for each in points.values() if each.readable and each.polled and not each.hidden)
     return [
         (part, point.name)
-        for point in [points[name] for name in names] or usual
+        for point in instrument.profile._points_to_poll(names)
         for part in ("values", "units")
         if part == "values" or point.units or point.units_from
     ]

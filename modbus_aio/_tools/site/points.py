@@ -1,4 +1,4 @@
-"""What a device's settings come to, once its profile is known."""
+"""Applies the keys of a device that name points to its profile, which for SunSpec is known only later."""
 
 from collections.abc import Iterator
 
@@ -8,18 +8,18 @@ from .settings import DeviceSettings
 
 
 def intervals_of(device: DeviceSettings, profile: Profile) -> dict[str, float]:
-    """The points that are polled, each with its interval. A writable one is, or its state would go stale."""
-    usual = (name for name, point in profile.points.items() if point.polled and not point.hidden)
-    points = (profile.points.get(name) for name in (*(device.points or usual), *sorted(device.writable)))
+    """The points that are polled, each with its interval in seconds."""
+    points = profile._points_to_poll(device.points)
+    if device.writable:
+        # A writable point is always polled, or its MQTT state would go stale.
+        points += profile._points_to_poll(sorted(device.writable))
     return {
-        point.name: device.intervals.get(point.name) or point.interval or device.interval
-        for point in points
-        if point and point.readable
+        point.name: device.intervals.get(point.name) or point.interval or device.interval for point in points
     }
 
 
 def faults_of(device: DeviceSettings, profile: Profile) -> Iterator[tuple[str, str]]:
-    """Each key that names a point wrongly, with the cause."""
+    """Yields (key, cause) for each point that one of the device's keys names wrongly."""
     polled = intervals_of(device, profile)
     named = {
         "points": device.points,
@@ -29,7 +29,8 @@ def faults_of(device: DeviceSettings, profile: Profile) -> Iterator[tuple[str, s
     }
     for key, names in named.items():
         for name in names:
-            if not (point := profile.points.get(name)):
+            point = profile.points.get(name)
+            if not point:
                 advice = did_you_mean(name, profile.points)
                 yield key, f"the profile {profile.name} has no point {name!r}{advice}"
             elif key == "writable":
