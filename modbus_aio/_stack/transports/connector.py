@@ -9,21 +9,23 @@ from typing import Any
 from ..errors import LinkError
 from ..link.endpoint import Endpoint
 from ..link.link import Link
-from ..log import logger, outage_level
+from ..log import OutageLog, outage_level
 from .sockets import describe, open_socket
 
-# Opens an asyncio transport for the protocol that its argument makes, as loop.create_connection does.
+# A function that takes a protocol factory and opens an asyncio transport, as loop.create_connection does.
 Connect = Callable[[Callable[[], Any]], Awaitable[Any]]
 
+# The pause between attempts to open the link doubles from the first to the longest, in seconds.
 _FIRST_PAUSE = 0.05
 _LONGEST_PAUSE = 5.0
-# With a request waiting, attempts come this often.
+# While a request is waiting for the link, the pause is at most this many seconds.
 _HURRIED_PAUSE = 0.25
-# A link that lasted this long is reopened at once.
+# A link that lasted this many seconds is reopened at once.
 _STABLE_AFTER = 1.0
 
 
 def check_connect(endpoint: Endpoint, connect: Connect | None) -> None:
+    """Raises if the argument `connect` of `open_master` or `open_slave` cannot be used."""
     if connect is None:
         return
     if not callable(connect):
@@ -45,13 +47,19 @@ class Connector:
         context: ssl.SSLContext | None = None,
         failed: Callable[[LinkError], None] = lambda error: None,
     ) -> None:
-        self._endpoint, self._new_link, self._connect = endpoint, new_link, connect
-        self._context, self._failed = context, failed
+        self._endpoint = endpoint
+        self._new_link = new_link
+        self._connect = connect
+        self._context = context
+        self._failed = failed
         self._link: Link | None = None
+        # This is set when a request is waiting for the link.
         self._wanted = asyncio.Event()
         self._task: asyncio.Task[None] | None = None
         self._stopped = False
-        self._pause, self._outage_level = 0.0, outage_level.get()
+        # The seconds to wait before the next attempt.
+        self._pause = 0.0
+        self._outage = OutageLog(outage_level.get())
 
     async def start(self, *, lazy: bool = False) -> None:
         """Unless `lazy`, the first attempt is made now and raises LinkError if it fails."""
@@ -60,15 +68,15 @@ class Connector:
         self._task = asyncio.create_task(self._keep_open(), name=f"modbus_aio {self._endpoint}")
 
     def hurry(self) -> None:
-        """Something is waiting for the link."""
+        """Shortens the present pause, because a request is waiting for the link."""
         self._wanted.set()
 
     def proved_useful(self) -> None:
-        """The link carried an answer, so its loss is no sign of a peer that only accepts and closes."""
+        """Resets the backoff. A link that has carried an answer is not to a peer that only hangs up."""
         self._pause = 0.0
 
     def stop(self) -> None:
-        """Opens nothing more."""
+        """Makes no further attempt to open the link, but leaves an open one as it is."""
         if self._task and not self._stopped:
             self._stopped = True
             self._task.cancel()
@@ -83,34 +91,40 @@ class Connector:
             await self._link.shut()
 
     async def _keep_open(self) -> None:
-        loop, reported = asyncio.get_running_loop(), None
         while True:
-            began = loop.time()
-            try:
-                link = self._link or await self._open()
-            except LinkError as error:
-                if str(error) != reported:
-                    logger.log(self._outage_level, "%s; trying again", reported := str(error))
-                self._wanted.clear()
-                self._failed(error)
-            else:
-                if reported:
-                    logger.log(self._outage_level, "%s is open again", self._endpoint)
-                await link.wait_closed()
-                self._link = reported = None
-                if loop.time() - began >= _STABLE_AFTER:
-                    self._pause = 0.0
-            pause, self._pause = self._pause, min(max(2 * self._pause, _FIRST_PAUSE), _LONGEST_PAUSE)
-            await asyncio.sleep(min(pause, _HURRIED_PAUSE))
-            with suppress(TimeoutError):
-                async with asyncio.timeout(pause - _HURRIED_PAUSE):
-                    await self._wanted.wait()
+            await self._open_and_wait_for_loss()
+            await self._back_off()
+
+    async def _open_and_wait_for_loss(self) -> None:
+        now = asyncio.get_running_loop().time
+        began = now()
+        try:
+            link = self._link or await self._open()
+        except LinkError as error:
+            self._outage.update(f"{error}; trying again")
             self._wanted.clear()
+            self._failed(error)
+            return
+        self._outage.end(f"{self._endpoint} is open again")
+        await link.wait_closed()
+        self._link = None
+        if now() - began >= _STABLE_AFTER:
+            self._pause = 0.0
+
+    async def _back_off(self) -> None:
+        """Waits before the next attempt, and doubles the pause. `hurry` cuts a long pause short."""
+        pause = self._pause
+        self._pause = min(max(2 * pause, _FIRST_PAUSE), _LONGEST_PAUSE)
+        await asyncio.sleep(min(pause, _HURRIED_PAUSE))
+        with suppress(TimeoutError):
+            async with asyncio.timeout(pause - _HURRIED_PAUSE):
+                await self._wanted.wait()
+        self._wanted.clear()
 
     async def _open(self) -> Link:
-        endpoint = self._endpoint
+        """Makes one attempt to open the link, and raises LinkError if it fails."""
         try:
-            async with asyncio.timeout(endpoint.connect_timeout):
+            async with asyncio.timeout(self._endpoint.connect_timeout):
                 await self._attach()
                 if not self._link:
                     raise TypeError("connect= must pass its argument on as the transport's protocol factory")
@@ -121,12 +135,17 @@ class Connector:
                 await link.shut(patience=0)
             if isinstance(error, LinkError) or not isinstance(error, Exception):
                 raise
-            timed_out = isinstance(error, TimeoutError) and not error.args
-            cause = f"no answer within {endpoint.connect_timeout:g} s" if timed_out else describe(error)
-            raise LinkError(f"cannot connect to {endpoint}: {cause}") from error
+            raise LinkError(f"cannot connect to {self._endpoint}: {self._describe(error)}") from error
         return self._link
 
+    def _describe(self, error: Exception) -> str:
+        # The TimeoutError of `asyncio.timeout` has no arguments, unlike one that the system reports.
+        if isinstance(error, TimeoutError) and not error.args:
+            return f"no answer within {self._endpoint.connect_timeout:g} s"
+        return describe(error)
+
     async def _attach(self) -> None:
+        """Opens a transport, which calls `_make_link` for its protocol."""
         if self._connect:
             await self._connect(self._make_link)
         elif self._endpoint.medium == "serial":

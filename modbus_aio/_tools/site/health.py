@@ -1,10 +1,10 @@
-"""How a device or the broker is doing, and the log's account of that."""
+"""How a device or the broker is doing, and how outages and bugs are logged."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from ..._devices.text import printable
-from ..._stack.log import logger
+from ..._stack.log import OutageLog, logger
 from .clock import in_words, wall_time
 
 
@@ -24,7 +24,7 @@ class Health:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class BrokerHealth:
-    """The way to the broker at one moment. `Site.broker` describes the fields."""
+    """The connection to the broker at one moment. `Site.broker` describes the fields."""
 
     connected: bool
     waiting: int
@@ -32,30 +32,31 @@ class BrokerHealth:
 
 
 class Outage:
-    """Logs that something has gone, and that it is back, once each however often it is told."""
+    """Logs the outages of a device or a line, with the time at which each began and how long it lasted."""
 
     def __init__(self, subject: str) -> None:
         self._subject = printable(subject)
-        self._since: datetime | None = None
+        self._log = OutageLog()
+        # When the latest outage began.
+        self._since = wall_time()
 
-    def __bool__(self) -> bool:
-        return self._since is not None
+    @property
+    def is_down(self) -> bool:
+        return self._log.is_down
 
     def begin(self, cause: object) -> None:
-        if not self._since:
+        if not self.is_down:
             self._since = wall_time()
-            logger.warning("%s is down since %s: %s", self._subject, in_words(self._since), cause)
+            self._log.begin(f"{self._subject} is down since {in_words(self._since)}: {cause}")
 
     def end(self) -> None:
-        if self._since:
-            now = wall_time()
-            lasted = timedelta(seconds=max(0, round((now - self._since).total_seconds())))
-            logger.warning("%s is back at %s, after %s", self._subject, in_words(now), lasted)
-            self._since = None
+        now = wall_time()
+        lasted = timedelta(seconds=max(0, round((now - self._since).total_seconds())))
+        self._log.end(f"{self._subject} is back at {in_words(now)}, after {lasted}")
 
 
 class Bugs:
-    """Logs the first exception of each type, so that one which recurs in each cycle fills no log."""
+    """Logs the first exception of each type, so that a bug that recurs in each cycle cannot fill the log."""
 
     def __init__(self, subject: str) -> None:
         self._subject = printable(subject)

@@ -43,7 +43,7 @@ class Line:
 
     @property
     def is_down(self) -> bool:
-        return bool(self._outage)
+        return self._outage.is_down
 
     @property
     def is_in_use(self) -> bool:

@@ -1,18 +1,20 @@
-"""When to try the broker again, and what to log: once when it goes, and once when it returns."""
+"""Decides when to try the broker again, and logs once when it goes and once when it returns."""
 
 import asyncio
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ...._devices.text import printable
-from ...._stack.log import logger
+from ...._stack.log import OutageLog, logger
 from ..settings import MqttSettings
 from .connection import Rejected
 
+# The pause between attempts to connect doubles from the first to the longest, in seconds.
 _FIRST_PAUSE = 0.1
 _LONGEST_PAUSE = 5.0
-# A connection that lasts so many seconds ends a run of losses.
+# A connection that has lasted this many seconds counts as stable.
 _STABLE_AFTER = 15.0
+# After this many connections in a row that were not stable, the broker counts as flapping.
 _FLAPPING = 3
 
 
@@ -22,21 +24,23 @@ class Outages:
         self._name = f"the broker at {host}:{settings.port}"
         self._pause = _FIRST_PAUSE
         self._brief_connections = 0
-        # The causes that were logged in this outage.
-        self._told: set[str] = set()
+        self._log = OutageLog()
 
     def lost(self, cause: Exception) -> float:
-        """Returns the seconds to wait. A rejection is news even in an outage, since someone must act."""
-        text = printable(str(cause))
-        if not self._told or (isinstance(cause, Rejected) and text not in self._told):
-            self._told.add(text)
-            logger.warning("no connection to %s: %s; trying again", self._name, text)
-        pause, self._pause = self._pause, min(2 * self._pause, _LONGEST_PAUSE)
+        """Notes that a connection has failed or ended. Returns the seconds to wait before the next."""
+        message = f"no connection to {self._name}: {printable(str(cause))}; trying again"
+        if isinstance(cause, Rejected) and not self._log.has_logged(message):
+            # A rejection is logged even during an outage, because someone has to act on it.
+            self._log.update(message)
+        else:
+            self._log.begin(message)
+        pause = self._pause
+        self._pause = min(2 * pause, _LONGEST_PAUSE)
         return pause
 
     @contextmanager
     def connected(self) -> Iterator[None]:
-        """A broker that keeps hanging up has returned only once it has stopped that."""
+        """Surrounds the life of a connection. A flapping broker counts as back only once one is stable."""
         self._brief_connections += 1
         if self._brief_connections <= _FLAPPING:
             self._returned()
@@ -51,10 +55,9 @@ class Outages:
             timer.cancel()
 
     def _proved_stable(self) -> None:
-        self._pause, self._brief_connections = _FIRST_PAUSE, 0
+        self._pause = _FIRST_PAUSE
+        self._brief_connections = 0
         self._returned()
 
     def _returned(self) -> None:
-        if self._told:
-            self._told.clear()
-            logger.warning("%s is connected again", self._name)
+        self._log.end(f"{self._name} is connected again")

@@ -15,7 +15,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from ...._stack.log import logger
+from ...._stack.log import OutageLog, logger
 from ...._stack.transports.sockets import describe
 from .notices import Notices
 from .spool_file import Row, SpoolFile, is_damage, is_lack_of_room
@@ -50,7 +50,8 @@ class Spool:
         self._unsaved: dict[int, Row] = {}
         self._removed: set[int] = set()
         self._saving: dict[int, Row] = {}
-        self._failed_at: float | None = None
+        self._outage = OutageLog()
+        self._failed_at = -math.inf
         self._read_error: Exception | None = None
         self._set_aside_at = -math.inf
         self._work, self._committed, self._grown = asyncio.Event(), asyncio.Event(), asyncio.Event()
@@ -195,9 +196,8 @@ class Spool:
             self._count_lost(len(lost), f"the spool {self._path} has reached its {self._limit} bytes")
         for id in dropped:
             self._forget(id)
-        if self._failed_at is not None and self._loop.time() >= self._failed_at + _RECOVERED_AFTER:
-            self._failed_at = None
-            logger.warning("the spool %s is being written again", self._path)
+        if self._outage.is_down and self._loop.time() >= self._failed_at + _RECOVERED_AFTER:
+            self._outage.end(f"the spool {self._path} is being written again")
 
     async def _handle(self, error: Exception) -> None:
         self._read_error = None
@@ -205,9 +205,10 @@ class Spool:
             with suppress(*_FAULTS):
                 await self._replace_file(error, up_to=self._forgotten)
                 return
-        if self._failed_at is None:
-            message = "the spool %s has failed: %s; samples wait in memory until it works again"
-            logger.warning(message, self._path, describe(error))
+        self._outage.begin(
+            f"the spool {self._path} has failed: {describe(error)}; "
+            "samples wait in memory until it works again"
+        )
         self._failed_at = self._loop.time()
 
     async def _replace_file(self, damage: Exception, up_to: float) -> int:
@@ -230,7 +231,7 @@ class Spool:
         return highest
 
     def _is_resting(self) -> bool:
-        return self._failed_at is not None and self._loop.time() < self._failed_at + _RETRY
+        return self._outage.is_down and self._loop.time() < self._failed_at + _RETRY
 
     def _commit_soon(self) -> None:
         if not (self._timer or self._closing):
