@@ -1,4 +1,4 @@
-"""A schedule on the wall clock."""
+"""The wall clock, and a schedule that follows it."""
 
 import asyncio
 import time
@@ -13,12 +13,12 @@ def wall_time() -> datetime:
 
 
 def in_words(moment: datetime) -> str:
-    """For the log, in local time."""
+    """Formats a time for the log, in the local time zone."""
     return moment.astimezone().isoformat(" ", "seconds")
 
 
 class WallSchedule:
-    """Points are due at the multiples of their intervals since 1970. All times here are the loop's.
+    """Points are due at the multiples of their intervals since 1970. `next_due` is on the loop's clock.
 
     The wall clock is looked at only between cycles, so setting it can neither cut a wait short nor draw it
     out. The points then move to the nearest multiples on the clock as it has been set.
@@ -27,6 +27,7 @@ class WallSchedule:
     def __init__(self, intervals: Mapping[str, float]) -> None:
         self._schedule = Schedule(intervals)
         self._now = asyncio.get_running_loop().time
+        # The wall clock's time minus the loop's, in seconds.
         self._offset = 0.0
         self.restart()
 
@@ -46,5 +47,6 @@ class WallSchedule:
         self._follow_the_clock()
 
     def _follow_the_clock(self) -> None:
-        before, self._offset = self._offset, time.time() - self._now()
+        before = self._offset
+        self._offset = time.time() - self._now()
         self._schedule.shift(self._offset - before)

@@ -13,17 +13,21 @@ from .sink import Device, Record, Sink
 
 SampleHook = Callable[[str, Sample], object]
 
-_PATIENCE = 5.0
+# When the site stops, the samples that are being stored get this many seconds to reach all the sinks.
+_STOP_TIMEOUT = 5.0
 
 
 class Delivery:
-    """The fault of one taker keeps a sample from no other."""
+    """If one sink or the program's hook fails, the others still get the sample."""
 
     def __init__(self, hook: SampleHook | None) -> None:
         self.sinks: list[Sink] = []
         self._hook = hook
-        self._sink_bugs, self._hook_bugs = Bugs("storing a sample"), Bugs("on_sample")
-        self._underway, self._idle = 0, asyncio.Event()
+        self._sink_bugs = Bugs("storing a sample")
+        self._hook_bugs = Bugs("on_sample")
+        # How many samples are being stored. After the stop, the event is set when the last of them is done.
+        self._underway = 0
+        self._idle = asyncio.Event()
         self._has_stopped = False
 
     async def deliver(self, device: Device, sample: Sample) -> None:
@@ -33,22 +37,24 @@ class Delivery:
             await self._store(device, self._record_of(sample))
         if self._hook:
             try:
-                if inspect.isawaitable(result := self._hook(device.settings.name, sample)):
+                result = self._hook(device.settings.name, sample)
+                if inspect.isawaitable(result):
                     await result
             except asyncio.CancelledError as error:
-                # Unless this task is cancelled, the hook has only awaited something that was.
-                if (task := asyncio.current_task()) and task.cancelling():
+                # This task may not be cancelled itself: the hook may have awaited a future that was.
+                task = asyncio.current_task()
+                if task and task.cancelling():
                     raise
                 self._hook_bugs.report(error)
             except Exception as error:
                 self._hook_bugs.report(error)
 
     async def stop(self) -> None:
-        """Takes no further sample, and lets those that one sink has reach the others."""
+        """Accepts no further samples, and waits for those that have reached only some of the sinks."""
         self._has_stopped = True
         if self._underway:
             with suppress(TimeoutError):
-                async with asyncio.timeout(_PATIENCE):
+                async with asyncio.timeout(_STOP_TIMEOUT):
                     await self._idle.wait()
 
     async def _store(self, device: Device, record: Record) -> None:
@@ -65,6 +71,7 @@ class Delivery:
                 self._idle.set()
 
     def _record_of(self, sample: Sample) -> Record:
+        """If the sample cannot be converted, all of its points fail, so that the sinks still hear of it."""
         try:
             return sample.to_dict()
         except Exception as error:

@@ -19,7 +19,7 @@ from .gaps import Gaps
 from .health import Outage
 from .settings import DeviceSettings, LineSettings
 
-# Converters close idle connections, which is no outage.
+# A link that opens again within this many seconds has had no outage. Converters close idle connections.
 _TIME_TO_REOPEN = 1.0
 # Each device of a line wakes this many seconds after the one before it in the file. Devices that are due
 # together are then read in the file's order, which asyncio does not promise for timers with equal times.
@@ -32,14 +32,20 @@ def open_line(settings: LineSettings) -> Opening[Master]:
 
 
 class Line:
+    """One table `[lines.NAME]` of a running site. It hands out unit handles, and logs its own outages."""
+
     def __init__(self, settings: LineSettings, master: Master, devices: Iterable[DeviceSettings]) -> None:
-        self._settings, self._master, self._devices = settings, master, list(devices)
+        self._settings = settings
+        self._master = master
+        self._devices = list(devices)
         self.gaps = Gaps()
-        # One at a time, or the reads of those that have answered would queue behind all that do not.
+        # Devices hold this for their first probes. If those were all queued at once, the reads of a device that
+        # has answered would wait behind the timeouts of all that do not.
         self.first_contact = asyncio.Lock()
         self._outage = Outage(f"line {settings.name}")
-        self._link_changed, self._why_down = asyncio.Event(), ""
-        master.watch(self._note)
+        self._link_changed = asyncio.Event()
+        self._why_down = ""
+        master.watch(self._note_event)
 
     @property
     def is_down(self) -> bool:
@@ -47,7 +53,7 @@ class Line:
 
     @property
     def is_in_use(self) -> bool:
-        """Whether the time that a dead device takes would be another's."""
+        """Whether a probe takes time that a live device or a client of the gateway could use."""
         return self.gaps.has_live_devices or bool(self._settings.listen)
 
     def stagger_of(self, device: DeviceSettings) -> float:
@@ -55,6 +61,7 @@ class Line:
         return _STAGGER * [each.name for each in self._devices].index(device.name)
 
     def unit(self, device: DeviceSettings, **changes: Any) -> Unit:
+        """A handle with the device's options, of which `changes` replaces some."""
         options: dict[str, Any] = {**device.unit_options, "retry_writes": False, **changes}
         return self._master.unit(device.unit, **options)
 
@@ -86,12 +93,12 @@ class Line:
         )
 
     def _route_to(self, unit_id: int) -> GatewayRoute:
-        """One of the site's devices is asked as the site itself asks it, so that clients can reach it too."""
+        """A unit that the site polls gets the site's options for it, since it may not answer without them."""
         devices = [each for each in self._devices if each.unit == unit_id]
         if not devices:
             has_timeout = "timeout" in self._settings.options
             return GatewayRoute(self._master.unit(unit_id, retries=0), answers_early=not has_timeout)
-        # Several devices may describe parts of one unit. The last of those with the longest timeout leads.
+        # Several devices may describe parts of one unit. The last one with the longest timeout is used.
         slowest = max(reversed(devices), key=lambda device: device.unit_options["timeout"])
         options = _most_tolerant_options(devices) | {"priority": 0}
 
@@ -105,7 +112,7 @@ class Line:
         )
 
     async def watch_link(self) -> NoReturn:
-        """For a line that is only shared, and has no device whose polling would show an outage."""
+        """Logs the outages of a line that has only a gateway, and no device whose polling would show them."""
         while True:
             await self._link_changed.wait()
             await asyncio.sleep(_TIME_TO_REOPEN)
@@ -115,21 +122,24 @@ class Line:
             else:
                 self._outage.begin(self._why_down)
 
-    def takes_the_blame(self, error: Exception | None) -> bool:
-        """Is told how each attempt to reach a device ended. Returns whether the line's outage covers that.
+    def device_answered(self) -> None:
+        self._outage.end()
 
-        So a line is logged once, and not once for each of its devices.
-        """
+    def device_failed(self, error: Exception) -> None:
+        """An attempt to reach a device has failed. A line with only one device leaves the logging to that."""
         if not isinstance(error, LinkError):
+            # The request was sent, so the line itself works.
             self._outage.end()
         elif len(self._devices) > 1 and not self._master.connected:
-            self._outage.begin(f"{error.args[0]} (devices: {', '.join(each.name for each in self._devices)})")
-        return self.is_down
+            names = ", ".join(each.name for each in self._devices)
+            self._outage.begin(f"{error.args[0]} (devices: {names})")
 
-    def _note(self, event: LinkEvent) -> None:
-        if event.unit is None:
-            self._why_down = event.cause or self._why_down
-            self._link_changed.set()
+    def _note_event(self, event: LinkEvent) -> None:
+        if event.unit is not None:
+            return
+        if event.cause:
+            self._why_down = event.cause
+        self._link_changed.set()
 
 
 def _most_tolerant_options(devices: Sequence[DeviceSettings]) -> dict[str, Any]:

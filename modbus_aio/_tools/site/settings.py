@@ -19,7 +19,7 @@ class MqttSettings:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     discovery: bool = False
-    # In bytes.
+    # The largest size of the spool, in bytes.
     spool_limit: int = 100_000_000
     heartbeat: float = 60.0
 
@@ -32,18 +32,18 @@ class DeviceSettings:
     deadbands: Mapping[str, float] = field(default_factory=dict)
     line: str = ""
     unit: int = 1
-    # For `Master.unit`: the device's own, over those of its line. It always has `timeout` and `retries`.
+    # The options for `Master.unit`. They always include `timeout` and `retries`, if only as the line's.
     unit_options: Mapping[str, Any] = field(default_factory=dict)
     # Whether the file gives that timeout, for the device or for its line.
     has_timeout: bool = False
-    # None for a SunSpec device, which is asked for it with `profile_options`.
+    # This is None for a SunSpec device. `discover_sunspec` then gets `profile_options`.
     profile: Profile | None = None
     profile_options: Mapping[str, Any] = field(default_factory=dict)
-    # Empty for the profile's choice.
+    # The points to poll. If there are none, the profile chooses.
     points: tuple[str, ...] = ()
     interval: float = 1.0
     intervals: Mapping[str, float] = field(default_factory=dict)
-    # For the points that `deadbands` does not name. A running device has it filled in there.
+    # One deadband for all points. A running device copies it into `deadbands` once it knows its points.
     deadband: float = 0.0
 
 
@@ -51,7 +51,7 @@ class DeviceSettings:
 class LineSettings:
     name: str
     url: str
-    # For `open_master`.
+    # The options for `open_master`.
     options: Mapping[str, Any]
     listen: str | None
     listen_writes: bool
@@ -63,7 +63,7 @@ class LineSettings:
 class LogSettings:
     path: Path
     is_csv: bool
-    # In bytes.
+    # The size in bytes at which the file is rotated.
     max_size: int = 50_000_000
     keep: int = 10
 

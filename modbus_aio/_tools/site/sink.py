@@ -1,4 +1,4 @@
-"""Where samples go, and what such a place may know of a device."""
+"""The interfaces between polling and the sinks. A sink is a place where samples go: a file or a broker."""
 
 from collections.abc import Sequence
 from typing import Any, Protocol
@@ -7,11 +7,13 @@ from ..._devices.instruments import Reading
 from ..._devices.profiles import Profile
 from .settings import DeviceSettings
 
-# What `Sample.to_dict` gives.
+# A sample in the form that `Sample.to_dict` gives.
 Record = dict[str, Any]
 
 
 class Device(Protocol):
+    """All that a sink may know of a device, or do with it."""
+
     @property
     def settings(self) -> DeviceSettings: ...
 
@@ -21,17 +23,17 @@ class Device(Protocol):
 
     @property
     def points(self) -> Sequence[str]:
-        """Those that are polled. Empty while there is no profile."""
+        """The names of the points that are polled. There are none while there is no profile."""
 
     @property
     def online(self) -> bool:
-        """Whether it answers. False until it has."""
+        """Whether the device answers. This is false until it first has."""
 
     async def write(self, name: str, value: Any, begin_by: float) -> Reading | None:
-        """Writes a listed point now or never, and at most once. Raises as `Instrument.write` does.
+        """Writes a point that is listed in `writable`, at most once. Raises as `Instrument.write` does.
 
-        It is withdrawn if the line has not been free for it by the loop's time `begin_by`.
-        Then it reads the point back, if that is readable, and the sinks take that as a sample.
+        The write is withdrawn if its first request has not been sent by the loop's time `begin_by`.
+        A readable point is read back after the write. That reading is returned, and also goes to the sinks.
         """
 
 
@@ -39,8 +41,8 @@ class Sink(Protocol):
     async def take(self, device: Device, record: Record) -> None:
         """Returns once the sample is stored, or has been counted as lost. It never raises.
 
-        The device is not read again before that. Its `online` already tells what this sample has shown.
+        The device is not read again before that. Its `online` is already up to date with this sample.
         """
 
     async def close(self) -> None:
-        """No sample follows."""
+        """Stores what is left, and releases the sink's resources. No sample comes after this call."""

@@ -33,10 +33,12 @@ class Site(Closable):
     """
 
     def __init__(self, settings: SiteSettings, on_sample: SampleHook | None) -> None:
-        self._settings, self._delivery = settings, Delivery(on_sample)
+        self._settings = settings
+        self._delivery = Delivery(on_sample)
         self._devices: list[PolledDevice] = []
         self._tasks: list[asyncio.Task[None]] = []
         self._mqtt: MqttSink | None = None
+        # The lines, gateways and sinks, which are closed in the reverse order of their opening.
         self._opened = AsyncExitStack()
         self._closed = asyncio.Event()
 
@@ -60,15 +62,20 @@ class Site(Closable):
         It says whether the site is `connected`, how many samples are `waiting` in the spool, and how many
         have been `dropped` since the site was opened.
         """
-        if not (mqtt := self._mqtt):
+        mqtt = self._mqtt
+        if not mqtt:
             return None
         return BrokerHealth(connected=mqtt.connected, waiting=mqtt.waiting, dropped=mqtt.dropped)
 
     @property
     def outputs(self) -> tuple[str, ...]:
         """Where the samples go: the broker's URL with the topic, and the log's path. It may be empty."""
-        mqtt, log = self._settings.mqtt, self._settings.log
-        return (*([_url_of(mqtt)] if mqtt else []), *([str(log.path)] if log else []))
+        outputs = []
+        if self._settings.mqtt:
+            outputs.append(_url_of(self._settings.mqtt))
+        if self._settings.log:
+            outputs.append(str(self._settings.log.path))
+        return tuple(outputs)
 
     async def serve_forever(self) -> None:
         """Waits until the site has been closed."""
@@ -78,9 +85,9 @@ class Site(Closable):
         try:
             await self._open_lines()
             if mqtt := self._settings.mqtt:
-                await self._add("mqtt.spool", mqtt.spool, self._open_mqtt(mqtt))
+                await self._add_sink("mqtt.spool", mqtt.spool, self._open_mqtt(mqtt))
             if log := self._settings.log:
-                await self._add("log.path", log.path, FileSink.open(log))
+                await self._add_sink("log.path", log.path, FileSink.open(log))
         except BaseException:
             await self.close()
             raise
@@ -91,7 +98,8 @@ class Site(Closable):
         return self
 
     async def _open_lines(self) -> None:
-        on_line, lines = defaultdict[str, list[DeviceSettings]](list), {}
+        lines: dict[str, Line] = {}
+        on_line: defaultdict[str, list[DeviceSettings]] = defaultdict(list)
         for device in self._settings.devices:
             on_line[device.line].append(device)
         for settings in self._settings.lines:
@@ -108,18 +116,22 @@ class Site(Closable):
         ]
 
     async def _open_mqtt(self, settings: MqttSettings) -> Sink:
+        # Importing the MQTT libraries is slow, so a thread does it first and the loop is not held up.
         await in_thread(lambda: importlib.import_module(".mqtt", __package__))
         from .mqtt import MqttSink
 
         self._mqtt = await MqttSink.open(settings, self._devices)
         return self._mqtt
 
-    async def _add(self, key: str, path: Path, opening: Awaitable[Sink]) -> None:
+    async def _add_sink(self, key: str, path: Path, opening: Awaitable[Sink]) -> None:
+        """`key` is the key of the site file that gives the sink's `path`. An error names it."""
         try:
             sink = await opening
         except (OSError, ValueError) as error:
-            cause = f"cannot use {path}: {reason}" if (reason := getattr(error, "strerror", "")) else error
-            # A service is started again after an OSError, which cures neither of these.
+            reason = getattr(error, "strerror", "")
+            cause = f"cannot use {path}: {reason}" if reason else error
+            # A service is restarted after an OSError, but not after a SiteError. A restart cannot help if the
+            # place is barred to this user, or if the file holds something else, which raises ValueError.
             barred = await in_thread(lambda: barred_place(path))
             kind = SiteError if barred or isinstance(error, ValueError) else OSError
             raise kind(f"{self._settings.file}: {key}: {cause}") from error
