@@ -1,4 +1,4 @@
-"""Commands move equipment: each is carried out promptly and once, or refused."""
+"""Carries out the writes that come from the broker. They move equipment, so each is prompt or refused."""
 
 import asyncio
 from collections import deque
@@ -22,8 +22,10 @@ from .topics import as_json, level
 # For each device: how many commands may wait, and for how many seconds.
 _MOST_WAITING = 32
 _STALE_AFTER = 5.0
-# How old the last word from the broker may grow, since a command counts as being that old on arrival.
+# The broker is pinged after this many seconds of silence. A command may have been on its way ever since the
+# connection was last known to be up to date, so it counts as that old on arrival.
 _PING_AFTER = 2.0
+# How many results may wait to be sent, and how many bytes of its command each repeats.
 _MOST_RESULTS = 1000
 _ECHO = 200
 _RETAINED = "a retained command is never carried out"
@@ -37,7 +39,7 @@ class _Command:
     deadline: float
     source: Connection
     point: str = ""
-    # Only MQTT 3.1.1 leaves this in doubt when a command arrives.
+    # Whether the command may have been retained. With MQTT 3.1.1, that shows only after it has arrived.
     retained: bool = False
 
 
@@ -70,7 +72,8 @@ class Commands:
         if (retained or not payload) and not self._connection.version_5:
             # Whatever is retained may have replaced a command that was.
             for each in self._queues.get(name, ()):
-                each.retained |= each.topic == topic
+                if each.topic == topic:
+                    each.retained = True
             if self._checks:
                 return
         if not payload:
@@ -98,12 +101,13 @@ class Commands:
             self._has_results.clear()
             await self._has_results.wait()
 
-    async def keep_in_touch(self, connection: Connection) -> None:
+    async def keep_pinging(self, connection: Connection) -> None:
         while any(device.settings.writable for device in self._devices.values()):
-            if (quiet := self._loop.time() - connection.current_as_of) < _PING_AFTER:
-                await asyncio.sleep(_PING_AFTER - quiet)
+            silence = self._loop.time() - connection.current_as_of
+            if silence < _PING_AFTER:
+                await asyncio.sleep(_PING_AFTER - silence)
             else:
-                # Whether a slow broker has gone is for the keepalive to say.
+                # A failed ping does not end the connection. MQTT's keepalive decides that.
                 with suppress(aiomqtt.MqttError):
                     await connection.ping()
                 await asyncio.sleep(_PING_AFTER / 10)
@@ -112,12 +116,12 @@ class Commands:
         while self._results:
             await connection.send(*self._results.popleft(), self._answered)
 
-    async def stop(self, patience: float) -> None:
-        """A write that is under way gets so many seconds to end."""
+    async def stop(self, timeout: float) -> None:
+        """Refuses further commands. A write that is under way gets `timeout` seconds to end."""
         self._stopping = True
         try:
             if self._workers:
-                await asyncio.wait(self._workers, timeout=patience)
+                await asyncio.wait(self._workers, timeout=timeout)
         finally:
             for worker in self._workers:
                 worker.cancel()

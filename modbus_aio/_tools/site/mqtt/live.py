@@ -16,6 +16,7 @@ from .topics import as_json, topic_of
 
 # In seconds. A device with no sample by then gets a state of nulls, in place of an earlier run's values.
 _FIRST_SAMPLE = 5.0
+# The seconds after which everything is sent again, if the broker has refused a message.
 _RETRY = 30.0
 
 
@@ -47,17 +48,17 @@ class LiveTopics:
         self._work = asyncio.Event()
         self._retry: asyncio.TimerHandle | None = None
         for entry in self._entries.values():
-            self._beat_in(entry, min(_FIRST_SAMPLE, settings.heartbeat))
+            self._schedule_heartbeat(entry, min(_FIRST_SAMPLE, settings.heartbeat))
 
     def update(self, device: Device, record: Record, payload: bytes) -> None:
         entry = self._entries[device.settings.name]
         entry.state.update(record, payload)
-        self._look_at(entry)
+        self._mark_due(entry)
 
     def announce_again(self) -> None:
         for entry in self._entries.values():
             entry.announced_units = None
-            self._look_at(entry)
+            self._mark_due(entry)
 
     async def run(self, connection: Connection) -> None:
         self._start_over()
@@ -67,7 +68,7 @@ class LiveTopics:
             self._work.clear()
 
     async def sign_off(self, connection: Connection) -> None:
-        """In place of `run`."""
+        """Sends the last states, and marks the devices and the site as offline. `run` must have ended."""
         for entry in self._entries.values():
             if entry.state.changed:
                 await self._send(connection, f"{entry.topic}/state", entry.state.to_send())
@@ -80,18 +81,21 @@ class LiveTopics:
                 timer.cancel()
 
     def _start_over(self) -> None:
-        """The status comes last, when no device has the `online` of a killed run any more."""
+        """Has everything sent again. The site's status goes last, after any stale `online` of a device is gone."""
         if self._retry:
             self._retry.cancel()
-        self._retry, self._due = None, dict.fromkeys([*self._entries.values(), None])
+        self._retry = None
+        self._due = dict.fromkeys([*self._entries.values(), None])
         for entry in self._entries.values():
             entry.online = entry.announced_units = entry.state_taken = None
-            entry.state_due |= entry.state.sampled
+            if entry.state.sampled:
+                entry.state_due = True
         self._work.set()
 
     async def _send_due(self, connection: Connection) -> None:
         while self._due:
-            del self._due[entry := next(iter(self._due))]
+            entry = next(iter(self._due))
+            del self._due[entry]
             if entry:
                 await self._send_device(connection, entry)
             else:
@@ -104,14 +108,17 @@ class LiveTopics:
             if (message := discovery_message(site, device, state.units))["components"]:
                 await self._send(connection, discovery_topic(site, device), as_json(message))
         online = device.online and state.sampled
-        # Until the broker has taken a state of this spell online, the one that it retains is old.
-        entry.state_taken = entry.state_taken if online else None
-        if (shown := online and entry.state_taken) is not None and shown != entry.online:
+        # The retained state is old until the broker has accepted one that was sent since the device came online.
+        if not online:
+            entry.state_taken = None
+        # None leaves the availability as it is, until the broker has answered.
+        shown = entry.state_taken if online else False
+        if shown is not None and shown != entry.online:
             entry.online = shown
             await self._send(connection, f"{entry.topic}/availability", b"online" if shown else b"offline")
         if entry.state_due or state.changed:
             entry.state_due = False
-            self._beat_in(entry, self._settings.heartbeat)
+            self._schedule_heartbeat(entry, self._settings.heartbeat)
             answered = partial(self._state_answered, entry, device.online and state.sampled)
             await connection.send(f"{entry.topic}/state", state.to_send(), answered, retain=True)
 
@@ -121,7 +128,7 @@ class LiveTopics:
     def _state_answered(self, entry: _Entry, was_online: bool, refusal: Refusal | None) -> None:
         entry.state_taken = not refusal if was_online else None
         if refusal or not entry.online:
-            self._look_at(entry)
+            self._mark_due(entry)
         self._answered(f"{entry.topic}/state", refusal)
 
     def _answered(self, topic: str, refusal: Refusal | None) -> None:
@@ -130,15 +137,15 @@ class LiveTopics:
             if not (refusal.final or self._retry):
                 self._retry = self._loop.call_later(_RETRY, self._start_over)
 
-    def _look_at(self, entry: _Entry) -> None:
+    def _mark_due(self, entry: _Entry) -> None:
         self._due[entry] = None
         self._work.set()
 
-    def _beat_in(self, entry: _Entry, seconds: float) -> None:
+    def _schedule_heartbeat(self, entry: _Entry, seconds: float) -> None:
         if entry.heartbeat:
             entry.heartbeat.cancel()
-        entry.heartbeat = self._loop.call_later(seconds, self._beat, entry)
+        entry.heartbeat = self._loop.call_later(seconds, self._heartbeat_due, entry)
 
-    def _beat(self, entry: _Entry) -> None:
+    def _heartbeat_due(self, entry: _Entry) -> None:
         entry.state_due = True
-        self._look_at(entry)
+        self._mark_due(entry)

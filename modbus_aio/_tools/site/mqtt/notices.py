@@ -6,7 +6,8 @@ import math
 from ...._devices.text import printable
 from ...._stack.log import logger
 
-_QUIET = 600.0
+# In each period of this many seconds, at most so many subjects are logged.
+_PERIOD = 600.0
 _MOST_SUBJECTS = 20
 
 
@@ -18,7 +19,7 @@ class Notices:
         self._told: set[str] = set()
 
     def warn(self, subject: str, message: str) -> None:
-        if (now := asyncio.get_running_loop().time()) >= self._since + _QUIET:
+        if (now := asyncio.get_running_loop().time()) >= self._since + _PERIOD:
             self._since = now
             self._told.clear()
         if subject not in self._told and len(self._told) < _MOST_SUBJECTS:

@@ -19,7 +19,7 @@ class _Bare(str):
 
 
 def value_of(payload: bytes, point: Point) -> Any:
-    """The profile then judges whether the value fits."""
+    """Parses a command's payload. Whether the value fits the point is for the profile to check afterwards."""
     if len(payload) > _LONGEST:
         raise ValueError(f"a command has at most {_LONGEST} bytes")
     try:
@@ -87,4 +87,6 @@ def _number(word: str) -> int | float | Decimal:
         return int(word, 16)
     if not _DECIMAL.fullmatch(word) or abs(Decimal(word).adjusted()) > 99:
         raise ValueError(f"{word!r:.60} is not a number such as 12 or -1.5")
-    return number if Decimal(repr(number := float(word))) == Decimal(word) else Decimal(word)
+    # A float is used unless it would lose some of the digits.
+    number = float(word)
+    return number if Decimal(repr(number)) == Decimal(word) else Decimal(word)

@@ -5,8 +5,11 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+# After this many hang-ups at one message, its topic is banned for a time in seconds that doubles with each more.
 _STRIKES = 3
-_FIRST_BAN, _LONGEST_BAN = 5.0, 120.0
+_FIRST_BAN = 5.0
+_LONGEST_BAN = 120.0
+# How many topics may be under suspicion at once.
 _MOST_TOPICS = 20_000
 
 
@@ -26,7 +29,10 @@ _BY_CODE = {
 
 
 def refusal_of(code: int) -> Refusal | None:
-    return _BY_CODE.get(code) or Refusal(f"reason code 0x{code:02X}") if code >= 0x80 else None
+    """Reason codes from 0x80 up are failures (MQTT 5, section 2.4)."""
+    if code < 0x80:
+        return None
+    return _BY_CODE.get(code, Refusal(f"reason code 0x{code:02X}"))
 
 
 class Outline(NamedTuple):
@@ -52,9 +58,10 @@ class HangUps:
         return message.topic in self._suspects
 
     def refusal(self, message: Outline) -> Refusal | None:
-        if not (ban := self._bans.get(message.topic)):
+        if message.topic not in self._bans:
             return None
-        if message.size < ban[0] or asyncio.get_running_loop().time() > ban[1]:
+        size, ends_at = self._bans[message.topic]
+        if message.size < size or asyncio.get_running_loop().time() > ends_at:
             return None
         return Refusal("it hangs up on such a message")
 

@@ -15,6 +15,7 @@ from .spool import Spool
 from .spool_file import Row
 from .topics import topic_of
 
+# The seconds after which a refused sample is offered again.
 _RETRY = 5.0
 
 

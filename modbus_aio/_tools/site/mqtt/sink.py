@@ -1,4 +1,4 @@
-"""The sink: it takes samples at any time, and keeps a connection open to pass them on."""
+"""The MQTT sink. It takes samples at any time, and keeps a connection open to pass them on."""
 
 import asyncio
 import random
@@ -23,10 +23,10 @@ from .samples import SampleSender
 from .spool import Spool
 from .topics import as_json
 
-# On closing, in seconds: for a write under way, for the last samples, and for the last messages.
-_WRITE_PATIENCE = 1.0
-_SAMPLE_PATIENCE = 0.5
-_GOODBYE_PATIENCE = 1.0
+# How many seconds closing waits for a write that is under way, for the last samples, and for the last messages.
+_WRITE_TIMEOUT = 1.0
+_SAMPLE_TIMEOUT = 0.5
+_GOODBYE_TIMEOUT = 1.0
 
 
 class MqttSink:
@@ -68,7 +68,7 @@ class MqttSink:
         if self._closing.done():
             return
         try:
-            await self._commands.stop(_WRITE_PATIENCE)
+            await self._commands.stop(_WRITE_TIMEOUT)
             self._closing.set_result(None)
             if self._connected:
                 await asyncio.wait([self._task])
@@ -84,7 +84,7 @@ class MqttSink:
             except (Lost, aiomqtt.MqttError) as cause:
                 pause = self._outages.lost(cause)
             except Exception as error:
-                # The type alone, since an error's text may quote the password.
+                # Only the error's type is logged, since an error's text may quote the password.
                 logger.debug(
                     "the connection to the broker failed at:\n%s", "".join(format_tb(error.__traceback__))
                 )
@@ -95,7 +95,7 @@ class MqttSink:
             await asyncio.wait([self._closing], timeout=pause * random.uniform(0.75, 1))
 
     async def _use_newest_version(self) -> None:
-        # Twice, since a broker that is just starting or stopping hangs up as an older one does.
+        # MQTT 5 is tried twice, because a broker that is starting or stopping hangs up just as an old one does.
         for _ in range(2):
             with suppress(MaybeOlder):
                 return await self._connect_and_serve(version_5=True)
@@ -115,7 +115,7 @@ class MqttSink:
             await connection.close()
 
     async def _serve(self, connection: Connection) -> None:
-        """Raises Lost, or returns on closing."""
+        """Uses one connection until the site closes. Raises Lost if the connection ends before that."""
         samples = SampleSender(self._settings.topic, self._spool, connection, self._notices)
         task = asyncio.create_task(self._exchange(connection, samples), name="modbus_aio mqtt")
         try:
@@ -125,23 +125,23 @@ class MqttSink:
                 raise connection.lost.result()
             if task.done():
                 task.result()
-            await _within(_SAMPLE_PATIENCE, samples.caught_up.wait())
+            await _within(_SAMPLE_TIMEOUT, samples.caught_up.wait())
         finally:
             await _cancel(task)
-        await _within(_GOODBYE_PATIENCE, self._sign_off(connection))
+        await _within(_GOODBYE_TIMEOUT, self._sign_off(connection))
 
     async def _exchange(self, connection: Connection, samples: SampleSender) -> None:
-        # First, so that whoever sees `online` can send a command.
+        # This comes first, so that whoever sees `online` can send a command.
         await self._commands.listen(connection)
         if self._settings.discovery and (refusal := await connection.listen(HOME_ASSISTANT_STATUS)):
             self._notices.warn("", f"the broker refuses to pass on {HOME_ASSISTANT_STATUS}: {refusal.cause}")
         async with asyncio.TaskGroup() as senders:
-            for sender in (self._live.run, self._commands.run, self._commands.keep_in_touch):
+            for sender in (self._live.run, self._commands.run, self._commands.keep_pinging):
                 senders.create_task(sender(connection))
             senders.create_task(samples.run())
 
     async def _sign_off(self, connection: Connection) -> None:
-        """If this is cut short, the broker sends the will."""
+        """Sends the last messages. If this is cut short, the broker publishes our will, which is `offline`."""
         await self._commands.send_results(connection)
         await self._live.sign_off(connection)
         await connection.settle()

@@ -22,6 +22,7 @@ from .spool_file import Row, SpoolFile, is_damage, is_lack_of_room
 
 Result = TypeVar("Result")
 
+# How many bytes of samples are kept in memory, and how many samples one read gives at the most.
 _MEMORY = 4_000_000
 _BATCH = 200
 # In seconds: how long removals wait to share the next sample's commit, and the pause after a failed commit.

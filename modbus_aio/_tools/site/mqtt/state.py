@@ -20,7 +20,7 @@ class State:
         self._points: Sequence[str] | None = None
         self._payload: bytes | None = None
         self._sent: Record | None = None
-        # The last that each point had. A failed reading does not tell them.
+        # The units that each point last had. They are kept here because a failed reading may lack them.
         self.units: dict[str, str] = {}
 
     @property
@@ -40,15 +40,14 @@ class State:
         else:
             merged = {"values": old["values"] | values}
             for key in ("units", "errors"):
-                merged[key] = {name: text for name, text in old[key].items() if name not in values} | record[
-                    key
-                ]
+                of_other_points = {name: text for name, text in old[key].items() if name not in values}
+                merged[key] = of_other_points | record[key]
             self._record, self._payload = record | merged, None
         self._forget_if_offline()
 
     @property
     def changed(self) -> bool:
-        """Since it was last sent, and by more than the deadbands."""
+        """Whether the state has changed since it was last sent, by more than the deadbands."""
         if not self._sent:
             return self.sampled
         values, sent = self._record["values"], self._sent["values"]
@@ -71,10 +70,8 @@ class State:
         if not self._device.online:
             old = [name for name, value in self._record["values"].items() if value is not None]
             if old:
-                self._record, self._payload = (
-                    _without_values(self._record, dict.fromkeys(old, _OFFLINE)),
-                    None,
-                )
+                self._record = _without_values(self._record, dict.fromkeys(old, _OFFLINE))
+                self._payload = None
 
 
 def _without_values(record: Record, errors: dict[str, str]) -> Record:

@@ -137,7 +137,7 @@ async def test_closing_gives_up_on_a_broker_that_hangs_and_keeps_the_samples(bro
     tank = Device()
     async with broker.watch() as watcher:
         with monkeypatch.context() as patch:
-            patch.setattr(sink_module, "_GOODBYE_PATIENCE", 0.05)
+            patch.setattr(sink_module, "_GOODBYE_TIMEOUT", 0.05)
             async with asyncio.timeout(30), sink_to(broker, tank) as sink:
                 await watcher.wait_for("plant/status")
                 broker.freeze()

@@ -155,7 +155,7 @@ async def test_a_command_goes_stale(broker, tank, monkeypatch):
 
 
 async def test_stopping_answers_every_command(broker, tank, monkeypatch):
-    monkeypatch.setattr(sink_module, "_WRITE_PATIENCE", 0.01)
+    monkeypatch.setattr(sink_module, "_WRITE_TIMEOUT", 0.01)
     tank.free.clear()
     async with broker.watch() as outer:
         async with running(broker, tank) as watcher:
