@@ -52,7 +52,7 @@ class PolledDevice:
         self._prober = Prober(settings, line)
         self._outage = Outage(f"device {settings.name}")
         self._bugs = Bugs(f"device {settings.name}")
-        # This is held from the start of a read until its sample is delivered, so that samples keep their order.
+        # This is held from the start of a read until its sample is delivered, to keep samples in order.
         self._sampling = asyncio.Lock()
         self._ignored = IgnoredPoints(settings.name)
         self._is_stopping = False

@@ -15,8 +15,8 @@ from .settings import LogSettings
 from .sink import Device, Record
 
 _CSV_HEADER = b"time,device,point,value,units,error\n"
-# A full disk still takes a short write now and then.
-# So an outage ends only after this many seconds without a failure.
+# A full disk still takes a short write now and then, so an outage ends only after this many seconds
+# without a failure.
 _MENDED_AFTER = 10.0
 
 
@@ -62,7 +62,7 @@ class FileSink:
             try:
                 await in_thread(partial(self._file.append, samples))
             except (OSError, ValueError, RuntimeError) as error:
-                # RuntimeError says that no thread can be started. The list now has only the unwritten samples.
+                # RuntimeError says that no thread can be started. Only the unwritten samples are left.
                 self._write_failed(error, len(samples))
             else:
                 self._write_succeeded()

@@ -39,8 +39,8 @@ class Line:
         self._master = master
         self._devices = list(devices)
         self.gaps = Gaps()
-        # Devices hold this for their first probes. If those were all queued at once, the reads of a device that
-        # has answered would wait behind the timeouts of all that do not.
+        # Devices hold this for their first probes. If those were all queued at once, the reads of a device
+        # that has answered would wait behind the timeouts of all that do not.
         self.first_contact = asyncio.Lock()
         self._outage = Outage(f"line {settings.name}")
         self._link_changed = asyncio.Event()

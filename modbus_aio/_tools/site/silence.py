@@ -74,7 +74,7 @@ class IgnoredPoints:
         return [name for name in names if name in self and self._points[name].next_try <= now]
 
     def end_pauses(self) -> None:
-        """Has all the points tried in the next cycle. The start of an outage may have been why they failed."""
+        """Has all the points tried in the next cycle. An outage may have been why they failed."""
         self._points = {name: replace(each, next_try=self._now()) for name, each in self._points.items()}
 
     def last_failure(self, name: str) -> Reading:

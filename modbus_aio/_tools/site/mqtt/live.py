@@ -81,7 +81,7 @@ class LiveTopics:
                 timer.cancel()
 
     def _start_over(self) -> None:
-        """Has everything sent again. The site's status goes last, after any stale `online` of a device is gone."""
+        """Has everything sent again. The site's status goes last, when no device has a stale `online`."""
         if self._retry:
             self._retry.cancel()
         self._retry = None
@@ -108,7 +108,7 @@ class LiveTopics:
             if (message := discovery_message(site, device, state.units))["components"]:
                 await self._send(connection, discovery_topic(site, device), as_json(message))
         online = device.online and state.sampled
-        # The retained state is old until the broker has accepted one that was sent since the device came online.
+        # The retained state is old until the broker has accepted one sent since the device came online.
         if not online:
             entry.state_taken = None
         # None leaves the availability as it is, until the broker has answered.

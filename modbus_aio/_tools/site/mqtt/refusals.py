@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-# After this many hang-ups at one message, its topic is banned for a time in seconds that doubles with each more.
+# After this many hang-ups at one message, its topic is banned. Each further one doubles the ban's seconds.
 _STRIKES = 3
 _FIRST_BAN = 5.0
 _LONGEST_BAN = 120.0

@@ -23,7 +23,7 @@ from .samples import SampleSender
 from .spool import Spool
 from .topics import as_json
 
-# How many seconds closing waits for a write that is under way, for the last samples, and for the last messages.
+# How many seconds closing waits for a write that is under way, the last samples, and the last messages.
 _WRITE_TIMEOUT = 1.0
 _SAMPLE_TIMEOUT = 0.5
 _GOODBYE_TIMEOUT = 1.0
@@ -95,7 +95,7 @@ class MqttSink:
             await asyncio.wait([self._closing], timeout=pause * random.uniform(0.75, 1))
 
     async def _use_newest_version(self) -> None:
-        # MQTT 5 is tried twice, because a broker that is starting or stopping hangs up just as an old one does.
+        # MQTT 5 is tried twice, because a broker that is starting or stopping hangs up as an old one does.
         for _ in range(2):
             with suppress(MaybeOlder):
                 return await self._connect_and_serve(version_5=True)
@@ -141,7 +141,7 @@ class MqttSink:
             senders.create_task(samples.run())
 
     async def _sign_off(self, connection: Connection) -> None:
-        """Sends the last messages. If this is cut short, the broker publishes our will, which is `offline`."""
+        """Sends the last messages. If this is cut short, the broker publishes our will, `offline`."""
         await self._commands.send_results(connection)
         await self._live.sign_off(connection)
         await connection.settle()
