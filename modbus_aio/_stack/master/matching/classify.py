@@ -51,7 +51,7 @@ def classify(unit: UnitState, waiting: Transaction, frame: Frame) -> Action:
 
 def is_from_gateway(pdu: bytes) -> bool:
     """Whether a reply is exception 0A or 0B. Those come from a gateway, and are no reply of the unit."""
-    return pdu[0] >= EXCEPTION_FLAG and len(pdu) == 2 and pdu[1] in _GATEWAY_CODES
+    return pdu[0] >= EXCEPTION_FLAG and pdu[-1] in _GATEWAY_CODES
 
 
 def _fits_only_loosely(unit: UnitState, waiting: Transaction, pdu: bytes) -> bool:
@@ -66,8 +66,7 @@ def _classify_misfit(unit: UnitState, waiting: Transaction, pdu: bytes) -> Actio
     if waiting.is_resync:
         # The purpose of a resync request is to let such frames go by.
         return Action.DROP
-    function = pdu[0] & ~EXCEPTION_FLAG
-    is_vendor_frame = function != waiting.request.code and function not in STANDARD_CODES
+    is_vendor_frame = pdu[0] & ~EXCEPTION_FLAG not in STANDARD_CODES
     if is_vendor_frame and not unit.link.has_ids:
         # Some devices send frames of their own functions without being asked.
         return Action.DROP
