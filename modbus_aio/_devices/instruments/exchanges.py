@@ -1,6 +1,6 @@
-"""The named values in an exchange that others have had."""
+"""`decode_exchange`, which finds the named values in a request and reply that were only overheard."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any
@@ -25,49 +25,81 @@ def decode_exchange(profile: Profile, request: bytes, reply: bytes | None = None
     exception, a malformed PDU and a function that carries no whole values give no points.
     """
     model = model_of(profile)
-    asked = _catalogue(model.layout).understand(request)
-    if not asked:
+    parsed = _catalogue(model.layout).understand(request)
+    if not parsed:
         return {}
-    table, reads, writes = asked.reach()
-    items, addresses = (values_written(asked), writes) if reply is None else (_read(asked, reply), reads)
-    if not (table and items):
-        return {}
-    span = Span(table, addresses.start, addresses.stop, model.layout.width_of(table, addresses.start))
-    if reply is not None and (block := span._replace(fixed=True)) in model.layout.blocks:
-        span = block
-    points = (each for each in model.points.values() if (each.writable if reply is None else each.readable))
-    return _Held(model, span, pack_registers(items, span.width)).readings(points, written=reply is None)
+    if reply is None:
+        return _points_written(model, parsed)
+    return _points_read(model, parsed, reply)
 
 
 @lru_cache(maxsize=256)
 def _catalogue(layout: Layout) -> Catalogue:
+    """The standard functions, for registers of the widths that the layout gives."""
     return Catalogue.including().with_width(layout.width_of)
 
 
-def _read(request: Request[Any], reply: bytes) -> Sequence[int]:
+def _points_written(profile: ProfileModel, request: Request[Any]) -> dict[str, Reading]:
+    table, _, addresses = request.reach()
+    values = values_written(request)
+    if not table or not values:
+        return {}
+    span = Span(table, addresses.start, addresses.stop, profile.layout.width_of(table, addresses.start))
+    exchange = _Exchange(profile, span, values)
+    writable = [point for point in profile.points.values() if point.writable]
+    # A clamp applies only to what is read. A write shows the value that it really sets.
+    return exchange.readings(writable, exchange.decoder.unclamped)
+
+
+def _points_read(profile: ProfileModel, request: Request[Any], reply: bytes) -> dict[str, Reading]:
+    table, addresses, _ = request.reach()
+    values = _values_read(request, reply)
+    if not table or not values:
+        return {}
+    span = Span(table, addresses.start, addresses.stop, profile.layout.width_of(table, addresses.start))
+    as_fixed_block = span._replace(fixed=True)
+    if as_fixed_block in profile.layout.blocks:
+        span = as_fixed_block
+    exchange = _Exchange(profile, span, values)
+    readable = [point for point in profile.points.values() if point.readable]
+    return exchange.readings(readable, exchange.decoder.value)
+
+
+def _values_read(request: Request[Any], reply: bytes) -> Sequence[int]:
+    """The bits or registers in the reply to a read. Any other reply has none."""
+    if not reply or not isinstance(request, Read):
+        return ()
     try:
-        return parse_reply(request, reply) if reply and isinstance(request, Read) else ()
+        values: Sequence[int] = parse_reply(request, reply)
     except ModbusError:
         return ()
+    return values
 
 
-class _Elsewhere(Exception):
-    """The exchange does not hold these bytes."""
+class _NotInExchange(Exception):
+    """A point needs bytes that the exchange does not contain."""
 
 
-class _Held:
-    def __init__(self, profile: ProfileModel, span: Span, data: bytes) -> None:
-        self._span, self._data = span, data
-        self._decoder, self._time = Decoder(profile, self._bytes_of), datetime.now(UTC)
+class _Exchange:
+    """The bits or registers that one exchange carried, and the span that they belong to."""
 
-    def readings(self, points: Iterable[PointModel], *, written: bool) -> dict[str, Reading]:
-        # A clamp is for what is read. A write shows what it sets.
-        value_of = self._decoder.unclamped if written else self._decoder.value
+    def __init__(self, profile: ProfileModel, span: Span, values: Sequence[int]) -> None:
+        self._span = span
+        self._data = pack_registers(values, span.width)
+        self._time = datetime.now(UTC)
+        self.decoder = Decoder(profile, self._bytes_of)
+
+    def readings(
+        self, points: Iterable[PointModel], value_of: Callable[[PointModel], Any]
+    ) -> dict[str, Reading]:
+        """The readings of those of the points that the exchange contains, and that are not hidden."""
         readings = {}
-        for point in (each for each in points if not each.hidden):
+        for point in points:
+            if point.hidden:
+                continue
             try:
                 readings[point.name] = Reading(value_of(point), self._units(point), self._time)
-            except _Elsewhere:
+            except _NotInExchange:
                 continue
             except ModbusError as error:
                 readings[point.name] = Reading(None, point.units, self._time, error.with_traceback(None))
@@ -77,16 +109,21 @@ class _Held:
 
     def _units(self, point: PointModel) -> str:
         try:
-            return self._decoder.units(point)
-        except _Elsewhere:
+            return self.decoder.units(point)
+        except _NotInExchange:
             return ""
 
     def _bytes_of(self, span: Span) -> bytes:
-        held = self._span
-        is_alike = (span.table, span.width, span.fixed) == (held.table, held.width, held.fixed)
-        if not (is_alike and held.address <= span.address and span.stop <= held.stop):
-            raise _Elsewhere
-        if span.fixed and span != held:
-            raise _Elsewhere
-        start = (span.address - held.address) * held.width
+        if not self._contains(span):
+            raise _NotInExchange
+        start = (span.address - self._span.address) * span.width
         return self._data[start : start + span.size]
+
+    def _contains(self, span: Span) -> bool:
+        own = self._span
+        if span.fixed or own.fixed:
+            # A fixed block has nothing in common with other spans, even at the same addresses.
+            return span == own
+        if span.table != own.table or span.width != own.width:
+            return False
+        return own.address <= span.address and span.stop <= own.stop

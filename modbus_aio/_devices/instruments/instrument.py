@@ -13,7 +13,7 @@ from .planner import Planner
 from .reading import Reading
 from .writer import Writer
 
-# How often a point is read again because its exponent, sign or units changed meanwhile.
+# How many more times a point is read if its exponent, sign or units change during the read.
 _MAX_REPEATS = 3
 
 
@@ -26,8 +26,8 @@ class Instrument:
             raise TypeError(f"an instrument needs a master's unit, as in master.unit(1), not {unit!r}")
         self._profile = profile
         self._profile_model = model = model_of(profile)
-        wide = model.settings.one_address_per_value
-        self._unit = unit._with_width(model.layout.width_of if wide else STANDARD_WIDTH)
+        has_wide_registers = model.settings.one_address_per_value
+        self._unit = unit._with_width(model.layout.width_of if has_wide_registers else STANDARD_WIDTH)
         self._planner = Planner(model)
         self._fetcher = Fetcher(self._unit, self._planner)
         self._writer = Writer(self._unit, model)
@@ -49,17 +49,22 @@ class Instrument:
         """Reads the named points, or all that are readable and not hidden, in the fewest requests.
 
         A point that fails raises its ModbusError. With `partial` it is returned as a Reading with that
-        error instead, and the others are still read. So is, in a read of all, an unconfirmed point that the
-        device turns out not to have, and in any read a point that the device says is not available.
+        error instead, and the others are still read.
+
+        Two errors are returned in a Reading even without `partial`. One is that of a point which the device
+        says is not available. The other, in a read of all points, is that of an unconfirmed point which the
+        device turns out not to have.
         """
         readings, errors = await self._read_once(names, partial)
         for _ in range(_MAX_REPEATS):
-            if not (torn := tuple(name for name, error in errors.items() if isinstance(error, Torn))):
+            torn = tuple(name for name, error in errors.items() if isinstance(error, Torn))
+            if not torn:
                 break
-            readings |= (await self._read_once(torn, partial))[0]
+            new_readings, _errors = await self._read_once(torn, partial)
+            readings |= new_readings
             errors = {name: error for name in errors if (error := readings[name].error)}
         if errors and not partial:
-            self._raise_first(readings, of_all=not names)
+            self._raise_first_error(readings, names)
         return readings
 
     async def write(self, name: str, value: Any) -> None:
@@ -80,15 +85,19 @@ class Instrument:
         plan = self._planner.plan(names)
         return plan.decode(await self._fetcher.fetch(plan, persist=partial))
 
-    def _raise_first(self, readings: dict[str, Reading], *, of_all: bool) -> None:
+    def _raise_first_error(self, readings: dict[str, Reading], names: tuple[str, ...]) -> None:
+        """Raises the first error that `read(*names)` may not return in a Reading, if there is one."""
         failed = {
             name: each.error
             for name, each in readings.items()
             if each.error and not isinstance(each.error, NotAvailable)
         }
-        for name, shared in failed.items():
-            lacking = isinstance(shared, REFUSALS) and self._profile_model.points[name].unconfirmed
-            if not (lacking and of_all and len(failed) < len(readings)):
-                error = own_copy(shared)
-                error.add_note(f"while reading {name!r}")
-                raise error
+        # A device that fails every point does not just lack a few of them.
+        may_lack_points = not names and len(failed) < len(readings)
+        for name, shared_error in failed.items():
+            is_unconfirmed = self._profile_model.points[name].unconfirmed
+            if may_lack_points and is_unconfirmed and isinstance(shared_error, REFUSALS):
+                continue
+            error = own_copy(shared_error)
+            error.add_note(f"while reading {name!r}")
+            raise error

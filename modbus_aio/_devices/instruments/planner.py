@@ -1,4 +1,4 @@
-"""The fewest requests for a set of points, and what a device's refusals have taught."""
+"""Plans the fewest requests that read a set of points, and learns from those that the device refuses."""
 
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
@@ -9,132 +9,190 @@ from ..profiles.layout import Span
 from ..profiles.model import PointModel, ProfileModel
 from .plan_decoding import Decoding
 from .reading import Reading
-from .requests import Piece, Reply, Request, Turns
+from .requests import Piece, Reply, Request, RequestIndex
 
+# How many plans an instrument keeps. Each list of names that it is asked to read has a plan of its own.
 _MAX_PLANS = 64
 
+# A table, and an address in it.
 Place = tuple[Table, int]
 
 
 class Plan:
-    """The requests go stage by stage. Where a number and its source lie in different requests, an extra
-    stage before or after the main one reads the source again, so that it is seen on both sides."""
+    """The requests that read some points, in stages that are sent one after another.
+
+    Most plans have only the main stage. If a number and its source lie in different requests, an extra stage
+    before or after the main one reads the source again. The source is then read on both sides of the number,
+    which shows whether it changed meanwhile.
+    """
 
     def __init__(
         self,
         profile: ProfileModel,
         points: Sequence[PointModel],
         stages: list[list[Request]],
-        apart: set[Span],
+        split_spans: set[Span],
     ) -> None:
-        self._profile, self._points, self.stages = profile, points, stages
-        # The requests that hold only a part of some value. Their order counts, so no older reply will do.
-        self.linked = {each.span for stage in stages for each in stage if apart and apart & each.members}
+        """`split_spans` are the spans of the points that need more than one request."""
+        self._profile = profile
+        self._points = points
+        self.stages = stages
+        # The spans of the requests that read only a part of what some point needs. The order of their replies
+        # matters, so they must not be answered with an older reply.
+        self.linked: set[Span] = set()
+        if split_spans:
+            self.linked = {each.span for stage in stages for each in stage if split_spans & each.members}
         self._decoding: Decoding | None = None
 
     def decode(self, replies: list[Reply]) -> tuple[dict[str, Reading], dict[str, ModbusError]]:
-        """The requests are the same each time, unless the device has refused one or left it unanswered."""
+        """Returns all the readings, and the errors among them other than NotAvailable."""
         requests = [reply.request for reply in replies]
+        # The requests are the same each time, unless the device has refused one or left it unanswered.
         if not self._decoding or self._decoding.requests != requests:
             self._decoding = Decoding(self._profile, self._points, requests)
         return self._decoding.decode(replies)
 
 
 class Planner:
+    """Makes and caches the plans for one device. The fetcher tells it which requests the device refuses."""
+
     def __init__(self, profile: ProfileModel) -> None:
         self._profile = profile
-        # No request holds both a value that starts before a cut and one that starts at or after it.
+        # The places at which a refused request had to be split. No request has both a value that starts
+        # before a cut and one that starts at or after it.
         self._cuts: set[Place] = set()
-        # Values that were refused even alone. They are asked for alone until they are given.
+        # The values that were refused even alone. Each gets a request of its own until it is answered.
         self._missing: set[Span] = set()
-        # The cuts, and the two ends of each missing value, in order.
-        self._walls: list[Place] = []
-        # By the names of their points, the most recently used last.
+        # The places that no request may cross, in order: the cuts, and both ends of each missing value.
+        self._boundaries: list[Place] = []
+        # The cached plans by the names of their points. The most recently used is last.
         self._plans: dict[tuple[str, ...], Plan] = {}
+        # The points that the cached plans were made for. A program may assign others to the profile.
         self._planned_points = profile.points
 
     def plan(self, names: tuple[str, ...]) -> Plan:
-        """Without names, it is for all points that are readable and not hidden."""
+        """The plan for the named points or, without names, for all that are readable and not hidden."""
         if self._planned_points is not self._profile.points:
             self._planned_points = self._profile.points
             self._plans.clear()
         try:
             plan = self._plans.pop(names)
         except (KeyError, TypeError):
+            # A TypeError means that a name is unhashable. `points_to_read` has a better message for that.
             plan = None
-        self._plans[names] = plan = plan or self._new_plan(self._profile.points_to_read(names))
+        if plan is None:
+            plan = self._new_plan(self._profile.points_to_read(names))
+        self._plans[names] = plan
         if len(self._plans) > _MAX_PLANS:
-            del self._plans[next(iter(self._plans))]
+            least_recently_used = next(iter(self._plans))
+            del self._plans[least_recently_used]
         return plan
 
     def cut_before(self, request: Request) -> None:
-        self._cuts.add(request.span[:2])
+        """Keeps later plans from joining this request to the addresses before it."""
+        self._cuts.add(_start_of(request.span))
         self._plans.clear()
 
     def refused_alone(self, request: Request) -> None:
+        """Notes that the device has refused a request for a single value."""
         if request.span not in self._missing:
             self._missing.add(request.span)
             self._plans.clear()
 
     def answered(self, request: Request) -> None:
+        """Notes that the device has answered a request, so that its value is no longer missing."""
         if request.span in self._missing:
             self._missing.remove(request.span)
             self._plans.clear()
 
     def _new_plan(self, points: Sequence[PointModel]) -> Plan:
-        ends = (end for span in self._missing for end in (span[:2], (span.table, span.stop)))
-        self._walls = sorted([*self._cuts, *ends])
-        # Read apart, a total's fraction could roll over between its two parts, or an exponent change.
-        pieces = (piece for point in points for piece in self._together(self._profile.spans_of(point)))
-        main = self._merge(self._join_overlapping(pieces))
-        turns, before, after = Turns(self._profile, main), set[Span](), set[Span]()
-        apart = set[Span]()
-        for point in (each for each in points if each.parts or each.sources):
-            if len(set((chosen := turns.chosen_for(point)).values())) > 1:
-                apart.update(chosen)
-            for source, turn in turns.sources_apart(point):
-                if turn < turns.holding(source)[0]:
-                    before.add(self._profile.storage_of(source).span)
-                elif turn > turns.holding(source)[-1]:
-                    after.add(self._profile.storage_of(source).span)
-        first, last = (self._merge(map(Piece.of, sorted(spans))) for spans in (before, after))
-        return Plan(self._profile, points, [stage for stage in (first, main, last) if stage], apart)
+        boundaries = list(self._cuts)
+        for span in self._missing:
+            boundaries += [_start_of(span), (span.table, span.stop)]
+        self._boundaries = sorted(boundaries)
 
-    def _together(self, spans: list[Span]) -> list[Piece]:
-        """As few pieces as requests can hold."""
+        pieces = [piece for point in points for piece in self._pieces_of(point)]
+        main_stage = self._pack_into_requests(self._join_overlapping(pieces))
+
+        index = RequestIndex(self._profile, main_stage)
+        split_spans: set[Span] = set()
+        read_before: set[Span] = set()
+        read_after: set[Span] = set()
+        for point in points:
+            if not point.parts and not point.sources:
+                continue
+            position_of = index.choose_positions(point)
+            if len(set(position_of.values())) > 1:
+                split_spans.update(position_of)
+            for source in index.separate_sources(point):
+                span = self._profile.storage_of(source.name).span
+                if source.number_position < source.positions[0]:
+                    read_before.add(span)
+                elif source.number_position > source.positions[-1]:
+                    read_after.add(span)
+
+        stages = [self._requests_for(read_before), main_stage, self._requests_for(read_after)]
+        return Plan(self._profile, points, [stage for stage in stages if stage], split_spans)
+
+    def _pieces_of(self, point: PointModel) -> list[Piece]:
+        """Groups the spans that a point needs into as few pieces as will fit into requests.
+
+        Between two requests, a total's fraction could roll over into its whole part, or an exponent change.
+        """
+        spans = self._profile.spans_of(point)
         if len(spans) == 1:
             return [Piece.of(spans[0])]
-        requests = self._merge(map(Piece.of, sorted(spans)))
-        return [Piece(request.span, frozenset(request.members)) for request in requests]
+        return [Piece(request.span, frozenset(request.members)) for request in self._requests_for(spans)]
 
     def _join_overlapping(self, pieces: Iterable[Piece]) -> list[Piece]:
+        """Sorts the pieces, and joins those that share addresses as far as one request can read them."""
         joined: list[Piece] = []
         for piece in sorted(pieces, key=lambda each: each.span):
-            last, span = joined[-1].span if joined else None, piece.span
-            if last and (last == span or (span.address < last.stop and self._may_join(last, span))):
-                members = joined[-1].members | piece.members
-                joined[-1] = Piece(last._replace(stop=max(last.stop, span.stop)), members)
+            if joined and self._is_joinable_overlap(joined[-1].span, piece.span):
+                previous = joined[-1]
+                span = previous.span._replace(stop=max(previous.span.stop, piece.span.stop))
+                joined[-1] = Piece(span, previous.members | piece.members)
             else:
                 joined.append(piece)
         return joined
 
-    def _merge(self, pieces: Iterable[Piece]) -> list[Request]:
-        """Filling each request as far as it goes gives the fewest."""
+    def _is_joinable_overlap(self, first: Span, later: Span) -> bool:
+        if first == later:
+            return True
+        return later.address < first.stop and self._may_share_request(first, later)
+
+    def _requests_for(self, spans: Iterable[Span]) -> list[Request]:
+        return self._pack_into_requests(map(Piece.of, sorted(spans)))
+
+    def _pack_into_requests(self, pieces: Iterable[Piece]) -> list[Request]:
+        """Fills each request with as many of the sorted pieces as fit, which gives the fewest requests."""
         groups: list[list[Piece]] = []
         for piece in pieces:
-            if groups and self._may_join(groups[-1][0].span, piece.span):
+            if groups and self._may_share_request(groups[-1][0].span, piece.span):
                 groups[-1].append(piece)
             else:
                 groups.append([piece])
         return [Request.of(group) for group in groups]
 
-    def _may_join(self, first: Span, later: Span) -> bool:
+    def _may_share_request(self, first: Span, later: Span) -> bool:
+        """Whether a request that begins with `first` may also read `later`."""
         if first.fixed or later.fixed or first.table != later.table:
             return False
-        if self._walls and (
-            bisect_right(self._walls, first[:2]) != bisect_right(self._walls, later[:2])
-            or not self._missing.isdisjoint((first, later))
-        ):
+        if self._boundaries and self._are_separated_by_refusal(first, later):
             return False
+        # An island is a run of addresses that the profile allows to be read together.
         island = self._profile.layout.islands.at(first.table, first.address)
-        return island is not None and later.stop <= min(island.span.stop, first.address + island.most)
+        if island is None:
+            return False
+        return later.stop <= min(island.span.stop, first.address + island.most)
+
+    def _are_separated_by_refusal(self, first: Span, later: Span) -> bool:
+        if first in self._missing or later in self._missing:
+            return True
+        boundaries_before_first = bisect_right(self._boundaries, _start_of(first))
+        boundaries_before_later = bisect_right(self._boundaries, _start_of(later))
+        return boundaries_before_first != boundaries_before_later
+
+
+def _start_of(span: Span) -> Place:
+    return span.table, span.address

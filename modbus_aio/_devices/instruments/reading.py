@@ -1,4 +1,4 @@
-"""What reading a point gives."""
+"""`Reading`, which is the result of reading one point."""
 
 import warnings
 from collections.abc import Iterable
@@ -11,7 +11,7 @@ from ..profiles.model import PointModel
 from ..text import as_data
 from ..values.flags import flags_as_text
 
-# The texts never vary, so that Python shows each once for a place.
+# These warnings name no point or value, so that Python shows each only once for a line of the program.
 _ALWAYS_TRUE = (
     "a Reading is always true, even if its flag is off or could not be read: test its .value instead "
     "(or write `is not None`, to see whether there is a reading)"
@@ -20,7 +20,7 @@ _NEVER_EQUAL = "a Reading never equals a flag's value: compare its .value instea
 
 
 class _Markable:
-    """Room for a mark that is no field, and so has no part in equality, `repr` or a pickle."""
+    """Gives Reading a slot that is no dataclass field, and so has no part in equality, `repr` or a pickle."""
 
     __slots__ = ("_marked_as_flag",)
 
@@ -29,8 +29,8 @@ class _Markable:
 class Reading(_Markable):
     """A point's value at one time, or why there is none.
 
-    A reading itself is always true. That of a bool or of flags gives a RuntimeWarning if it is tested, or
-    compared with a value, in place of its `value`.
+    A reading itself is always true. If the point is a bool or a set of flags, testing the reading or
+    comparing it with a value gives a RuntimeWarning, since its `value` was probably meant.
 
     Attributes:
         value: A number, bool, string, bytes, datetime, or tuple of flags. None if, and only if, there is an
@@ -73,27 +73,35 @@ class Reading(_Markable):
         The error is its message or None. Times are ISO 8601, bytes are hex, flags are a list, and a float
         that is not finite is "NaN", "Infinity" or "-Infinity".
         """
-        error = self.error and str(self.error)
+        error = str(self.error) if self.error else None
         return {"value": as_data(self.value), "units": self.units, "time": as_data(self.time), "error": error}
 
 
 def is_flag(point: PointModel) -> bool:
-    return bool(point.storage and (point.storage.codec.type.is_bool or point.storage.codec.flags))
+    """Whether the point is a bool or a set of flags. Its readings warn if a program tests them for truth."""
+    if not point.storage:
+        return False
+    codec = point.storage.codec
+    return bool(codec.type.is_bool or codec.flags)
 
 
 def mark_as_flag(reading: Reading) -> None:
-    """For a flag whose value does not show that it is one: a label, or the None of an error."""
+    """Marks a flag's reading whose value does not show that it is a flag: a label, or None after an error."""
     object.__setattr__(reading, "_marked_as_flag", True)
 
 
 class _Draft(_Markable):
-    """A Reading that is not frozen yet."""
+    """An object with the same slots as a Reading, but not frozen."""
 
     __slots__ = Reading.__slots__
 
 
 def good_readings(values: Iterable[Any], units: Iterable[str], time: datetime) -> list[Reading]:
-    """They begin as drafts, since filling frozen dataclasses would take longer than the rest of a read."""
+    """Makes a Reading without an error for each value.
+
+    Calling a frozen dataclass for each point would take longer than all the rest of a read. So each reading
+    is filled in as a `_Draft`, and then has its class changed.
+    """
     readings = []
     for value, unit in zip(values, units, strict=True):
         draft: Any = _Draft()

@@ -1,7 +1,7 @@
-"""Requests for the spans of points, their replies, and which of several holds a span."""
+"""The read requests that a plan is made of, their replies, and an index of the spans in them."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -11,9 +11,11 @@ from ..profiles.model import PointModel, ProfileModel
 
 
 class Piece(NamedTuple):
-    """A value, or several that belong in one request: they overlap, or make up one number."""
+    """One value, or several that should come in one reply because they overlap or make up one point."""
 
+    # The addresses from the first value to the last.
     span: Span
+    # The span of each value.
     members: frozenset[Span]
 
     @classmethod
@@ -22,6 +24,8 @@ class Piece(NamedTuple):
 
 
 class Request(NamedTuple):
+    """One read. Its span covers its pieces, which are in the order of their addresses, and any gaps."""
+
     span: Span
     pieces: tuple[Piece, ...]
 
@@ -32,6 +36,7 @@ class Request(NamedTuple):
 
     @property
     def members(self) -> set[Span]:
+        """The spans of all the values that the request is for."""
         return {span for piece in self.pieces for span in piece.members}
 
     @property
@@ -43,19 +48,23 @@ class Request(NamedTuple):
         return (span.address - self.span.address) * self.span.width
 
     def halves(self) -> tuple["Request", "Request"]:
-        """Cuts at the widest gap, which is the likeliest cause of a refusal, or else in the middle."""
+        """Splits the request at its widest gap, the likeliest cause of a refusal, or else in the middle."""
         pieces = self.pieces
         if len(pieces) == 1:
             pieces = tuple(map(Piece.of, sorted(pieces[0].members)))
 
-        def merit(at: int) -> tuple[int, int]:
-            return max(0, pieces[at].span.address - pieces[at - 1].span.stop), -abs(2 * at - len(pieces))
+        def score(cut: int) -> tuple[int, int]:
+            gap = max(0, pieces[cut].span.address - pieces[cut - 1].span.stop)
+            imbalance = abs(2 * cut - len(pieces))
+            return gap, -imbalance
 
-        at = max(range(1, len(pieces)), key=merit)
-        return Request.of(pieces[:at]), Request.of(pieces[at:])
+        best_cut = max(range(1, len(pieces)), key=score)
+        return Request.of(pieces[:best_cut]), Request.of(pieces[best_cut:])
 
 
 class Reply(NamedTuple):
+    """The bytes that a request got, or its error, with the time at which they came."""
+
     request: Request
     outcome: bytes | ModbusError
     time: datetime
@@ -68,32 +77,49 @@ class Reply(NamedTuple):
         return self.outcome[start : start + span.size]
 
 
-class Turns:
-    """Finds spans in requests that are sent one after another. A request's turn is its place among them."""
+class SeparateSource(NamedTuple):
+    """A source that does not come in the same reply as a number that depends on it."""
+
+    name: str
+    # The positions of all the requests that read the source, in order.
+    positions: list[int]
+    # The position of the request that reads the number.
+    number_position: int
+
+
+class RequestIndex:
+    """Finds the requests that read a span. A request's *position* is its place in the order of sending."""
 
     def __init__(self, profile: ProfileModel, requests: Sequence[Request]) -> None:
         self._profile = profile
-        self._turns: defaultdict[Span, list[int]] = defaultdict(list)
-        for turn, request in enumerate(requests):
+        self._positions: defaultdict[Span, list[int]] = defaultdict(list)
+        for position, request in enumerate(requests):
             for span in request.members:
-                self._turns[span].append(turn)
+                self._positions[span].append(position)
 
-    def holding(self, name: str) -> list[int]:
-        """All the turns in which a stored point is read, in order."""
-        return self._turns[self._profile.storage_of(name).span]
+    def choose_positions(self, point: PointModel) -> dict[Span, int]:
+        """Chooses the request from which to take each span that the point needs.
 
-    def chosen_for(self, point: PointModel) -> dict[Span, int]:
-        """The turn from which to take each of a point's spans: the same for as many as possible."""
-        turns = {span: self._turns[span] for span in self._profile.spans_of(point)}
-        best, *others = next(iter(turns.values()))
-        if others:
-            best = max(best, *others, key=lambda turn: sum(turn in each for each in turns.values()))
-        return {span: best if best in each else each[0] for span, each in turns.items()}
+        Several requests may read the same span. Of those that read the point's own number, the one with the
+        most of the point's spans is preferred.
+        """
+        candidates = {span: self._positions[span] for span in self._profile.spans_of(point)}
 
-    def sources_apart(self, point: PointModel) -> Iterator[tuple[str, int]]:
-        """Each source that comes in another reply than a number that it serves, with that number's turn."""
-        chosen = self.chosen_for(point)
-        for number, source in self._profile.pairs_of(point):
-            turn = chosen[number]
-            if chosen[self._profile.storage_of(source).span] != turn:
-                yield source, turn
+        def spans_read_by(position: int) -> int:
+            return sum(position in positions for positions in candidates.values())
+
+        number_positions = next(iter(candidates.values()))
+        best = number_positions[0]
+        if len(number_positions) > 1:
+            best = max(number_positions, key=spans_read_by)
+        return {span: best if best in positions else positions[0] for span, positions in candidates.items()}
+
+    def separate_sources(self, point: PointModel) -> list[SeparateSource]:
+        """The point's sources that could change between their own reply and that of their number."""
+        chosen = self.choose_positions(point)
+        separate = []
+        for number_span, source in self._profile.pairs_of(point):
+            source_span = self._profile.storage_of(source).span
+            if chosen[source_span] != chosen[number_span]:
+                separate.append(SeparateSource(source, self._positions[source_span], chosen[number_span]))
+        return separate
