@@ -1,4 +1,4 @@
-"""A simulator as a mapping from point names to values."""
+"""The part of `Simulator` that makes it a mapping from point names to values."""
 
 from collections.abc import ItemsView, Iterable, Iterator, KeysView, Mapping, ValuesView
 from typing import TYPE_CHECKING, Any
@@ -15,25 +15,30 @@ else:
 
 
 class UnknownPoint(KeyError, ValueError):
-    """A mapping's users expect the one, and a profile's users the other."""
+    """There is no such point. Users of a mapping expect a KeyError, and users of a profile a ValueError."""
 
     def __str__(self) -> str:
+        # KeyError would put quotes around the message.
         return str(self.args[0])
 
 
 @Mapping.register
 class PointMapping(_Mapping):
-    """A subclass may use names such as `values` and `update` for things of its own, so nothing here does."""
+    """Gives a simulator the methods of a mapping.
+
+    A user's subclass may use names such as `values` and `update` for things of its own. So the code here
+    never calls those methods itself.
+    """
 
     _profile: ProfileModel
     _point_values: SimulatedValues
 
     def __init_subclass__(cls, **options: Any) -> None:
-        """Such a name may also come from a base that is listed after Simulator, and must not be hidden."""
+        """Lets a base class that is listed after Simulator keep its own `values`, `update` and so on."""
         super().__init_subclass__(**options)
-        later = cls.__mro__[cls.__mro__.index(PointMapping) + 1 :]
+        later_bases = cls.__mro__[cls.__mro__.index(PointMapping) + 1 :]
         for name in ("keys", "values", "items", "get", "update"):
-            owner = next((base for base in later if name in vars(base)), None)
+            owner = next((base for base in later_bases if name in vars(base)), None)
             if owner and getattr(cls, name) is getattr(PointMapping, name):
                 setattr(cls, name, vars(owner)[name])
 
@@ -79,14 +84,21 @@ class PointMapping(_Mapping):
     def _set_all(self, values: Mapping[str, Any]) -> None:
         exponents = {point.exponent_from for point in self._profile.points.values()}
         with self._point_values.all_or_nothing():
-            for name in sorted(values, key=lambda name: name not in exponents):
+            exponents_first = sorted(values, key=lambda name: name not in exponents)
+            for name in exponents_first:
                 self[name] = values[name]
             for name, value in values.items():
-                point = self._profile.points.get(name)
-                if point and point.sign_from and (self[name] or 0) * float(value or 0) < 0:
-                    raise ValueError(
-                        f"{name} and another of the values differ in sign, but share {point.sign_from}"
-                    )
+                self._check_sign_was_kept(name, value)
+
+    def _check_sign_was_kept(self, name: str, value: Any) -> None:
+        """Raises if the sign of a value has been changed by setting another point with the same source."""
+        point = self._profile.points.get(name)
+        if not point or not point.sign_from:
+            return
+        stored = self[name] or 0
+        wanted = float(value or 0)
+        if stored * wanted < 0:
+            raise ValueError(f"{name} and another of the values differ in sign, but share {point.sign_from}")
 
     def _point_named(self, name: str) -> PointModel:
         try:

@@ -13,18 +13,24 @@ from .simulated_writes import by_address
 
 
 class SimulatedMemory:
-    """Creates the profile's addresses in a store's tables. Fixed blocks may overlap, and are kept apart."""
+    """Creates the profile's addresses in a data store's tables, and loads and stores them as bytes.
+
+    Fixed blocks may overlap each other and ordinary points, so their bytes are kept here, not in the tables.
+    """
 
     def __init__(
         self, profile: ProfileModel, table_of: Callable[[str], SparseTable[Any]], read_gaps: bool
     ) -> None:
-        self._layout = layout = profile.layout
-        self._table_of, self._read_gaps = table_of, read_gaps
+        layout = profile.layout
+        self._layout = layout
+        self._table_of = table_of
+        self._read_gaps = read_gaps
         self._blocks = {span: bytes(span.size) for span in layout.blocks}
-        # Each table's addresses, from its first to its last.
+        # The range from the first address to the last that the profile has in each table.
         self._extents: dict[Table, range] = {}
-        spans = [each.storage.span for each in profile.points.values() if each.storage and each.writable]
-        for span in sorted([*spans, *(area.span for area in (*layout.islands.items, *layout.ranges.items))]):
+        writable = [each.storage.span for each in profile.points.values() if each.storage and each.writable]
+        readable = [area.span for area in (*layout.islands.items, *layout.ranges.items)]
+        for span in sorted(writable + readable):
             self.store(span, bytes(span.size))
             extent = self._extents.get(span.table, range(span.address, span.stop))
             self._extents[span.table] = range(extent.start, max(extent.stop, span.stop))
@@ -42,7 +48,8 @@ class SimulatedMemory:
 
     def read(self, table: Table, address: int, count: int) -> list[Any]:
         """Answers a master's read, or raises the exception with which the device would."""
-        layout, values = self._layout, self._table_of(table)
+        layout = self._layout
+        values = self._table_of(table)
         span = Span(table, address, address + count, layout.width_of(table, address))
         if block := self._blocks.get(span._replace(fixed=True)):
             return unpack_registers(block, span.width)
@@ -57,12 +64,17 @@ class SimulatedMemory:
         return [values[at] if is_readable else zero for at, is_readable in readable.items()]
 
     def _may_fill_gaps_in(self, span: Span) -> bool:
-        """Zeros in the place of a fixed block would pass for its values."""
+        """Whether `read_gaps` applies to a read.
+
+        The read must reach into the addresses that the profile has. It must not touch a fixed block, since
+        a master would take the zeros for that block's values.
+        """
 
         def overlaps(start: int, stop: int) -> bool:
             return start < span.stop and span.address < stop
 
         extent = self._extents.get(span.table, range(0))
-        return overlaps(extent.start, extent.stop) and not any(
-            block.table == span.table and overlaps(block.address, block.stop) for block in self._blocks
-        )
+        if not overlaps(extent.start, extent.stop):
+            return False
+        blocks_in_table = (block for block in self._blocks if block.table == span.table)
+        return not any(overlaps(block.address, block.stop) for block in blocks_in_table)

@@ -1,4 +1,8 @@
-"""A profile served as a slave."""
+"""`Simulator`, a data store that behaves as a profile describes.
+
+`simulated_memory.py` keeps its bytes and answers reads, `simulated_writes.py` checks a master's writes, and
+`simulated_values.py` sets the values that the program gives it.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,10 +11,8 @@ from typing import Any
 
 from ..._stack.arguments import check_plain_callable
 from ..._stack.pdu.catalogue import values_written
-from ..._stack.pdu.registers import (
-    MaskWriteRegister,
-    ReadFifoQueue,
-)
+from ..._stack.pdu.function import Table
+from ..._stack.pdu.registers import MaskWriteRegister, ReadFifoQueue
 from ..._stack.pdu.request import Request
 from ..._stack.slave.access import refuse_awaitable, serving
 from ..._stack.slave.store.data_store import DataStore
@@ -22,6 +24,7 @@ from .simulated_memory import SimulatedMemory
 from .simulated_values import SimulatedValues
 from .simulated_writes import ALL_BITS, PointMap, PointWrite
 
+# A watcher of points, or `check_points`. It is given the written values by their points' names.
 PointHook = Callable[[dict[str, Any]], object]
 
 
@@ -55,7 +58,8 @@ class Simulator(PointMapping, DataStore):
         )
         check_plain_callable("check_points", self.check_points)
         self._wants_whole_writes = whole_writes
-        self._point_memory = memory = SimulatedMemory(model, self._table, read_gaps)
+        memory = SimulatedMemory(model, self._table, read_gaps)
+        self._point_memory = memory
         self._point_map = PointMap(model, memory.load)
         self._point_values = SimulatedValues(model, memory.load, memory.store)
         self._set_all(values or {})
@@ -72,7 +76,7 @@ class Simulator(PointMapping, DataStore):
     def check_points(self, values: dict[str, Any]) -> None:
         """Override this to refuse a write, by raising. It gets what a watcher would, before any is stored.
 
-        It is asked only about writes that the profile and `check_write` allow. It cannot be `async`.
+        It is called only for writes that the profile and `check_write` allow. It cannot be `async`.
         """
 
     def check_write(self, table: str, address: int, values: Sequence[Any]) -> None:
@@ -97,36 +101,48 @@ class Simulator(PointMapping, DataStore):
         return Simulator.read_holding_registers(self, address, count)
 
     def _overrides(self, names: Iterable[str]) -> dict[str, Callable[..., Any]]:
+        """Those of the named methods that the user has replaced. Simulator's own do not count."""
         methods = {name: getattr(self, name) for name in names}
         return {
             name: each for name, each in methods.items() if each != MethodType(getattr(Simulator, name), self)
         }
 
     def _carry_out(self, request: Request[Any]) -> Any:
+        """Applies the profile's rules that an override could bypass, and then serves the request."""
         table, reads, writes = request.reach()
         # How far function 24 reads is not known beforehand.
-        if table and request.method and not isinstance(request, ReadFifoQueue):
-            # An override need not come by the store's own reads and writes, where the rules are applied.
-            is_overridden = self._overrides([request.method, *RELATED.get(request.method, ())])
-            if is_overridden and reads and all(self._point_map.has(table, at) for at in reads):
-                self._point_memory.read(table, reads.start, len(reads))
-            if writes and (is_overridden or self._wants_whole_writes):
-                values = self._values_in(request)
-                write = PointWrite(self._point_map, table, writes.start, values, _bits_set_by(request))
-                if self._wants_whole_writes:
-                    write.check_whole()
-                if is_overridden:
-                    write.check_allowed()
-                if (
-                    request.method in ("write_coils", "write_registers")
-                    and (own := self._overrides([request.method]))
-                    and self._is_indivisible((self._table(table), writes.start, values))
-                ):
-                    detour = Detour(self._parts, own)
-                    return detour.run(request.execute(detour))
+        if not table or not request.method or isinstance(request, ReadFifoQueue):
+            return super()._carry_out(request)
+
+        # The rules are applied in the store's own reads and writes, which an override may never call.
+        is_overridden = bool(self._overrides([request.method, *RELATED.get(request.method, ())]))
+        if is_overridden and reads:
+            self._check_profile_allows_read(table, reads)
+        needs_write_checks = is_overridden or self._wants_whole_writes
+        if not writes or not needs_write_checks:
+            return super()._carry_out(request)
+
+        values = self._values_in(request)
+        write = PointWrite(self._point_map, table, writes.start, values, _bits_set_by(request))
+        if self._wants_whole_writes:
+            write.check_whole()
+        if is_overridden:
+            write.check_allowed()
+        if request.method in ("write_coils", "write_registers"):
+            # An override may store the values one by one, but hooks and limits must see them all at once.
+            own_override = self._overrides([request.method])
+            if own_override and self._is_indivisible((self._table(table), writes.start, values)):
+                detour = Detour(self._parts, own_override)
+                return detour.run(request.execute(detour))
         return super()._carry_out(request)
 
+    def _check_profile_allows_read(self, table: Table, addresses: range) -> None:
+        """Raises if the profile forbids the read. One that goes outside the profile is up to the override."""
+        if all(self._point_map.has(table, address) for address in addresses):
+            self._point_memory.read(table, addresses.start, len(addresses))
+
     def _values_in(self, request: Request[Any]) -> Sequence[int]:
+        """The values that a write would store. For function 22, that is the result of applying its masks."""
         if isinstance(request, MaskWriteRegister) and request.address in self.holding_registers:
             return [masked(self.holding_registers[request.address], *request.masks)]
         return values_written(request)
@@ -134,41 +150,50 @@ class Simulator(PointMapping, DataStore):
     def _vet_write(self, table: str, address: int, values: list[Any]) -> None:
         super()._vet_write(table, address, values)
         if self._overrides(["check_write"]):
+            # The override may not have called Simulator's `check_write`, which has the profile's rules.
             write = self._point_write(table, address, values)
-            write.check_mapped(allow_foreign=True)
+            write.check_no_gaps()
             write.check_allowed()
-        # Bytes that are no value are refused only if they would keep a hook from hearing of the write.
+        # `values` refuses bytes that cannot be decoded. Without a hook to tell, such bytes are just stored.
         if self._has_point_hooks():
             check_points: PointHook = self.check_points
             if points := self._point_write(table, address, values).values():
                 refuse_awaitable("check_points", check_points(points))
 
     def _is_indivisible(self, write: Write) -> bool:
-        """Hooks and limits are for whole values, and must not see one that is half stored."""
+        """Whether a write must be handled as a whole, because a hook or a limit must not see half a value."""
         table, address, values = write
-        points = [self._point_map.at(table._name, at) for at in range(address, address + len(values))]
-        has_limits = any(each.storage and each.storage.codec.limits for some in points for each in some)
-        return all(points) and (has_limits or self._has_point_hooks())
+        points_at_each = [self._point_map.at(table._name, at) for at in range(address, address + len(values))]
+        if not all(points_at_each):
+            return False
+        storages = (point.storage for points in points_at_each for point in points if point.storage)
+        return any(storage.codec.limits for storage in storages) or self._has_point_hooks()
 
     def _has_point_hooks(self) -> bool:
         is_watched = any(isinstance(each, _PointWatcher) for each in self._watchers)
         return is_watched or bool(self._overrides(["check_points"]))
 
     def _point_write(self, table: str, address: int, values: Sequence[Any]) -> PointWrite:
-        served, bits = serving.get(None), ALL_BITS
-        if served and served[2].reach() == (table, range(0), range(address, address + len(values))):
-            bits = _bits_set_by(served[2])
+        bits = ALL_BITS
+        if served := serving.get(None):
+            # If this is the very write that a master has asked for, its request says which bits it sets.
+            _client, _unit, request = served
+            if request.reach() == (table, range(0), range(address, address + len(values))):
+                bits = _bits_set_by(request)
         return PointWrite(self._point_map, table, address, values, bits)
 
 
 def _bits_set_by(request: Request[Any]) -> int:
-    """Function 22 writes only to the bits that its AND mask does not keep."""
-    return ~request.masks[0] if isinstance(request, MaskWriteRegister) else ALL_BITS
+    """The mask of the bits that a write sets. Function 22 leaves out those that its AND mask keeps."""
+    if isinstance(request, MaskWriteRegister):
+        and_mask, _or_mask = request.masks
+        return ~and_mask
+    return ALL_BITS
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class _PointWatcher:
-    """A store's watcher that tells another of the points."""
+    """A data store's watcher that decodes each write, and passes the points' values to `watcher`."""
 
     watcher: PointHook
     write_of: Callable[[str, int, Sequence[Any]], PointWrite]
