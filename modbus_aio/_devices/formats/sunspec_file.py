@@ -1,4 +1,4 @@
-"""A SunSpec device as pysunspec2 saves it in JSON: a list of models, with the values that they had."""
+"""Loads a SunSpec device as pysunspec2 saves it in JSON: a list of models, with the values they had."""
 
 import json
 from typing import Any, TypeGuard
@@ -23,7 +23,8 @@ def _describe(source: Source, report: Report) -> Description:
         definitions = load_definitions({each["ID"] for each in saved})
     except ImportError as error:
         raise FileError(str(error)) from error
-    models, address = [], _USUAL_BASE + MARKER_REGISTERS
+    models = []
+    address = _USUAL_BASE + MARKER_REGISTERS
     for number, values in enumerate(saved, 1):
         try:
             models.append(_model(values, address, definitions.get(values["ID"])))
@@ -42,12 +43,10 @@ def _describe(source: Source, report: Report) -> Description:
 
 
 def _saved_models(text: str) -> list[dict[str, Any]]:
+    """The saved values of each model, without the end marker."""
     device = parsed("JSON", json.loads, text)
     models = device.get("models") if isinstance(device, dict) else None
-    if not (
-        isinstance(models, list)
-        and all(isinstance(each, dict) and _is_register(each.get("ID")) for each in models)
-    ):
+    if not isinstance(models, list) or not all(map(_is_saved_model, models)):
         raise FileError(
             'JSON must be a SunSpec device as pysunspec2 saves it: {"models": [{"ID": 1, ...}, ...]}'
         )
@@ -56,10 +55,17 @@ def _saved_models(text: str) -> list[dict[str, Any]]:
     return [each for each in models if each["ID"] != END]
 
 
+def _is_saved_model(value: Any) -> bool:
+    return isinstance(value, dict) and _is_register(value.get("ID"))
+
+
 def _model(values: dict[str, Any], address: int, definition: Group | None) -> Model:
+    """Makes a model from its saved values. Raises ValueError if they do not give its counts and length."""
+    count_names = count_offsets(definition) if definition else {}
     counts = {}
-    for name in count_offsets(definition) if definition else ():
-        if not _is_register(count := values.get(name)):
+    for name in count_names:
+        count = values.get(name)
+        if not _is_register(count):
             raise ValueError(f"{name} must say how often its group is repeated, and it is {count!r:.40}")
         counts[name] = count
     length = values.get("L")
@@ -74,11 +80,14 @@ def _model(values: dict[str, Any], address: int, definition: Group | None) -> Mo
 
 
 def _length_of(values: dict[str, Any], definition: Group, counts: dict[str, int]) -> int:
-    """A group that no point counts is repeated as often as the file lists it."""
-    uncounted = (each for each in definition.get("groups", ()) if each.get("count") == 0)
-    listed = ((each, values.get(each["name"])) for each in uncounted)
-    repeats = sum(len(saved) * size_of(each, counts) for each, saved in listed if isinstance(saved, list))
-    return size_of(definition, counts) - HEADER + repeats
+    """Works out the length of a model that was saved without it."""
+    length = size_of(definition, counts) - HEADER
+    for group in definition.get("groups", ()):
+        # A count of 0 means that no point counts the group. It repeats as often as the file lists it.
+        saved_repeats = values.get(group["name"])
+        if group.get("count") == 0 and isinstance(saved_repeats, list):
+            length += len(saved_repeats) * size_of(group, counts)
+    return length
 
 
 def _is_register(value: Any) -> TypeGuard[int]:

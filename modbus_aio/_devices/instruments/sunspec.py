@@ -1,4 +1,8 @@
-"""Asks a SunSpec device which models it has."""
+"""`discover_sunspec`, which asks a SunSpec device which models it has.
+
+Such a device has the marker "SunS" at one of three base addresses. A chain of models follows the marker. Each
+model begins with a header of its id and its length, and the id FFFF ends the chain.
+"""
 
 from functools import partial
 from typing import Any
@@ -24,6 +28,8 @@ from ..profiles.profile import Profile
 from .fetcher import REFUSALS
 
 _SILENCES = (ResponseTimeout, GatewayTargetSilent)
+# How many times a header is asked for before silence is taken to mean that there is none.
+_TRIES_FOR_HEADER = 2
 
 
 async def discover_sunspec(unit: Unit, /, **settings: Any) -> Profile:
@@ -43,11 +49,14 @@ async def discover_sunspec(unit: Unit, /, **settings: Any) -> Profile:
     refuse_blocking(unit, "use blocking.discover_sunspec(unit)")
     if not isinstance(unit, Unit):
         raise TypeError(f"discover_sunspec needs a master's unit, as in master.unit(1), not {unit!r}")
-    if moving := sorted(settings.keys() & {"numbering", "address_offset"}):
-        raise ValueError(f"{moving[0]} does not apply to SunSpec, where the device tells its own addresses")
+    if address_settings := sorted(settings.keys() & {"numbering", "address_offset"}):
+        raise ValueError(
+            f"{address_settings[0]} does not apply to SunSpec, where the device tells its own addresses"
+        )
+    # This raises the ImportError, if there is one, before any request is sent.
     await in_thread(definitions_folder)
     chain = _Chain(unit._with_width(STANDARD_WIDTH))
-    models, broken = await chain.walk()
+    models, break_note = await chain.walk()
     definitions = await in_thread(partial(load_definitions, {model.id for model in models}))
     if not definitions:
         ids = ", ".join(str(model.id) for model in models) or "none"
@@ -55,8 +64,7 @@ async def discover_sunspec(unit: Unit, /, **settings: Any) -> Profile:
     models = [await chain.with_counts(model, definitions.get(model.id)) for model in models]
 
     def build() -> Profile:
-        doubts, last = ([broken], "The chain of models breaks off after its model.") if broken else ([], "")
-        described = describe_models(models, definitions, settings, doubts, last_in_doubt=last)
+        described = describe_models(models, definitions, settings, break_note)
         return make_profile(f"the SunSpec models of unit {unit.id}", "sunspec", described, settings)
 
     profile = await in_thread(build)
@@ -66,43 +74,51 @@ async def discover_sunspec(unit: Unit, /, **settings: Any) -> Profile:
 
 
 class _Chain:
-    """No request crosses the edge of a model, since some devices refuse that."""
+    """Reads the chain of models. No request crosses a model's edge, since some devices refuse that."""
 
     def __init__(self, unit: Unit) -> None:
         self._unit = unit
 
-    async def walk(self) -> tuple[list[Model], str]:
-        """The models, and why the chain broke off, if it has no proper end."""
-        base, models = await self._find_base(), list[Model]()
+    async def walk(self) -> tuple[list[Model], str | None]:
+        """Returns the models, and a note for the user if the chain breaks off without a proper end."""
+        base = await self._find_base()
+        models: list[Model] = []
         address = base + MARKER_REGISTERS
-        while (header := await self._header_at(address, base)) and header[0] not in (0, END):
-            if (model := Model(header[0], address, header[1])).stop > ADDRESSES:
-                return (
-                    models,
-                    f"Model {model.id} at {address} is left out, since it runs past the last address.",
+        while True:
+            header = await self._header_at(address, base)
+            # No model has the id 0, so that is an empty register.
+            if not header or header[0] == 0:
+                return models, (
+                    f"The chain of models breaks off at {address} without its end marker, "
+                    "so some may be missing."
                 )
+            if header[0] == END:
+                return models, None
+            model = Model(id=header[0], address=address, length=header[1])
+            if model.stop > ADDRESSES:
+                note = f"Model {model.id} at {address} is left out, since it runs past the last address."
+                return models, note
             if len(models) == MAX_MODELS:
                 raise InvalidResponse(
                     f"the SunSpec chain of unit {self._unit.id} has no end after {MAX_MODELS} models"
                 )
             models.append(model)
             address = model.stop
-        if header and header[0] == END:
-            return models, ""
-        return (
-            models,
-            f"The chain of models breaks off at {address} without its end marker, so some may be missing.",
-        )
 
     async def with_counts(self, model: Model, definition: Group | None) -> Model:
+        """Reads the points that say how often the model's groups repeat, and adds them to the model."""
+        if not definition:
+            return model
         counts = {}
-        for name, offset in count_offsets(definition).items() if definition else ():
+        for name, offset in count_offsets(definition).items():
             if model.address + offset < model.stop:
                 (counts[name],) = await self._unit.read_holding_registers(model.address + offset, 1)
         return model._replace(counts=counts)
 
     async def _find_base(self) -> int:
-        findings, silences = [], list[ModbusError]()
+        """The address at which the device has the marker."""
+        findings: list[str] = []
+        silences: list[ModbusError] = []
         for base in BASES:
             try:
                 found = pack_registers(await self._unit.read_holding_registers(base, MARKER_REGISTERS))
@@ -121,20 +137,26 @@ class _Chain:
 
     async def _header_at(self, address: int, base: int) -> list[int] | None:
         """A model's id and length, or None if the device has none there."""
-        if address + HEADER <= ADDRESSES and (header := await self._read_if_there(address, HEADER, base)):
-            return header
-        # Some devices end with the id alone.
+        if address + HEADER <= ADDRESSES:
+            header = await self._read_if_there(address, HEADER, base)
+            if header:
+                return header
+        # Some devices end the chain with the id alone, and have no register for its length.
         if address < ADDRESSES and await self._read_if_there(address, 1, base) == [END]:
             return [END, 0]
         return None
 
     async def _read_if_there(self, address: int, count: int, base: int) -> list[int] | None:
-        """Silence means that the address is missing only if it lasts, while the marker can still be read."""
-        for _ in range(2):
+        """Reads registers, or returns None if the device does not have them.
+
+        Some devices do not answer a request for a missing address. So after a silence the marker is read,
+        which raises if the device has stopped answering altogether.
+        """
+        for _ in range(_TRIES_FOR_HEADER):
             try:
                 return await self._unit.read_holding_registers(address, count)
             except REFUSALS:
-                break
+                return None
             except _SILENCES:
                 await self._unit.read_holding_registers(base, MARKER_REGISTERS)
         return None

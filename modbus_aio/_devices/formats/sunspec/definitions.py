@@ -6,7 +6,8 @@ from importlib import resources
 from importlib.resources.abc import Traversable
 from typing import Any
 
-# A model is its outermost group. A group has a name, points, and perhaps a count and further groups.
+# A group as it is in the JSON: a name, points, and perhaps a count and inner groups. The definition of a
+# model is its outermost group. A count is a number, or the name of the point that has the number.
 Group = dict[str, Any]
 
 
@@ -19,15 +20,17 @@ def definitions_folder() -> Traversable:
 
 
 def load_definitions(model_ids: set[int]) -> dict[int, Group]:
-    """Of those models that have one. It reads files."""
+    """Reads the definitions of these models from their files. A model that has none is left out."""
     folder = definitions_folder()
     files = {each: folder / f"model_{each}.json" for each in model_ids}
     return {each: json.loads(file.read_bytes())["group"] for each, file in files.items() if file.is_file()}
 
 
 def count_offsets(model: Group) -> dict[str, int]:
-    """The points that say how often a group is repeated, with their distance from the model's id."""
-    names, offsets, offset = set(_counts_within(model)), {}, 0
+    """The points that say how often a group is repeated, each with its offset in the model, in registers."""
+    names = set(_counts_within(model))
+    offsets = {}
+    offset = 0
     for point in model["points"]:
         if point["name"] in names:
             offsets[point["name"]] = offset
@@ -36,6 +39,7 @@ def count_offsets(model: Group) -> dict[str, int]:
 
 
 def _counts_within(group: Group) -> Iterator[int | str | None]:
+    """The count of each group inside this one, at any depth."""
     for inner in group.get("groups", ()):
         yield inner.get("count")
         yield from _counts_within(inner)
