@@ -11,9 +11,12 @@ from ..profiles.report import Report
 from .file_error import FileError
 from .optional_libraries import library
 
+# The most levels of lists and mappings inside each other.
 MAX_DEPTH = 50
-# With each alias written out.
+# The most characters that a document may have with each alias written out. Aliases of aliases can make a
+# small file stand for an enormous one.
 MAX_SIZE = 32 * 2**20
+# What each node counts towards that size, besides its text.
 _SIZE_OF_NODE = 8
 _NULLS = ("", "~", "null", "Null", "NULL")
 
@@ -24,7 +27,7 @@ class Bare(str):
 
 @dataclass(frozen=True)
 class Tagged:
-    """Such as `!secret port`."""
+    """A value with a tag that is not YAML's own, such as `!secret port`."""
 
     tag: str
     text: str
@@ -34,12 +37,13 @@ class Tagged:
 
 
 class Block(dict[str, Any]):
-    """A mapping that knows where it begins."""
+    """A mapping, with the number of the line on which it begins."""
 
     line = 0
 
 
 def parse_yaml(text: str, report: Report) -> Any:
+    """Returns the document as a tree of Block, list, str, Bare, Tagged and None."""
     yaml = library("ruamel.yaml")
     try:
         with warnings.catch_warnings(action="ignore", category=yaml.error.YAMLWarning):
@@ -56,49 +60,64 @@ def parse_yaml(text: str, report: Report) -> Any:
 
 
 class _Node(NamedTuple):
+    """A value, with the measures that are limited. They include whatever its aliases stand for."""
+
     value: Any
-    # Both count what its aliases stand for.
     size: int
+    # The number of levels of lists and mappings in it, which is 0 for a scalar.
     height: int
 
 
 class _Builder:
-    """Works from the parser's events, so that it can stop as soon as a limit is passed."""
+    """Builds the tree from the parser's events, so that it can stop as soon as a limit is passed."""
 
     def __init__(self, events: Iterator[Any], report: Report) -> None:
-        self._events, self._report = events, report
+        self._events = events
+        self._report = report
         self._anchors: dict[str, _Node] = {}
         self._size = 0
 
     def document(self) -> Any:
-        starts = (event for event in self._events if _kind(event) == "DocumentStart")
-        documents = (self._node(next(self._events), 0).value for _ in starts)
-        filled = (document for document in documents if document is not None)
-        first = next(filled, None)
-        if next(filled, None) is not None:
-            raise FileError("it has more than one YAML document")
-        return first
+        """The file's only document that is not empty, or None if there is none."""
+        found = None
+        for event in self._events:
+            if _kind(event) != "DocumentStart":
+                continue
+            document = self._node(next(self._events), depth=0).value
+            if document is None:
+                continue
+            if found is not None:
+                raise FileError("it has more than one YAML document")
+            found = document
+        return found
 
     def _node(self, event: Any, depth: int) -> _Node:
+        """Builds the node that begins with this event, and takes the rest of its events."""
         place = f"line {event.start_mark.line + 1}"
         if _kind(event) == "Alias":
-            if not (node := self._anchors.get(event.anchor)):
+            node = self._anchors.get(event.anchor)
+            if not node:
                 raise FileError(f"the alias {event.anchor!r:.60} has no anchor that ends before it", place)
-            self._make_room(node.size, depth + node.height, place)
+            self._count_node(node.size, depth + node.height, place)
             return node
         size = _SIZE_OF_NODE + len(getattr(event, "value", ""))
-        self._make_room(size, depth, place)
-        node = _Node(_scalar(event), size, 0) if _kind(event) == "Scalar" else self._collection(event, depth)
+        self._count_node(size, depth, place)
+        if _kind(event) == "Scalar":
+            node = _Node(_scalar(event), size, height=0)
+        else:
+            node = self._collection(event, depth)
         if event.anchor:
             self._anchors[event.anchor] = node
         return node
 
     def _collection(self, start: Any, depth: int) -> _Node:
         children = []
-        while not _kind(event := next(self._events)).endswith("End"):
+        for event in self._events:
+            if _kind(event) in ("SequenceEnd", "MappingEnd"):
+                break
             children.append(self._node(event, depth + 1))
         value: Any = [each.value for each in children]
-        if start.tag and not _is_standard(start.tag):
+        if _has_custom_tag(start):
             value = Tagged(str(start.tag), "")
         elif _kind(start) == "MappingStart":
             value = self._block(value, start)
@@ -106,9 +125,11 @@ class _Builder:
         return _Node(value, _SIZE_OF_NODE + sum(each.size for each in children), height)
 
     def _block(self, children: list[Any], event: Any) -> Block:
+        """Builds a mapping from its children, which are keys and values in turn."""
         block = Block()
-        merged: list[Any] = []
         block.line = event.start_mark.line + 1
+        # The mappings that the merge key << brings in. A later one overrides an earlier one.
+        merged: list[Any] = []
         for key, value in zip(children[::2], children[1::2], strict=True):
             if key == "<<":
                 # As in Home Assistant, the first in a list wins, but a later << overrides an earlier one.
@@ -121,11 +142,16 @@ class _Builder:
                 self._report.leave_out(cause, f"line {block.line}")
             block[str(key)] = value
         for other in reversed(merged):
-            for key, value in other.items() if isinstance(other, Block) else [("<<", other)]:
-                block.setdefault(key, value)
+            if isinstance(other, Block):
+                for key, value in other.items():
+                    block.setdefault(key, value)
+            else:
+                # Only a mapping can be merged. The key is kept, so that it is refused where it matters.
+                block.setdefault("<<", other)
         return block
 
-    def _make_room(self, size: int, depth: int, place: str) -> None:
+    def _count_node(self, size: int, depth: int, place: str) -> None:
+        """Adds a node's size to the total, and raises if the document passes a limit."""
         if depth > MAX_DEPTH:
             raise FileError(f"it is nested deeper than the limit of {MAX_DEPTH} levels", place)
         self._size += size
@@ -134,22 +160,25 @@ class _Builder:
 
 
 def _kind(event: Any) -> str:
+    """The kind of a parser's event, such as "Scalar" or "MappingStart"."""
     return type(event).__name__.removesuffix("Event")
 
 
-def _is_standard(tag: object) -> bool:
-    return bool(re.fullmatch("tag:yaml.org,2002:(str|int|float|bool|map|seq)", str(tag)))
+def _has_custom_tag(event: Any) -> bool:
+    if not event.tag:
+        return False
+    return not re.fullmatch("tag:yaml.org,2002:(str|int|float|bool|map|seq)", str(event.tag))
 
 
 def _scalar(event: Any) -> str | Tagged | None:
-    # Escapes can spell a character as two surrogates, or a letter and its accent apart.
     text = event.value
     if not text.isascii():
-        text = unicodedata.normalize(
-            "NFC", text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
-        )
-    if event.tag and not _is_standard(event.tag):
+        # Escapes can spell one character as two surrogates, or as a letter and a separate accent.
+        text = text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+        text = unicodedata.normalize("NFC", text)
+    if _has_custom_tag(event):
         return Tagged(str(event.tag), text)
     if event.style:
+        # The text is in quotes, or is a block after | or >.
         return str(text)
     return None if text in _NULLS else Bare(text)
