@@ -67,7 +67,7 @@ def workbooks(data):
     book = zipped(parts | {part: data})
     if MAY_SWELL.search(data):
         return _check(book, ".xlsx", samples.MAKERS_SETTINGS)
-    with mock.patch.object(workbook_file, "read_apart", _read_here):
+    with mock.patch.object(workbook_file, "read_in_subprocess", _read_here):
         return _check(book, ".xlsx", samples.MAKERS_SETTINGS | {"skip_bad_rows": True})
 
 

@@ -1,4 +1,4 @@
-"""Register maps in workbooks. `workbook` gets the cells, and `rows` turns them into points."""
+"""Loads a register map from a workbook. `workbook` gets the cells, and `rows` turns them into points."""
 
 import unicodedata
 
@@ -11,12 +11,12 @@ from .rows.cells import Number, tidy
 from .rows.header_row import find_header
 from .rows.points import TABLE_OPTIONS, describe_sheet
 from .rows.sheet import Sheet
-from .workbook.process import read_apart
+from .workbook.process import read_in_subprocess
 
 
 def _describe(source: Source, report: Report) -> Description:
     wanted = source.options.sheet
-    found = read_apart(source.data, wanted)
+    found = read_in_subprocess(source.data, wanted)
     sheets = [Sheet(_rows(rows), name=name) for name, rows in found["sheets"].items()]
     if not sheets:
         cause = "it has no sheet" if wanted is None else f"it has no sheet {wanted!r}"
@@ -27,7 +27,7 @@ def _describe(source: Source, report: Report) -> Description:
 
 
 def _with_points(sheets: list[Sheet], source: Source, report: Report) -> Sheet:
-    """The one sheet that looks like a register map."""
+    """Chooses the sheet that looks most like a register map. It is a fault if others have points too."""
     headers = {sheet.name: find_header(sheet.rows.items(), source.options) for sheet in sheets}
     best = max(sheets, key=lambda sheet: headers[sheet.name].merit)
     maps = [sheet.name for sheet in sheets if sheet is best or headers[sheet.name].heads_points]
@@ -49,8 +49,10 @@ def _rows(rows: list[tuple[int, list[str | float]]]) -> dict[int, list[str]]:
 def _text(cell: str | float) -> str:
     if isinstance(cell, str):
         return tidy(unicodedata.normalize("NFC", cell).replace("\r\n", "\n"))
+    if cell % 1 == 0 and abs(cell) < 2**64:
+        return Number(int(cell))
     # A spreadsheet shows 15 digits, and what comes after them is left over from its arithmetic.
-    return Number(int(cell) if cell % 1 == 0 and abs(cell) < 2**64 else f"{cell:.15g}")
+    return Number(f"{cell:.15g}")
 
 
 FORMAT = FileFormat(
