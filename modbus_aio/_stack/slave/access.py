@@ -1,4 +1,4 @@
-"""Who is asking for what: for handlers, and for the authorisation hook."""
+"""Tells handlers and the authorisation hook who is asking, and for what."""
 
 import inspect
 from collections.abc import Callable
@@ -42,12 +42,12 @@ class Client:
 
     peer: Any = None
     role: str | None = None
-    # A serial line has one master, but a socket's client is one of many.
+    # Whether it is on a socket, and so may be one of many. A serial line has only one master.
     on_socket: bool = False
     # The responders that this client on a socket has put into listen-only mode, for itself alone.
-    muted: set[object] = field(default_factory=set)
+    listen_only: set[object] = field(default_factory=set)
 
-    def asking(self, unit: int, request: Request[Any]) -> RequestInfo:
+    def request_info(self, unit: int, request: Request[Any]) -> RequestInfo:
         table, reads, writes = request.reach()
         return RequestInfo(
             peer=self.peer,
@@ -63,7 +63,8 @@ class Client:
 
 Authorize = Callable[[RequestInfo], bool]
 
-# Only the parts, since few handlers ask.
+# The client, the unit id and the request that are being served. Few handlers call `current_request`, so the
+# RequestInfo is built only when one does.
 serving: ContextVar[tuple[Client, int, Request[Any]]] = ContextVar("modbus_aio.serving")
 
 
@@ -73,7 +74,7 @@ def current_request() -> RequestInfo:
         client, unit, request = serving.get()
     except LookupError:
         raise RuntimeError("current_request() was called outside a handler") from None
-    return client.asking(unit, request)
+    return client.request_info(unit, request)
 
 
 def read_only(request: RequestInfo) -> bool:
@@ -82,6 +83,7 @@ def read_only(request: RequestInfo) -> bool:
 
 
 def check_access(authorize: Authorize, request: RequestInfo) -> None:
+    """Raises exception 01 if the hook refuses the request (Modbus/TCP Security, requirement R-31)."""
     verdict = authorize(request)
     refuse_awaitable("the authorize hook", verdict)
     if not verdict:
@@ -89,7 +91,13 @@ def check_access(authorize: Authorize, request: RequestInfo) -> None:
 
 
 def refuse_awaitable(name: str, verdict: object) -> None:
-    """A check that is never awaited would allow everything."""
-    if verdict is not None and inspect.isawaitable(verdict):
-        getattr(verdict, "close", lambda: None)()
-        raise TypeError(f"{name} must decide at once, not return an awaitable")
+    """Raises TypeError if the user's check, called `name`, has returned an awaitable as its `verdict`.
+
+    Nothing would await it, so the check would allow everything.
+    """
+    if verdict is None or not inspect.isawaitable(verdict):
+        return
+    # Closing a coroutine prevents Python's warning that it was never awaited.
+    if hasattr(verdict, "close"):
+        verdict.close()
+    raise TypeError(f"{name} must decide at once, not return an awaitable")

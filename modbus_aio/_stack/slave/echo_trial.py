@@ -1,143 +1,261 @@
-"""Tells the echo of a slave's confirmation from a master that repeats its write, while the line is unknown.
+"""Finds out whether a frame is the echo of a slave's own confirmation, or a master that repeats its write.
 
-The two are the same bytes, and time alone cannot tell them apart. On a wire, no master can repeat itself as
-soon as most echoes come, but on a pseudo-terminal it can. And a USB adapter delivers an echo later than a
-quick master's repeat. Any other reply would settle the matter, and nearly always does first. Failing that, a
-copy that is too early for a master, or is the last of a run, is put on trial:
+Some RS-485 adapters read back what they send. Functions such as 5 and 6 are confirmed with a copy of the
+request, so the echo of such a confirmation looks like a new request. A slave that served it would confirm it
+again, and so on without end.
 
-1. It is held back for a moment. A master would wait for its reply, so any further frame disposes of it.
-2. The first byte of the reply is sent, which is the same whatever the reply will be. No master answers that.
-3. If the byte comes back, the line echoes, and the copy is dropped. If not, it is a request, and is served.
+Timing alone cannot tell the two apart. On a wire, most echoes come sooner than a master could repeat itself,
+but on a pseudo-terminal a master is just as quick. And a USB adapter delivers an echo later than a quick
+master's repeat.
 
-The pause after that byte can cost a strict master one reply. So a line that has passed is not tried again.
+Nearly always, the URL or the first reply that is no copy tells the link's echo filter whether the line
+echoes. Failing that, a suspect copy is put on trial. The slave holds it back, and then sends a probe: the
+first byte of the reply, which is the same whatever the reply will be. No master answers a single byte, so
+if the probe comes back, the line echoes.
+
+State        Event                                           Next state
+-----------  ----------------------------------------------  ----------------------------------------
+WATCHING     A suspect copy arrives.                         HOLDING
+HOLDING      A frame or damaged bytes arrive.                WATCHING; the suspect is dropped
+HOLDING      The hold time passes, and the probe is sent.    PROBING
+PROBING      A frame arrives.                                WATCHING; the suspect is dropped
+PROBING      The reply to an earlier request is sent.        HOLDING
+PROBING      The hold time passes; the probe has come back.  WATCHING; the line is known to echo
+PROBING      The hold time passes; other bytes have come.    WATCHING; the suspect is dropped
+PROBING      The hold time passes in silence.                REPLY_BEGUN; the suspect is served
+REPLY_BEGUN  The reply is sent, or a frame arrives.          PASSED
+
+A master would wait for its reply, which is why further traffic shows that the suspect needs none. The frame
+that ends one trial may itself be the suspect of the next.
 """
 
 from collections import deque
-from math import inf
+from enum import Enum, auto
+from typing import NamedTuple
 
 from ..framing.frame import Frame
 from ..framing.rtu_adaptive import GLITCHES
 from ..link.link import Link
 
-# A USB adapter keeps what it has heard for up to 16 ms, and a UART for four characters.
-_ADAPTER_DELAY, _UART_CHARACTERS = 0.02, 5
+# How long a USB adapter may keep received bytes before it passes them on, in seconds. 16 ms is usual.
+_ADAPTER_DELAY = 0.02
+# How long a UART may keep them, in character times. Four is usual.
+_UART_DELAY = 5
+# A copy that comes this many seconds after our confirmation, or later, is not taken for an echo.
 _SLOWEST_ECHO = 0.25
-# So many copies in a row are put on trial: of those as prompt as an adapter's, and of any others.
-_SHORT_RUN, _LONG_RUN = 8, 32
-# One lost echo can make a line seem to have none. Even then, prompt copies must come to an end.
-_ENDLESS_RUN = 256
-_REMEMBERED = 16
-# The rest of a reply must reach a master this much before its slack runs out.
+# A copy that was slower than an adapter's echo adds this multiple of its delay to the hold time.
+_SLOW_ECHO_FACTOR = 1.5
+
+# How many copies in a row make the last one suspect, if it is as quick as an adapter's echo.
+_SHORT_RUN = 8
+# The same for a slower copy, and for any copy on a socket.
+_LONG_RUN = 32
+# The same on a line that seems not to echo. One lost echo can cause that belief, and the slave must then
+# still stop answering itself.
+_VERY_LONG_RUN = 256
+
+# How many confirmations are remembered while no copy of them has come.
+_MAX_CONFIRMATIONS = 16
+# The rest of a reply must be sent this many seconds before a master would give up on its first byte.
 _MARGIN = 0.005
 
 
-class EchoTrial:
-    def __init__(self, link: Link, reply_delay: float) -> None:
-        self._link, self._reply_delay = link, reply_delay
-        self._times = link.endpoint.times
-        self._prompt = _ADAPTER_DELAY + _UART_CHARACTERS * self._times.character
-        # Our latest confirmations of which no copy has come, each with when it left the wire.
-        self._confirmations: deque[tuple[tuple[int, bytes], float]] = deque(maxlen=_REMEMBERED)
-        self._run = 0
-        self._passed = link.endpoint.echo is False
-        self.suspect: Frame | None = None
-        self._patience = self._due = inf
-        # The reply's first byte once it has been sent, when that was, and what has been heard since.
-        self._probe, self._probed_at, self._heard = b"", -inf, b""
+class TrialState(Enum):
+    # No frame is on trial. Each frame is compared with our recent confirmations.
+    WATCHING = auto()
+    # A suspect frame is held back, to see whether the master sends anything more.
+    HOLDING = auto()
+    # The probe has been sent, and we listen for its echo.
+    PROBING = auto()
+    # The suspect has proved to be a request. The probe counts as the first byte of its reply.
+    REPLY_BEGUN = auto()
+    # The line does not echo, as a trial or the URL has shown. This is final, because the pause after a probe
+    # can cost a strict master one reply.
+    PASSED = auto()
 
-    def confirmed(self, request: Frame, end: float) -> None:
+
+class _Confirmation(NamedTuple):
+    """A reply of ours that was a copy of its request."""
+
+    unit: int
+    pdu: bytes
+    # When its last byte left the wire.
+    ended_at: float
+
+
+class EchoTrial:
+    """The trials on one link. The session tells it of each frame, each reply and each tick."""
+
+    def __init__(self, link: Link, reply_delay: float) -> None:
+        self._link = link
+        self._reply_delay = reply_delay
+        self._times = link.endpoint.times
+        # An adapter's echo arrives within this many seconds.
+        self._usual_echo_delay = _ADAPTER_DELAY + _UART_DELAY * self._times.character
+        self._state = TrialState.PASSED if link.endpoint.echo is False else TrialState.WATCHING
+        # Our recent confirmations of which no copy has come, the oldest first.
+        self._confirmations: deque[_Confirmation] = deque(maxlen=_MAX_CONFIRMATIONS)
+        self._copies_in_a_row = 0
+
+        # In HOLDING and PROBING: the frame on trial, how many seconds each state lasts, and when it ends.
+        self.suspect: Frame | None = None
+        self._hold_time = 0.0
+        self._hold_ends_at = 0.0
+        # In PROBING and REPLY_BEGUN: the probe, when it left the wire, and the bytes received since.
+        self._probe = b""
+        self._probe_ended_at = 0.0
+        self._received = b""
+
+    def confirmation_sent(self, request: Frame, ended_at: float) -> None:
         """We have answered the request with a copy of it."""
-        if not (self._passed or self._link.echo.echoes):
-            self._confirmations.append(((request.unit, request.pdu), end))
+        # On a line that is known to echo, the link's echo filter removes the echo.
+        if self._state is not TrialState.PASSED and not self._link.echo.echoes:
+            self._confirmations.append(_Confirmation(request.unit, request.pdu, ended_at))
 
     def holds_back(self, frame: Frame) -> bool:
-        """Whether a good frame is not to be served, or not yet."""
-        self.suspect, self._probe = None, b""
-        if not self._confirmations or self._passed or self._link.echo.echoes:
+        """Takes a good frame, and returns whether it is now on trial. If not, the session serves it."""
+        if self.suspect:
+            self._drop_suspect()
+        elif self._state is TrialState.REPLY_BEGUN:
+            self._state = TrialState.PASSED
+        if not self._confirmations or self._link.echo.echoes:
             return False
-        delay = self._delay_as_echo(frame)
-        if delay is None:
-            self._run = 0
-            if frame.time - self._confirmations[0][1] > self._prompt:
-                self._confirmations.clear()
-                self._link.echo.conclude(echoes=False)
+
+        confirmation = self._take_confirmation_like(frame)
+        if confirmation is None:
+            self._other_frame_received(frame)
             return False
-        self._run = self._run + 1 if delay < _SLOWEST_ECHO else 0
-        if self._run < self._run_for_trial(delay):
+        delay = frame.time - confirmation.ended_at
+        if delay < _SLOWEST_ECHO:
+            self._copies_in_a_row += 1
+        else:
+            self._copies_in_a_row = 0
+        if not self._is_suspect(delay):
             return False
-        self.suspect, self._patience = frame, self._prompt + (1.5 * delay if delay > self._prompt else 0.0)
-        self._wait_from(frame.time)
+        self._hold(frame, delay)
         return True
 
     def damage_received(self, frame: Frame) -> None:
-        if self._probe:
-            self._heard += frame.raw
+        if self._state is TrialState.PROBING:
+            self._received += frame.raw
         elif frame.raw.strip(GLITCHES):
-            # It may have been an echo, or the master's next request.
+            # This is more than a glitch. It may have been an echo, or the master's next request.
             self._confirmations.clear()
-            self.suspect = None
+            if self._state is TrialState.HOLDING:
+                self._drop_suspect()
 
     def tick(self, now: float) -> Frame | None:
         """Returns the frame that was held back, once it has proved to be a request."""
         if not self.suspect:
             return None
-        if now < self._due:
-            self._link.wake_by(self._due)
-        elif self._probe:
-            return self._verdict()
-        elif self._link.take_turn(now, self._reply_delay) and self.suspect:
-            self._probe, self._probed_at = self._link.send_first_byte(
-                self.suspect.unit, self.suspect.pdu, now
-            )
-            self._heard = b""
-            self._wait_from(self._probed_at)
+        if now < self._hold_ends_at:
+            self._link.wake_by(self._hold_ends_at)
+        elif self._state is TrialState.PROBING:
+            return self._judge_probe()
+        else:
+            self._send_probe_when_clear(now)
         return None
 
-    def sent_ahead(self, now: float) -> int:
-        """How many bytes of the reply that is due a master still has. After too long, it needs them again."""
-        probe, self._probe = self._probe, b""
-        in_time = now < self._probed_at + self._times.slack - _MARGIN
-        return len(probe) if in_time and self._link.endpoint.medium != "udp" else 0
+    def take_bytes_sent_ahead(self, now: float) -> int:
+        """A reply is about to be sent. Returns how many of its first bytes have gone out as the probe."""
+        if self._state is TrialState.REPLY_BEGUN:
+            self._state = TrialState.PASSED
+        elif self._state is TrialState.PROBING:
+            self._state = TrialState.HOLDING
+        else:
+            return 0
+        # The whole reply is needed if the master has discarded the probe, or if it must fit one datagram.
+        master_has_probe = now < self._probe_ended_at + self._times.slack - _MARGIN
+        if master_has_probe and self._link.endpoint.medium != "udp":
+            return len(self._probe)
+        return 0
 
-    def _delay_as_echo(self, frame: Frame) -> float | None:
-        """How long after one of our confirmations this copy of it began. None if it is no copy."""
-        for each in self._confirmations:
-            sent, end = each
-            if sent == (frame.unit, frame.pdu):
-                self._confirmations.remove(each)
-                return frame.time - end
+    def _take_confirmation_like(self, frame: Frame) -> _Confirmation | None:
+        """Removes and returns the oldest confirmation of which the frame is a copy, if there is one."""
+        for confirmation in self._confirmations:
+            if confirmation.unit == frame.unit and confirmation.pdu == frame.pdu:
+                self._confirmations.remove(confirmation)
+                return confirmation
         return None
 
-    def _run_for_trial(self, delay: float) -> float:
-        """The likelier a copy is an echo, the sooner it is tried."""
-        endpoint, times = self._link.endpoint, self._times
-        if self._link.echo.echoes is False:
-            return _ENDLESS_RUN if delay < self._prompt and endpoint.medium == "serial" else inf
-        if endpoint.medium != "serial":
-            return _LONG_RUN
-        if endpoint.timing == "strict":
-            # Its port tells the true time, and its master may be as strict.
-            return 1 if delay < times.t35 else inf
-        # A master keeps silent for t3.5, and then needs a character's time for its first byte.
-        if delay < times.t35 + times.character:
-            return 1
-        return _SHORT_RUN if delay < self._prompt else _LONG_RUN
-
-    def _wait_from(self, start: float) -> None:
-        self._due = start + self._patience
-        self._link.wake_by(self._due)
-
-    def _verdict(self) -> Frame | None:
-        suspect, self.suspect = self.suspect, None
-        heard = self._heard + self._link.unfinished
-        others = heard.translate(None, GLITCHES + self._probe)
-        if not others and self._probe not in heard:
-            self._passed = True
+    def _other_frame_received(self, frame: Frame) -> None:
+        """A frame has come that is no copy. If an echo is overdue by now, the line seems not to echo."""
+        self._copies_in_a_row = 0
+        oldest = self._confirmations[0]
+        if frame.time - oldest.ended_at > self._usual_echo_delay:
+            self._confirmations.clear()
             self._link.echo.conclude(echoes=False)
-            return suspect
-        # Other bytes are the master's next frame, which leaves the question open.
-        if not others:
+
+    def _is_suspect(self, delay: float) -> bool:
+        """Whether to try a copy that came `delay` seconds after our confirmation.
+
+        The likelier it is to be an echo, the fewer copies in a row it takes.
+        """
+        endpoint = self._link.endpoint
+        copies = self._copies_in_a_row
+        is_on_serial_port = endpoint.medium == "serial"
+        is_quick = delay < self._usual_echo_delay
+        if copies == 0:
+            return False
+        if self._link.echo.echoes is False:
+            return is_on_serial_port and is_quick and copies >= _VERY_LONG_RUN
+        if not is_on_serial_port:
+            return copies >= _LONG_RUN
+        # A master keeps silent for t3.5 before it sends (Serial Line, section 2.5.1.1).
+        if endpoint.timing == "strict":
+            # The port's times are exact, so a later copy is no echo. A probe could also upset the master.
+            return delay < self._times.t35
+        # The master's first byte then takes a character time to arrive.
+        if delay < self._times.t35 + self._times.character:
+            return True
+        return copies >= (_SHORT_RUN if is_quick else _LONG_RUN)
+
+    def _hold(self, frame: Frame, delay: float) -> None:
+        self._state = TrialState.HOLDING
+        self.suspect = frame
+        self._hold_time = self._usual_echo_delay
+        if delay > self._usual_echo_delay:
+            # If this was an echo, the echo of the probe will be as slow.
+            self._hold_time += _SLOW_ECHO_FACTOR * delay
+        self._start_hold_time(frame.time)
+
+    def _start_hold_time(self, start: float) -> None:
+        self._hold_ends_at = start + self._hold_time
+        self._link.wake_by(self._hold_ends_at)
+
+    def _send_probe_when_clear(self, now: float) -> None:
+        if not self._link.take_turn(now, self._reply_delay):
+            return
+        # Taking the turn reports any unfinished bytes as damage, which may have ended the trial.
+        if not self.suspect:
+            return
+        self._probe, self._probe_ended_at = self._link.send_first_byte(
+            self.suspect.unit, self.suspect.pdu, now
+        )
+        self._state = TrialState.PROBING
+        self._received = b""
+        self._start_hold_time(self._probe_ended_at)
+
+    def _judge_probe(self) -> Frame | None:
+        """Ends the trial by what has come since the probe. Returns the suspect if it is a request."""
+        received = self._received + self._link.unfinished
+        other_bytes = received.translate(None, delete=GLITCHES + self._probe)
+        if other_bytes:
+            # They are the master's next frame, so we have learnt nothing about the line.
+            self._drop_suspect()
+            return None
+        if self._probe in received:
             self._link.discard_unfinished()
             self._link.echo.conclude(echoes=True)
-        self._probe = b""
-        return None
+            self._drop_suspect()
+            return None
+        request = self.suspect
+        self._state = TrialState.REPLY_BEGUN
+        self.suspect = None
+        self._confirmations.clear()
+        self._link.echo.conclude(echoes=False)
+        return request
+
+    def _drop_suspect(self) -> None:
+        self._state = TrialState.WATCHING
+        self.suspect = None

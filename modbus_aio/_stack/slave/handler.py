@@ -1,4 +1,4 @@
-"""A slave's own logic."""
+"""`Handler`, the base class for a unit's own logic. It has one method for each standard function."""
 
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
@@ -10,6 +10,7 @@ from ..pdu.fields import STANDARD_WIDTH, RegisterWidth
 from ..pdu.request import Request
 
 Result = TypeVar("Result")
+# What a handler's method returns: its result or, if the method is `async`, an awaitable of it.
 Answer: TypeAlias = Result | Awaitable[Result]
 
 
@@ -95,16 +96,21 @@ class Handler(Servable):
         """Function 43/14: all the objects, by id. The slave picks the level and does the paging."""
         raise IllegalFunction
 
-    def _shortcut(self, catalogue: Catalogue) -> Callable[[bytes], bytes | None]:
-        """A function that gives a request's reply, if that is known without calling any method above."""
+    def _fast_path(self, catalogue: Catalogue) -> Callable[[bytes], bytes | None]:
+        """Returns a function that answers a read's PDU directly, without calling any method above.
+
+        That function returns None for a request that must take the usual path. Only DataStore answers any.
+        """
         return lambda pdu: None
 
     def _carry_out(self, request: Request[Any]) -> Any:
-        """The request's result, or an awaitable of it."""
+        """Calls the method that serves the request. Returns its result, or an awaitable of it."""
         return request.execute(self)
 
 
-def lacks(handler: Handler, method: str | None) -> bool:
-    """Whether `method` is one of Handler's that has not been overridden."""
-    inherited = getattr(Handler, method or "", None)
-    return inherited is not None and getattr(getattr(handler, method or ""), "__func__", None) is inherited
+def lacks_method(handler: Handler, name: str | None) -> bool:
+    """Whether the handler still has Handler's own method of that name, which answers exception 01."""
+    if not name or not hasattr(Handler, name):
+        return False
+    function = getattr(getattr(handler, name), "__func__", None)
+    return function is getattr(Handler, name)

@@ -1,10 +1,13 @@
-"""What answers for one unit id: a handler of our own, or a route to another line."""
+"""Responders: each turns the request PDUs for one unit id into reply PDUs.
+
+A `LocalResponder` asks a handler of this program. A `ForwardingResponder` passes the request to a master,
+which makes the slave a gateway. Neither knows how the PDUs are framed.
+"""
 
 import asyncio
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable
-from functools import partial
 from typing import Any
 
 from ..errors import (
@@ -28,53 +31,72 @@ from ..pdu.request import Request, exception_pdu, parse_request, refusal_for
 from ..pdu.status import GetCommEventCounter, GetCommEventLog
 from .access import Authorize, Client, check_access, serving
 from .diagnostics import Bus, Status
-from .handler import Handler, lacks
+from .handler import Handler, lacks_method
 
-_ABOUT_THE_LINE = frozenset({Diagnostics, GetCommEventCounter, GetCommEventLog})
+# Functions 8, 11 and 12. A unit's `Status` serves them in place of its handler, even when the unit is busy.
+_DIAGNOSTIC_FUNCTIONS = frozenset({Diagnostics, GetCommEventCounter, GetCommEventLog})
+# The first bytes of the requests that end and begin listen-only mode.
 _RESTART = Diagnostics(Diagnostic.RESTART, b"").encode()
 _LISTEN_ONLY = Diagnostics(Diagnostic.LISTEN_ONLY, b"").encode()
-_PLAIN_RESULTS = frozenset({list, type(None)})
+# The usual types of a handler's result. Testing for them first avoids the slow `inspect.isawaitable`.
+_USUAL_RESULT_TYPES = frozenset({list, type(None)})
 
 
 class Pending(ABC):
-    """A request whose answer takes time."""
+    """A request whose reply takes time, because it waits for an async handler or for another line."""
 
     future: asyncio.Future[Any]
-    forwarded: bool
-    # A forwarded request can be dropped without harm. A handler may be halfway through moving a valve.
-    droppable: bool
+    is_forwarded: bool
+    # Whether to cancel the request when its client stops waiting. That does no harm to a forwarded request,
+    # but a handler may be halfway through moving a valve.
+    is_droppable: bool
 
     @abstractmethod
     def reply(self, wanted: bool) -> bytes | None:
-        """The reply PDU, once `future` is done. If it is not `wanted`, it will not be sent."""
+        """The reply PDU to send, if any. It is called once, when `future` is done.
+
+        `wanted` says whether the client is still waiting. If it is not, the result is None.
+        """
 
 
-# A reply PDU, one that is still to come, or silence.
+# What becomes of a request: a reply PDU, a reply that is still to come, or None for no reply.
 Outcome = bytes | Pending | None
 
 
 class Responder(ABC):
+    """Answers for one unit id."""
+
+    # The functions that the unit knows, with its register widths.
     catalogue: Catalogue
 
     @abstractmethod
     def answer(self, client: Client, unit: int, pdu: bytes, busy: bool, broadcast: bool = False) -> Outcome:
-        """Never raises. `busy` says that the client has all the pending requests that it may have."""
+        """Serves one request. It never raises: an error becomes an exception reply.
 
-    def _keeps_to_itself(self, client: Client, pdu: bytes) -> bool:
-        """Follows a client into and out of listen-only mode. True for a request that must not reach the unit.
+        `busy` says that the client has all the pending requests that it may have. A further one then gets
+        exception 06 (Messaging on TCP/IP, section 4.4.2.2).
+        """
 
-        Among many clients, one must not silence a unit for the others.
+    def _intercept_listen_only(self, client: Client, pdu: bytes) -> bool:
+        """Keeps listen-only mode for each client on a socket, so that one cannot silence a unit for all.
+
+        Returns True if the request enters that mode. It must then not reach the unit.
         """
         if pdu.startswith(_RESTART):
-            client.muted.discard(self)
+            client.listen_only.discard(self)
         elif client.on_socket and pdu.startswith(_LISTEN_ONLY):
-            parse_request(Diagnostics, pdu)
-            client.muted.add(self)
+            parse_request(Diagnostics, pdu)  # This raises if the request is malformed.
+            client.listen_only.add(self)
             return True
         return False
 
 
-def _refusal(error: BaseException, unit: int, pdu: bytes) -> bytes:
+def _exception_reply(error: BaseException, unit: int, pdu: bytes) -> bytes:
+    """The reply to a request that raised `error`.
+
+    Anything but a deliberate refusal is a failure of the device, which is exception 04 (Application Protocol,
+    section 7).
+    """
     if isinstance(error, ExceptionResponse):
         return exception_pdu(pdu[0], error.code)
     logger.error(
@@ -84,68 +106,100 @@ def _refusal(error: BaseException, unit: int, pdu: bytes) -> bytes:
 
 
 class LocalResponder(Responder):
+    """Checks each request, has a handler carry it out, and keeps the unit's diagnostic counters.
+
+    The first check that fails decides the exception:
+
+        01        The unit does not have the function.
+        03 or 02  The decoder refuses the request's length, quantity, value or range.
+        01        The function cannot be broadcast, or the authorisation hook refuses the request.
+        06        The client has too many pending requests.
+        02        The handler does not have the addresses. It may also raise any other exception.
+        04        The handler fails.
+
+    The order of function, quantity, address and execution is that of each function's flow chart (Application
+    Protocol, sections 6.1 to 6.21). For a well-formed request, a handler that lacks the function is found
+    out only when it is called.
+    """
+
     def __init__(self, handler: Handler, catalogue: Catalogue, bus: Bus, authorize: Authorize | None) -> None:
-        self.handler, self.catalogue, self._authorize = handler, catalogue, authorize
+        self.handler = handler
+        self.catalogue = catalogue
         self.status = Status(bus, handler)
-        self._stored_reply = handler._shortcut(self.catalogue)
+        self._authorize = authorize
+        self._fast_reply = handler._fast_path(catalogue)
 
     def answer(self, client: Client, unit: int, pdu: bytes, busy: bool, broadcast: bool = False) -> Outcome:
         status = self.status
-        is_plain = not (busy or broadcast or self._authorize or status.listening_only or client.muted)
-        if is_plain and (stored := self._stored_reply(pdu)):
-            status.served_at_once()
-            return stored
-        status.received(broadcast)
-        answered = not broadcast
-        if status.listening_only or self in client.muted:
+        # Most requests are register reads from a DataStore, with no rule that could stand in their way.
+        needs_checks = busy or broadcast or self._authorize or status.is_listen_only or client.listen_only
+        if not needs_checks and (fast_reply := self._fast_reply(pdu)):
+            status.read_served()
+            return fast_reply
+
+        status.request_received(broadcast)
+        # A broadcast is never answered, not even with an exception (Serial Line, sections 2.1 and 6.1.2).
+        sends_reply = not broadcast
+        if status.is_listen_only or self in client.listen_only:
+            # Only a restart is carried out, and nothing is answered (Application Protocol, section 6.8.1).
             if not pdu.startswith(_RESTART):
-                status.finished(None, sent=False)
+                status.request_ignored()
                 return None
-            answered = False
+            sends_reply = False
         try:
             try:
                 request = self.catalogue[pdu[0]].decode(pdu)
             except Exception as error:
-                raise self._malformed(pdu[0], error) from None
+                raise self._decoding_refusal(pdu[0], error) from None
+            # Only a write may be broadcast (Serial Line, section 2.1).
             if broadcast and not (request.modifies and request.broadcastable):
                 raise IllegalFunction
             if self._authorize:
-                check_access(self._authorize, client.asking(unit, request))
-            if busy and type(request) not in _ABOUT_THE_LINE:
+                check_access(self._authorize, client.request_info(unit, request))
+            if busy and type(request) not in _DIAGNOSTIC_FUNCTIONS:
                 raise DeviceBusy
-            reply = self._execute(client, unit, pdu, request, answered)
+            reply = self._execute(client, unit, pdu, request, sends_reply)
             if not isinstance(reply, bytes):
                 return reply
-            answered &= request.answered
-        except (Exception, asyncio.CancelledError) as error:  # A plain handler cannot really be cancelled.
-            reply = _refusal(error, unit, pdu)
-        status.finished(reply, answered)
-        return reply if answered else None
+            if not request.answered:
+                sends_reply = False
+        except (Exception, asyncio.CancelledError) as error:
+            # Nothing here awaits, so a CancelledError is the handler's own failure, and no cancellation.
+            reply = _exception_reply(error, unit, pdu)
+        status.request_finished(reply, sends_reply)
+        return reply if sends_reply else None
 
     def _execute(
-        self, client: Client, unit: int, pdu: bytes, request: Request[Any], answered: bool
+        self, client: Client, unit: int, pdu: bytes, request: Request[Any], sends_reply: bool
     ) -> bytes | Pending:
         token = serving.set((client, unit, request))
         try:
-            if type(request) not in _ABOUT_THE_LINE:
+            if type(request) not in _DIAGNOSTIC_FUNCTIONS:
                 result = self.handler._carry_out(request)
+            elif self._intercept_listen_only(client, pdu):
+                result = b""
             else:
-                result = b"" if self._keeps_to_itself(client, pdu) else request.execute(self.status)
-            if type(result) not in _PLAIN_RESULTS and inspect.isawaitable(result):
-                return _Executing(self.status, unit, pdu, request, result, answered)
+                result = request.execute(self.status)
+            if type(result) not in _USUAL_RESULT_TYPES and inspect.isawaitable(result):
+                # The task is made while `serving` is set, so `current_request()` works inside it.
+                return _PendingHandler(self.status, unit, pdu, request, result, sends_reply)
         finally:
             serving.reset(token)
-        return _encoded(request, result)
+        return _encode_reply(request, result)
 
-    def _malformed(self, code: int, error: Exception) -> Exception:
-        # A function that the device lacks gives 01, whatever else is wrong with the request.
+    def _decoding_refusal(self, code: int, error: Exception) -> Exception:
+        """The exception for a request that could not be decoded.
+
+        A function that the unit lacks gives 01, whatever else is wrong (Serial Line, section 6.1.2).
+        """
         function = self.catalogue.get(code)
-        return (
-            IllegalFunction() if not function or lacks(self.handler, function.method) else refusal_for(error)
-        )
+        if not function or lacks_method(self.handler, function.method):
+            return IllegalFunction()
+        return refusal_for(error)
 
 
-def _encoded(request: Request[Any], result: Any) -> bytes:
+def _encode_reply(request: Request[Any], result: Any) -> bytes:
+    """Encodes a handler's result. The PDU is checked, because a vendor's function is the user's code."""
     reply = request.encode_reply(result)
     if type(reply) is not bytes or not 0 < len(reply) <= MAX_PDU or reply[0] != request.code:
         raise ValueError(
@@ -154,8 +208,11 @@ def _encoded(request: Request[Any], result: Any) -> bytes:
     return reply
 
 
-class _Executing(Pending):
-    forwarded = droppable = False
+class _PendingHandler(Pending):
+    """A request on which an async handler is working."""
+
+    is_forwarded = False
+    is_droppable = False
 
     def __init__(
         self,
@@ -164,86 +221,108 @@ class _Executing(Pending):
         pdu: bytes,
         request: Request[Any],
         work: Awaitable[Any],
-        answered: bool,
+        sends_reply: bool,
     ) -> None:
         self.future = asyncio.ensure_future(work)
-        self._status, self._request, self._answered = status, request, answered
-        self._refusal = partial(_refusal, unit=unit, pdu=pdu)
-        status.unfinished += 1
+        self._status = status
+        self._unit = unit
+        self._pdu = pdu
+        self._request = request
+        self._sends_reply = sends_reply
+        status.running_requests += 1
 
     def reply(self, wanted: bool) -> bytes | None:
-        self._status.unfinished -= 1
-        wanted &= self._answered
+        self._status.running_requests -= 1
+        is_sent = wanted and self._sends_reply
         try:
-            reply = _encoded(self._request, self.future.result())
+            reply = _encode_reply(self._request, self.future.result())
         except asyncio.CancelledError as error:
-            reply = self._refusal(error if wanted else DeviceFailure())
+            # A closing session cancels handlers whose replies cannot be sent. That is no error to log.
+            reply = _exception_reply(error if is_sent else DeviceFailure(), self._unit, self._pdu)
         except Exception as error:
-            reply = self._refusal(error)
-        self._status.finished(reply, wanted)
-        return reply if wanted else None
+            reply = _exception_reply(error, self._unit, self._pdu)
+        self._status.request_finished(reply, is_sent)
+        return reply if is_sent else None
 
 
 class ForwardingResponder(Responder):
-    """Passes PDUs on as they are. They are decoded only for the authorisation hook."""
+    """Passes PDUs to a master as they are. They are decoded only for the authorisation hook."""
 
     def __init__(self, route: Route, catalogue: Catalogue, authorize: Authorize | None) -> None:
-        self._route, self._authorize = route, authorize
+        self._route = route
+        self._authorize = authorize
         self.catalogue = Catalogue(catalogue | route._catalogue)
 
     def answer(self, client: Client, unit: int, pdu: bytes, busy: bool, broadcast: bool = False) -> Outcome:
-        answered = not (broadcast or self._route._is_broadcast)
-        if answered and self in client.muted:
+        sends_reply = not (broadcast or self._route._is_broadcast)
+        if sends_reply and self in client.listen_only:
+            # Only a restart is passed on, and nothing is answered (Application Protocol, section 6.8.1).
             if not pdu.startswith(_RESTART):
                 return None
-            answered = False
+            sends_reply = False
         try:
+            # Function codes are 1 to 127 (Application Protocol, section 4.1).
             if not 0 < pdu[0] < EXCEPTION_FLAG:
                 raise IllegalFunction
             if self._authorize:
-                check_access(self._authorize, client.asking(unit, self._parse(pdu)))
-            if pdu[0] == Diagnostics.code and self._keeps_to_itself(client, pdu):
+                check_access(self._authorize, client.request_info(unit, self._parse(pdu)))
+            if pdu[0] == Diagnostics.code and self._intercept_listen_only(client, pdu):
                 return None
             if busy:
                 raise DeviceBusy
             try:
-                return _Forwarding(self._route._forward(pdu, client), pdu[0], answered)
+                return _PendingForward(self._route._forward(pdu, client), pdu[0], sends_reply)
             except ValueError:
+                # The master will not send this PDU, as with a read that is to be broadcast.
                 raise IllegalFunction from None
         except Exception as error:
-            reply = _refusal(error, unit, pdu)
-        return reply if answered else None
+            reply = _exception_reply(error, unit, pdu)
+        return reply if sends_reply else None
 
     def _parse(self, pdu: bytes) -> Request[Any]:
-        """A malformed request is refused here: the hook could not be told which addresses it reaches."""
+        """Decodes a request for the authorisation hook. One with an unknown function stays raw.
+
+        A malformed request is refused here, since the hook could not be told which addresses it reaches.
+        """
         try:
             return parse_request(self.catalogue[pdu[0]], pdu)
         except (KeyError, IllegalFunction, NotImplementedError):
             return RawRequest(pdu, self.catalogue)
 
 
-class _Forwarding(Pending):
-    forwarded = True
+class _PendingForward(Pending):
+    """A request that a master has queued or sent."""
 
-    def __init__(self, future: asyncio.Future[Any], function: int, answered: bool) -> None:
-        self.future, self._function = future, function
-        # Nobody waits for a broadcast, so its sender's leaving is no reason to drop it.
-        self.droppable = self._answered = answered
+    is_forwarded = True
+
+    def __init__(self, future: asyncio.Future[Any], function: int, sends_reply: bool) -> None:
+        self.future = future
+        self._function = function
+        self._sends_reply = sends_reply
+        # The sender of a broadcast waits for no reply, so its leaving is no reason to drop the request.
+        self.is_droppable = sends_reply
 
     def reply(self, wanted: bool) -> bytes | None:
         if self.future.cancelled():
             return None
         try:
             reply: bytes | None = self.future.result()
-        except ExceptionResponse as error:
-            reply = exception_pdu(self._function, error.code)
-        except QueueFull:
-            reply = exception_pdu(self._function, DeviceBusy.code)
-        except LinkError as error:
+        except ModbusError as error:
+            reply = exception_pdu(self._function, self._exception_code(error))
+        return reply if wanted and self._sends_reply else None
+
+    def _exception_code(self, error: ModbusError) -> int:
+        """The exception that tells the client of the master's error.
+
+        A gateway answers 0A if it has no path to the device, and 0B if the device does not respond
+        (Messaging on TCP/IP, section 4.4.2.5, and Application Protocol, section 7).
+        """
+        if isinstance(error, ExceptionResponse):
+            return error.code
+        if isinstance(error, QueueFull):
+            return DeviceBusy.code
+        if isinstance(error, LinkError):
             # 0A would tell the client that its write did not get through.
-            in_doubt = error.maybe_executed and self._function not in READ_CODES
-            verdict = GatewayTargetSilent if in_doubt else GatewayPathUnavailable
-            reply = exception_pdu(self._function, verdict.code)
-        except ModbusError:
-            reply = exception_pdu(self._function, GatewayTargetSilent.code)
-        return reply if wanted and self._answered else None
+            may_have_written = error.maybe_executed and self._function not in READ_CODES
+            return GatewayTargetSilent.code if may_have_written else GatewayPathUnavailable.code
+        return GatewayTargetSilent.code

@@ -1,4 +1,4 @@
-"""`open_slave` and what it opens."""
+"""`open_slave`, and the `Slave` that it opens, which makes a session for each client and closes them all."""
 
 import asyncio
 import ssl
@@ -26,14 +26,14 @@ from .access import Authorize
 from .handler import Handler
 from .mbap_session import MbapSession
 from .serial_session import SerialSession
-from .session import Session
-from .unit_mapping import UnitMapping
-from .units import Limits, Units
+from .session import Session, SessionState
+from .units import Limits, UnitMapping, Units
 
-# At the limit, a connection that has been unused this long gives way to a new one.
+# At `max_connections`, a connection that has been unused for this many seconds gives way to a new one.
 _EVICTABLE_AFTER = 10.0
-# A UDP peer has no connection to lose, so it is forgotten soon.
+# The longest idle timeout with UDP, in seconds. A UDP peer has no connection to lose, so it can be short.
 _UDP_IDLE_TIMEOUT = 5.0
+# How many seconds we wait for the rest of an unfinished MBAP request, unless the URL says otherwise.
 _MBAP_SLACK = 5.0
 
 
@@ -44,12 +44,16 @@ class Slave(Closable):
     """
 
     def __init__(self, endpoint: Endpoint, served: Units) -> None:
-        self._endpoint, self._served = endpoint, served
+        self._endpoint = endpoint
+        self._served = served
+        # An ordered set. Each session adds and removes itself.
         self._sessions: dict[Session, None] = {}
+        # Where links come from. `_listen` or `_connect` sets it.
         self._source: Listener | Connector
         self._address: tuple[str, int] | None = None
         self._closed = asyncio.Event()
-        self._refusing = False
+        # Whether the last new connection was refused. Only the first refusal of a series is logged.
+        self._is_refusing = False
 
     def __repr__(self) -> str:
         return f"<Slave on {self.url}>"
@@ -71,7 +75,7 @@ class Slave(Closable):
         A change is checked as at opening, and one that is refused changes nothing. A request that is under
         way is finished and answered by the unit that took it.
         """
-        return UnitMapping(self._served, self._tell_of_units)
+        return UnitMapping(self._served, self._units_changed)
 
     @property
     def connections(self) -> int:
@@ -91,7 +95,7 @@ class Slave(Closable):
         """Waits until the slave has been closed."""
         await self._closed.wait()
 
-    def _tell_of_units(self) -> None:
+    def _units_changed(self) -> None:
         for session in self._sessions:
             session.units_changed()
 
@@ -103,47 +107,61 @@ class Slave(Closable):
         return session
 
     async def _connect(self, connect: Connect | None, lazy: bool) -> None:
+        """Serves on one link, which is reopened if it is lost: a serial port, or the user's transport."""
         self._source = Connector(self._endpoint, lambda: self._new_session().link, connect)
         await self._source.start(lazy=lazy)
 
     async def _listen(self, given: ssl.SSLContext | None) -> None:
-        endpoint, idle_timeout = self._endpoint, self._served.limits.idle_timeout
+        """Serves the clients that come to a TCP, TLS or UDP port."""
+        endpoint = self._endpoint
+        idle_timeout = self._served.limits.idle_timeout
         read_role = role_reader() if endpoint.medium == "tls" else None
         if endpoint.medium == "udp":
             idle_timeout = min(idle_timeout, _UDP_IDLE_TIMEOUT)
         context = await tls_context(endpoint, given, server=True)
         self._source = Listener(
-            endpoint, context, self._has_room, lambda: self._new_session(idle_timeout, read_role).link
+            endpoint, context, self._make_room, lambda: self._new_session(idle_timeout, read_role).link
         )
         try:
-            self._address = host, port = await self._source.start()
+            host, port = await self._source.start()
         except BaseException:
             await self.close()
             raise
+        self._address = (host, port)
         self._endpoint = replace(endpoint, host=host, port=port)
 
-    def _has_room(self, handshakes: int) -> bool:
-        setting = self._served.limits.max_connections
-        limit = setting if self._endpoint.medium == "udp" else min(setting, most_connections())
+    def _make_room(self, handshakes: int) -> bool:
+        """Returns whether a new client may connect. At the limit, it closes another connection if it can.
+
+        `handshakes` counts the connections that have been accepted, but have no session yet.
+        """
+        configured = self._served.limits.max_connections
+        # UDP peers share one socket, so the limit on open descriptors does not apply to them.
+        limit = configured if self._endpoint.medium == "udp" else min(configured, most_connections())
         if len(self._sessions) + handshakes < limit:
-            self._refusing = False
+            self._is_refusing = False
             return True
-        unused_since = clock_of(asyncio.get_running_loop())()
-        if self._endpoint.medium != "udp":
-            unused_since -= _EVICTABLE_AFTER
-        unused = [each for each in self._sessions if each.last_used <= unused_since and each.is_idle]
-        # Most half-closed clients have in truth gone, and may be the very ones that are calling again.
-        if dispensable := unused or [each for each in self._sessions if each.half_closed]:
-            oldest = min(dispensable, key=lambda session: session.last_used)
-            oldest.link.close(ConnectionError("made way for a new connection"))
+        if session := self._session_to_evict():
+            session.link.close(ConnectionError("made way for a new connection"))
             return True
-        if not self._refusing:
-            self._refusing = True
+        if not self._is_refusing:
+            self._is_refusing = True
             cause = (
-                f"max_connections={limit} is reached" if limit == setting else "raise `ulimit -n` for more"
+                f"max_connections={limit} is reached" if limit == configured else "raise `ulimit -n` for more"
             )
             logger.warning("%s refuses new connections: %s", self.url, cause)
         return False
+
+    def _session_to_evict(self) -> Session | None:
+        """The oldest unused connection gives way to a new one (Messaging on TCP/IP, section 4.2.1.1)."""
+        unused_since = clock_of(asyncio.get_running_loop())()
+        if self._endpoint.medium != "udp":
+            unused_since -= _EVICTABLE_AFTER
+        candidates = [each for each in self._sessions if each.last_used <= unused_since and each.is_idle]
+        if not candidates:
+            # Most half-closed clients have in truth gone, and may be the very ones that are connecting again.
+            candidates = [each for each in self._sessions if each.state is SessionState.HALF_CLOSED]
+        return min(candidates, key=lambda session: session.last_used, default=None)
 
     def _begin_closing(self) -> Coroutine[Any, Any, None]:
         self._source.stop()
@@ -155,6 +173,7 @@ class Slave(Closable):
         try:
             await self._finish_sessions()
             await self._source.close()
+            # A link that was still opening may have added a session meanwhile.
             await self._finish_sessions()
         finally:
             self._closed.set()
@@ -234,9 +253,10 @@ def open_slave(
 
     async def start() -> Slave:
         slave = Slave(endpoint, served)
-        await (
-            slave._connect(connect, lazy) if connect or endpoint.medium == "serial" else slave._listen(ssl)
-        )
+        if connect or endpoint.medium == "serial":
+            await slave._connect(connect, lazy)
+        else:
+            await slave._listen(ssl)
         return slave
 
     return Opening(start)

@@ -1,1 +1,5 @@
-"""The handler that only keeps values: its tables, and the way through a subclass's overrides."""
+"""`DataStore`, the handler that only keeps values.
+
+`data_store.py` has the class, and `table.py` its tables. `overrides.py` and `change.py` come into play only
+when the user has overridden some of a store's methods.
+"""

@@ -1,4 +1,4 @@
-"""The handler that only keeps values."""
+"""`DataStore`, the handler that only keeps values."""
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -21,6 +21,7 @@ from .change import Change
 from .overrides import RELATED, Detour, StoreParts, Write, change_under_way, masked
 from .table import BitTable, Blocks, RegisterTable, SparseTable
 
+# It takes the name of a table, the first address written, and the values.
 Watcher = Callable[[str, int, list[Any]], object]
 _REGISTER_READS: tuple[type[ReadRegisters], ...] = (ReadHoldingRegisters, ReadInputRegisters)
 
@@ -60,6 +61,7 @@ class DataStore(Handler):
         width_of = width_lookup(self.register_width)
 
         def registers(table: Table, blocks: Blocks[int] | None) -> SparseTable[int]:
+            # `width_of` is None if every register has the standard two bytes.
             if not width_of:
                 return RegisterTable(table, blocks)
             return SparseTable(
@@ -81,7 +83,12 @@ class DataStore(Handler):
         )
         self._watchers: list[Watcher] = []
         self._parts = StoreParts(
-            self._table, self._read_unaided, self._check, self._write, self._announce, self._is_indivisible
+            table=self._table,
+            read=self._read_unaided,
+            check=self._check,
+            write=self._write,
+            announce=self._announce,
+            is_indivisible=self._is_indivisible,
         )
         check_plain_callable("check_write", self.check_write)
 
@@ -131,8 +138,8 @@ class DataStore(Handler):
         self._write((self.holding_registers, address, values))
 
     def mask_write_register(self, address: int, and_mask: int, or_mask: int) -> None:
-        if detour := self._detour_without_await("mask_write_register"):
-            detour.run_now(detour.mask_write_register(address, and_mask, or_mask))
+        if dispatch := self._dispatch_for_direct_call("mask_write_register"):
+            dispatch.run_now(dispatch.mask_write_register(address, and_mask, or_mask))
         else:
             (old,) = self.holding_registers._read(address, 1)
             self._write((self.holding_registers, address, [masked(old, and_mask, or_mask)]))
@@ -140,16 +147,18 @@ class DataStore(Handler):
     def read_write_registers(
         self, read_address: int, count: int, write_address: int, values: Sequence[int]
     ) -> list[int]:
-        if detour := self._detour_without_await("read_write_registers"):
-            return detour.run_now(detour.read_write_registers(read_address, count, write_address, values))
+        if dispatch := self._dispatch_for_direct_call("read_write_registers"):
+            return dispatch.run_now(dispatch.read_write_registers(read_address, count, write_address, values))
+        # Both ranges are checked before anything is written, and the write happens before the read
+        # (Application Protocol, section 6.17). This first read is only the check.
         self._read_unaided(read_address, count)
         self._write((self.holding_registers, write_address, values))
         return self._read_unaided(read_address, count)
 
     def read_fifo_queue(self, address: int) -> list[int]:
         """The holding register at `address` counts the values in those after it."""
-        if detour := self._detour_without_await("read_fifo_queue"):
-            return detour.run_now(detour.read_fifo_queue(address))
+        if dispatch := self._dispatch_for_direct_call("read_fifo_queue"):
+            return dispatch.run_now(dispatch.read_fifo_queue(address))
         (length,) = self._read_unaided(address, 1)
         check_fifo_length(length)
         return self._read_unaided(address + 1, length) if length else []
@@ -169,57 +178,72 @@ class DataStore(Handler):
     def read_device_identification(self) -> Mapping[int, bytes]:
         return self._identification
 
-    def _shortcut(self, catalogue: Catalogue) -> Callable[[bytes], bytes | None]:
-        """Registers go from their table to the wire as they are, unless the method has been replaced."""
+    # A Simulator overrides `_carry_out`, `_overrides`, `_read_unaided`, `_is_indivisible` and `_vet_write`.
+
+    def _fast_path(self, catalogue: Catalogue) -> Callable[[bytes], bytes | None]:
+        """Functions 3 and 4 can copy registers from their table to the reply, without making numbers."""
+        # For each function code, the request's class and DataStore's own method. A function is left out if
+        # the catalogue has another class for it, as with wide registers.
         reads = {
-            read.code: (read, MethodType(_OWN[read.method], self))
+            read.code: (read, MethodType(_OWN_METHODS[read.method], self))
             for read in _REGISTER_READS
             if catalogue[read.code] == read
         }
 
-        def stored_reply(pdu: bytes) -> bytes | None:
+        def fast_reply(pdu: bytes) -> bytes | None:
             if pdu[0] not in reads:
                 return None
-            read, own = reads[pdu[0]]
+            read, own_method = reads[pdu[0]]
             table = getattr(self, read.table)
-            if getattr(self, read.method) != own or type(table) is not RegisterTable:
+            # The program may replace the method or the table at any time, so this is tested for each request.
+            if getattr(self, read.method) != own_method or type(table) is not RegisterTable:
                 return None
             try:
                 request = read.decode(pdu)
-                return request.reply_with(table._run(request.address, request.count).tobytes())
+                return request.reply_with(table._slice(request.address, request.count).tobytes())
             except (*MALFORMED, IllegalDataAddress):
-                return None  # The long way finds the right exception.
+                return None  # The usual path finds the right exception.
 
-        return stored_reply
+        return fast_reply
 
     def _carry_out(self, request: Request[Any]) -> Any:
+        """Chooses among the three ways to serve a request that `overrides.py` describes."""
         method = request.method
-        if (
-            method in RELATED
-            and (overrides := self._overrides(RELATED[method]))
-            and not self._overrides([method])
-        ):
-            detour = Detour(self._parts, overrides)
-            return detour.run(request.execute(detour))
+        if method in RELATED:
+            related_overrides = self._overrides(RELATED[method])
+            if related_overrides and not self._overrides([method]):
+                dispatch = Detour(self._parts, related_overrides)
+                return dispatch.run(request.execute(dispatch))
         return request.execute(self)
 
-    def _detour_without_await(self, method: str) -> Detour | None:
-        """For a call by the application, or through `super()`. Neither awaits what it gets."""
+    def _dispatch_for_direct_call(self, method: str) -> Detour | None:
+        """The dispatch for a method that the program has called, itself or through `super()`.
+
+        Returns None if the method is to use the tables directly.
+        """
         overrides = self._overrides(RELATED[method])
-        if not overrides:
+        if not overrides or self._is_called_by_other_override(method):
             return None
-        # An override of another function may be calling, and must not be called back.
-        served = serving.get(None)
-        if change_under_way(self._parts) or (served and served[2].method in _OWN.keys() - {method}):
-            return None
+        # Such a caller does not await what it gets, so `async` overrides are left out.
         plain = {name: each for name, each in overrides.items() if not inspect.iscoroutinefunction(each)}
         return Detour(self._parts, plain)
 
+    def _is_called_by_other_override(self, method: str) -> bool:
+        """Whether the override of another function may be calling `method`. It must not be called again."""
+        if change_under_way(self._parts):
+            return True
+        served = serving.get(None)
+        if served is None:
+            return False
+        _, _, request = served
+        return request.method != method and request.method in _OWN_METHODS
+
     def _overrides(self, names: Iterable[str]) -> dict[str, Callable[..., Any]]:
-        """Those of the methods that a subclass, or an assignment to this store, has replaced."""
+        """Those of the named methods that a subclass, or an assignment to this store, has replaced."""
         found = {}
         for name in names:
-            if (method := getattr(self, name)) != MethodType(_OWN[name], self):
+            method = getattr(self, name)
+            if method != MethodType(_OWN_METHODS[name], self):
                 found[name] = method
         return found
 
@@ -228,7 +252,7 @@ class DataStore(Handler):
         return table
 
     def _read_unaided(self, address: int, count: int) -> list[int]:
-        """Holding registers as a master gets them if nothing is overridden. It changes nothing."""
+        """Reads holding registers as a master gets them if nothing is overridden. It changes nothing."""
         return self.holding_registers._read(address, count)
 
     def _file(self, number: int) -> SparseTable[int]:
@@ -237,21 +261,23 @@ class DataStore(Handler):
         return self.files[number]
 
     def _write(self, *writes: Write) -> None:
-        """All or nothing."""
+        """Stores all the writes or, if any is refused, none. Then tells the watchers."""
         change = change_under_way(self._parts)
         checked = self._check(writes, change)
         for table, address, values in checked:
             table._assign(address, values)
         if self._watchers:
+            announce = change.announce_later if change else self._announce
             for write in checked:
-                (change.announce_later if change else self._announce)(*write)
+                announce(*write)
 
     def _check(
         self, writes: Iterable[Write], change: Change | None = None
     ) -> list[tuple[SparseTable[Any], int, list[Any]]]:
+        """Returns the writes with the values to store, or raises if any is refused."""
         checked = []
         for table, address, values in writes:
-            table._run(address, len(values))
+            table._slice(address, len(values))  # This raises exception 02 unless all the addresses exist.
             checked.append((table, address, table._checked(address, values)))
         for table, address, values in checked:
             if not (change and change.has_approved(table, address, values)):
@@ -259,13 +285,16 @@ class DataStore(Handler):
         return checked
 
     def _is_indivisible(self, write: Write) -> bool:
+        """Whether the write must be checked as a whole, before an override may store it in pieces."""
         return False
 
     def _vet_write(self, table: str, address: int, values: list[Any]) -> None:
+        """Asks the user's `check_write`, which raises to refuse."""
         check_write: Watcher = self.check_write
         refuse_awaitable("check_write", check_write(table, address, values))
 
     def _announce(self, table: SparseTable[Any], address: int, values: Sequence[Any]) -> None:
+        """Tells the watchers of a write. One may stop watching meanwhile, so the list is copied."""
         for watcher in list(self._watchers):
             try:
                 watcher(table._name, address, list(values))
@@ -273,6 +302,7 @@ class DataStore(Handler):
                 logger.exception("a watcher of the data store failed")
 
 
-_OWN = {
+# DataStore's own versions of the methods that the override dispatch or the fast path depends on.
+_OWN_METHODS = {
     name: getattr(DataStore, name) for name in (*RELATED, "read_holding_registers", "read_input_registers")
 }

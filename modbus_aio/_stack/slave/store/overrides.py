@@ -1,10 +1,24 @@
-"""Serves a function through the methods that a DataStore's subclass has overridden for other functions.
+"""The override dispatch: it serves a function through the methods that were overridden for other functions.
 
-A subclass that refuses a write in `write_registers` means that for functions 6, 22 and 23 too. So a function
-whose own method is still DataStore's goes through the nearest ones that are not.
+A DataStore's subclass that refuses a write in `write_registers` means that for functions 6, 22 and 23 too.
+If those went straight to the table, a master could get round the rule. So the store serves a request in one
+of three ways:
 
-DataStore's single and multiple writes never call each other. An override may therefore call either, or
-`super()`, and is not called again.
+1. If the request's own method is overridden, the store calls that override.
+2. Otherwise, if a method that `RELATED` lists for it is overridden, a `Detour` breaks the request up into
+   calls of those overrides. Function 22 becomes a read and a write, for example, and function 16 becomes one
+   `write_register` for each value.
+3. Otherwise the store uses its tables directly, and nothing in this module runs.
+
+Two things make the second way more than a few calls:
+
+- An override may be plain or `async`. So each function is written once, as a generator that yields what each
+  override returns. `Detour.run` drives the generator, and awaits only if an override needs that.
+- A later call may refuse when an earlier one has already written. A `Change` therefore records the writes,
+  so that they can be rolled back.
+
+DataStore's own single and multiple writes never call each other. An override may therefore call either, or
+`super()`, without being called again.
 """
 
 import asyncio
@@ -22,9 +36,11 @@ from .change import Announce, Change
 from .table import SparseTable
 
 Result = TypeVar("Result")
-# It yields what an override returned, and is sent the same once that has been awaited if need be.
+# The steps of one function. The generator yields what an override has returned, and is sent that value back,
+# awaited if it was an awaitable. It returns the function's result.
 Steps = Generator[Any, Any, Result]
 
+# A table, the first address, and the values to write from there.
 Write = tuple[SparseTable[Any], int, Sequence[Any]]
 
 _READ = "read_holding_registers"
@@ -42,35 +58,51 @@ RELATED = {
 
 @dataclass(frozen=True, slots=True, eq=False)
 class StoreParts:
-    """What a detour needs of its store."""
+    """The private methods of a store that a dispatch needs. This module cannot import DataStore itself."""
 
+    # Gives the table that has this name.
     table: Callable[[str], SparseTable[Any]]
+    # Reads holding registers as if nothing were overridden.
     read: Callable[[int, int], list[int]]
+    # Raises if the store or its `check_write` refuses the writes. It stores nothing.
     check: Callable[[list[Write]], object]
+    # Checks and stores a write as if no write method were overridden.
     write: Callable[[Write], None]
     announce: Announce
     # Whether a write makes sense only as a whole, though an override may store it in pieces.
     is_indivisible: Callable[[Write], bool]
+    # A dispatch that awaits holds this lock. Two of function 22 that both read before either wrote would
+    # otherwise lose the bits of one.
     one_at_a_time: asyncio.Lock = field(default_factory=asyncio.Lock)
 
 
-_under_way: ContextVar["Detour | None"] = ContextVar("modbus_aio.detour", default=None)
+# The dispatch that has called the running code. It is how the store's own methods, when an override calls
+# them, find the change that their writes belong to.
+_current_dispatch: ContextVar["Detour | None"] = ContextVar("modbus_aio.dispatch", default=None)
 
 
 def change_under_way(store: StoreParts) -> Change | None:
-    """The change that the caller is a part of, if a detour has called it."""
-    detour = _under_way.get()
-    return detour.change if detour and detour.store is store else None
+    """The change that the caller's writes belong to, if a dispatch on this store has called it."""
+    dispatch = _current_dispatch.get()
+    if dispatch and dispatch.store is store:
+        return dispatch.change
+    return None
 
 
 class Detour:
-    """One request's way through `overrides`. It has a handler's methods, which give steps for `run`."""
+    """The override dispatch for one request. `overrides` has the user's methods by name.
+
+    It has the methods of a handler, so that `request.execute` can call it like one. But those only return
+    steps, which `run` or `run_now` then carries out.
+    """
 
     def __init__(self, store: StoreParts, overrides: Mapping[str, Callable[..., Any]]) -> None:
-        self.store, self._overrides = store, overrides
+        self.store = store
+        self._overrides = overrides
         self._registers = store.table("holding_registers")
         self._change = Change(store.announce)
-        # None once it is over, for watchers and for tasks that an override has started.
+        # The same change, but None once the request is over. What a watcher writes after that, or a task that
+        # an override has started, is no part of it.
         self.change: Change | None = self._change
 
     def write_coil(self, address: int, value: bool) -> Steps[None]:
@@ -80,9 +112,9 @@ class Detour:
         return self._write(self.store.table("coils"), address, values, "write_coil", "write_coils")
 
     def write_register(self, address: int, value: int) -> Steps[None]:
-        if single := self._overrides.get("write_register"):
-            with self._change.touching(self._registers, address, 1):
-                yield single(address, value)
+        if write_one := self._overrides.get("write_register"):
+            with self._change.recording(self._registers, address, 1):
+                yield write_one(address, value)
         else:
             yield from self.write_registers(address, [value])
 
@@ -90,18 +122,21 @@ class Detour:
         return self._write(self._registers, address, values, "write_register", "write_registers")
 
     def mask_write_register(self, address: int, and_mask: int, or_mask: int) -> Steps[None]:
-        # The old value does not leave the store, so the register need not be one that masters may read.
-        is_own = _READ not in self._overrides
-        (old,) = self._registers._read(address, 1) if is_own else (yield from self._read(address, 1))
+        if _READ in self._overrides:
+            (old,) = yield from self._read(address, 1)
+        else:
+            # The old value does not leave the store, so the register need not be one that masters may read.
+            (old,) = self._registers._read(address, 1)
         yield from self.write_register(address, masked(old, and_mask, or_mask))
 
     def read_write_registers(
         self, read_address: int, count: int, write_address: int, values: Sequence[int]
     ) -> Steps[list[int]]:
-        is_readable = self._check_read(read_address, count, write_address)
+        # The write happens before the read (Application Protocol, section 6.17).
+        is_known_readable = self._check_read(read_address, count, write_address)
         yield from self.write_registers(write_address, values)
-        if is_readable:
-            # A watcher may put its answer into the registers that are read.
+        if is_known_readable:
+            # The watchers are told now, because one may put its answer into the registers that are read.
             self._change.announce()
         return (yield from self._read(read_address, count))
 
@@ -110,14 +145,17 @@ class Detour:
         check_fifo_length(length)
         if address + length >= ADDRESSES:
             raise IllegalDataAddress("the queue runs past the last address")
-        return (yield from self._read(address + 1, length)) if length else []
+        if not length:
+            return []
+        return (yield from self._read(address + 1, length))
 
     def run(self, steps: Steps[Result]) -> Result | Awaitable[Result]:
-        """Takes the steps at once, unless an override has to be awaited."""
-        steps, result = self._all_or_nothing(steps), None
+        """Carries out the steps, and returns their result. If an override is `async`, it is an awaitable."""
+        steps = self._all_or_nothing(steps)
         if any(map(inspect.iscoroutinefunction, self._overrides.values())):
-            return self._run_later(steps, None)
-        token = _under_way.set(self)
+            return self._run_async(steps, None)
+        result = None
+        token = _current_dispatch.set(self)
         try:
             while not inspect.isawaitable(result):
                 result = steps.send(result)
@@ -125,23 +163,25 @@ class Detour:
             outcome: Result = end.value
             return outcome
         finally:
-            _under_way.reset(token)
-        return self._run_later(steps, result)
+            _current_dispatch.reset(token)
+        # A plain override has returned an awaitable after all.
+        return self._run_async(steps, result)
 
     def run_now(self, steps: Steps[Result]) -> Result:
-        """For a caller that does not await, and would take a write that is still to come for done."""
+        """As `run`, but raises if there is anything to await. The caller would take the write for done."""
         outcome = self.run(steps)
         refuse_awaitable("a method that super() or the application reaches", outcome)
         return cast(Result, outcome)
 
-    async def _run_later(self, steps: Steps[Result], result: Any) -> Result:
-        # Two functions 22 that both read before either wrote would lose one's bits.
+    async def _run_async(self, steps: Steps[Result], result: Any) -> Result:
+        """Carries out the remaining steps. `result` is what the last one yielded, or None at the start."""
         async with self.store.one_at_a_time:
-            _under_way.set(self)
+            _current_dispatch.set(self)
             try:
                 while True:
                     try:
-                        result = await result if inspect.isawaitable(result) else result
+                        if inspect.isawaitable(result):
+                            result = await result
                     except (Exception, asyncio.CancelledError) as error:
                         result = steps.throw(error)
                     else:
@@ -151,11 +191,12 @@ class Detour:
                 return outcome
 
     def _all_or_nothing(self, steps: Steps[Result]) -> Steps[Result]:
+        """The same steps, followed by telling the watchers or, after a failure, by rolling back."""
         try:
             result = yield from steps
         except BaseException:
             self.change = None
-            self._change.take_back()
+            self._change.roll_back()
             raise
         self.change = None
         self._change.announce()
@@ -169,16 +210,20 @@ class Detour:
         return list(values)
 
     def _check_read(self, address: int, count: int, write_address: int) -> bool:
-        """Refuses a read before its write is made. Returns False if only the read itself can tell.
+        """Checks function 23's read range before its write is made, and raises if the read is refused.
 
-        A user's read is never tried out, since it may clear what it returns. It may also serve addresses that
-        the table lacks. But an override's write to the table cannot be taken back whole, and is not risked.
+        Returns True if the store has the range, and False if only the overridden read can tell. That read is
+        never tried out beforehand, since it may clear what it returns.
         """
         try:
             self.store.read(address, count)
         except ExceptionResponse:
-            write_is_overridden = self._overrides.keys() - {_READ}
-            if _READ not in self._overrides or (write_is_overridden and write_address in self._registers):
+            if _READ not in self._overrides:
+                raise
+            # The overridden read may serve addresses that the table lacks, so the request can go ahead. But
+            # if it then refuses, we could not undo all that an overridden write has done beside the table.
+            is_write_overridden = any(name != _READ for name in self._overrides)
+            if is_write_overridden and write_address in self._registers:
                 raise
             return False
         return True
@@ -186,26 +231,30 @@ class Detour:
     def _write(
         self, table: SparseTable[Any], address: int, values: Sequence[Any], single: str, multiple: str
     ) -> Steps[None]:
+        """Writes through the override named `multiple`, or else the one named `single`, or else directly."""
         if write_all := self._overrides.get(multiple):
             if self.store.is_indivisible((table, address, values)):
                 self._approve(table, address, values)
-            with self._change.touching(table, address, len(values)):
+            with self._change.recording(table, address, len(values)):
                 yield write_all(address, values)
         elif write_one := self._overrides.get(single):
-            # Addresses that the table knows nothing of are the override's own.
+            # The store checks the whole write before its first part is made. But if the table has none of
+            # the addresses, the override serves them by itself, and the store must not refuse them.
             if any(at in table for at in range(address, address + len(values))):
                 self._approve(table, address, values)
             for at, value in enumerate(values, address):
-                with self._change.touching(table, at, 1):
+                with self._change.recording(table, at, 1):
                     yield write_one(at, value)
         else:
-            with self._change.touching(table, address, len(values)):
+            with self._change.recording(table, address, len(values)):
                 self.store.write((table, address, values))
 
     def _approve(self, table: SparseTable[Any], address: int, values: Sequence[Any]) -> None:
+        """Has the store check a write as a whole, so that it does not check the pieces again."""
         self.store.check([(table, address, values)])
         self._change.approve(table, address, values)
 
 
 def masked(old: int, and_mask: int, or_mask: int) -> int:
-    return old & and_mask | or_mask & ~and_mask
+    """A register's value after function 22 (Application Protocol, section 6.16)."""
+    return (old & and_mask) | (or_mask & ~and_mask)

@@ -1,4 +1,10 @@
-"""A sparse table of bits or registers."""
+"""A sparse table of bits or registers.
+
+A table is stored as runs: sequences of values at adjacent addresses. Runs that touch are joined, so a range
+of addresses exists only if it lies within one run.
+
+Users get these tables as a store's attributes. The methods with an underscore are for the store's own use.
+"""
 
 import sys
 from array import array
@@ -12,6 +18,7 @@ from ...errors import IllegalDataAddress
 from ...pdu.fields import ADDRESSES, as_bit, as_register, listed
 
 Value = TypeVar("Value")
+# How users give a table's contents: each block of values under its first address.
 Blocks = Mapping[int, Iterable[Value]]
 
 
@@ -22,23 +29,27 @@ class SparseTable(Generic[Value]):
     """
 
     def __init__(self, name: str, blocks: Blocks[Value] | None, check: Callable[[int, Any], Value]) -> None:
-        self._name, self._check = name, check
-        # Runs of adjacent addresses, in order.
-        self._starts: list[int] = []
+        self._name = name
+        # It takes an address and a value, and returns the value to store there, or raises.
+        self._check = check
+        # The runs in the order of their addresses, and the first address of each.
         self._runs: list[Any] = []
+        self._starts: list[int] = []
         if not isinstance(blocks, Mapping | None):
             raise TypeError(f"{name} must map start addresses to values, as in {{0: [1, 2, 3]}}")
-        end = 0
+        previous_end = 0
         for start, values in sorted((blocks or {}).items()):
             if not isinstance(values, Iterable):
                 raise TypeError(
                     f"{name}: address {start} needs a list of values, as in {{{start}: [{values}]}}"
                 )
             checked = self._checked(start, values)
-            if checked and start < end:
+            if not checked:
+                continue
+            if start < previous_end:
                 raise ValueError(f"{name}: the block at {start} overlaps the one before it")
             self._assign(start, checked)
-            end = max(end, start + len(checked)) if checked else end
+            previous_end = start + len(checked)
 
     def __repr__(self) -> str:
         spans = ", ".join(
@@ -64,7 +75,9 @@ class SparseTable(Generic[Value]):
     def __getitem__(self, where: slice) -> list[Value]: ...
     def __getitem__(self, where: int | slice) -> Value | list[Value]:
         try:
-            return self._read(*_span(where)) if isinstance(where, slice) else self._read(where, 1)[0]
+            if isinstance(where, slice):
+                return self._read(*_start_and_count(where))
+            return self._read(where, 1)[0]
         except IllegalDataAddress as error:
             raise KeyError(error.args[1]) from None
 
@@ -73,19 +86,25 @@ class SparseTable(Generic[Value]):
     @overload
     def __setitem__(self, where: slice, value: Iterable[Value]) -> None: ...
     def __setitem__(self, where: int | slice, value: Any) -> None:
-        start, count = _span(where) if isinstance(where, slice) else (where, 1)
-        values = self._checked(start, value if isinstance(where, slice) else [value])
+        if isinstance(where, slice):
+            start, count = _start_and_count(where)
+            values = self._checked(start, value)
+        else:
+            start, count = where, 1
+            values = self._checked(start, [value])
         if len(values) != count:
             raise ValueError(f"{len(values)} values do not fit {count} addresses")
         self._assign(start, values)
 
     def _read(self, address: int, count: int) -> list[Value]:
-        return list(self._run(address, count))
+        return list(self._slice(address, count))
 
     def _as_run(self, values: list[Value]) -> Any:
+        """The values in the form in which this kind of table stores them."""
         return values
 
-    def _run(self, address: int, count: int) -> Any:
+    def _slice(self, address: int, count: int) -> Any:
+        """A copy of the values in their stored form. Raises exception 02 unless all the addresses exist."""
         index = bisect_right(self._starts, address) - 1
         if index >= 0:
             offset = address - self._starts[index]
@@ -95,45 +114,55 @@ class SparseTable(Generic[Value]):
         raise IllegalDataAddress(f"{self._name} {address} to {address + count - 1} do not all exist")
 
     def _checked(self, start: int, values: Iterable[Any]) -> list[Value]:
+        """The values to store from `start` on. Raises if one does not fit, or would pass address 65535."""
         given = listed(values)
         highest = ADDRESSES - len(given)
-        # Every write comes this way, and the message costs more than the check.
+        # `integer` makes the same test, but formatting its message would slow down every write.
         if type(start) is not int or not 0 <= start <= highest:
             start = integer(f"{self._name}: the first of {len(given)} addresses", start, 0, highest)
-        return self._all_fitting(given) or [self._check(at, value) for at, value in enumerate(given, start)]
+        return self._check_quickly(given) or [self._check(at, value) for at, value in enumerate(given, start)]
 
-    def _all_fitting(self, values: list[Any]) -> list[Value] | None:
-        """A quick check of all at once. Without it, or if it fails, each is checked by itself."""
+    def _check_quickly(self, values: list[Any]) -> list[Value] | None:
+        """Checks all the values in one step, and returns them. After None, each is checked by itself."""
         return None
 
     def _assign(self, start: int, values: list[Value]) -> None:
+        """Stores checked values, and creates the addresses that do not exist yet."""
         if not values:
             return
         starts, runs = self._starts, self._runs
         index = bisect_right(starts, start) - 1
         if index < 0 or start > starts[index] + len(runs[index]):
+            # No run contains `start` or ends just before it, so a new one begins there.
             index += 1
             starts.insert(index, start)
             runs.insert(index, self._as_run([]))
-        run, offset = runs[index], start - starts[index]
+        run = runs[index]
+        offset = start - starts[index]
         run[offset : offset + len(values)] = self._as_run(values)
-        while index + 1 < len(starts) and (overlap := starts[index] + len(run) - starts[index + 1]) >= 0:
+        # The run may have grown into the following ones. It takes over what is left of each.
+        while index + 1 < len(starts):
+            overlap = starts[index] + len(run) - starts[index + 1]
+            if overlap < 0:
+                break
             del starts[index + 1]
             run += runs.pop(index + 1)[overlap:]
 
 
 class BitTable(SparseTable[bool]):
-    """A byte for each bit."""
+    """Coils or discrete inputs, stored as one byte for each bit."""
 
     def __init__(self, name: str, blocks: Blocks[bool] | None) -> None:
         super().__init__(name, blocks, lambda _, value: as_bit(value))
 
     def _read(self, address: int, count: int) -> list[bool]:
-        return list(map(bool, self._run(address, count)))
+        return list(map(bool, self._slice(address, count)))
 
-    def _all_fitting(self, values: list[Any]) -> list[bool] | None:
+    def _check_quickly(self, values: list[Any]) -> list[bool] | None:
         with suppress(TypeError, ValueError):
-            return None if bytes(values).strip(b"\0\1") else list(map(bool, values))
+            # Stripping leaves nothing exactly if every value is 0 or 1.
+            if not bytes(values).strip(b"\0\1"):
+                return list(map(bool, values))
         return None
 
     def _as_run(self, values: list[bool]) -> bytearray:
@@ -141,31 +170,31 @@ class BitTable(SparseTable[bool]):
 
 
 class RegisterTable(SparseTable[int]):
-    """16-bit registers, kept with their bytes in wire order."""
+    """16-bit registers. They are stored high byte first, so that a read can send them as they are."""
 
     def __init__(self, name: str, blocks: Blocks[int] | None) -> None:
         super().__init__(name, blocks, lambda _, value: as_register(value))
 
     def _read(self, address: int, count: int) -> list[int]:
-        return _in_other_order(self._run(address, count)).tolist()
+        return _swap_byte_order(self._slice(address, count)).tolist()
 
-    def _all_fitting(self, values: list[Any]) -> list[int] | None:
+    def _check_quickly(self, values: list[Any]) -> list[int] | None:
         with suppress(TypeError, OverflowError):
             return array("H", values).tolist()
         return None
 
     def _as_run(self, values: list[int]) -> "array[int]":
-        return _in_other_order(array("H", values))
+        return _swap_byte_order(array("H", values))
 
 
-def _in_other_order(registers: "array[int]") -> "array[int]":
-    """Changes between the machine's byte order and the wire's, in place."""
+def _swap_byte_order(registers: "array[int]") -> "array[int]":
+    """Converts between the machine's byte order and the wire's, in place, and returns the same array."""
     if sys.byteorder == "little":
         registers.byteswap()
     return registers
 
 
-def _span(where: slice) -> tuple[int, int]:
+def _start_and_count(where: slice) -> tuple[int, int]:
     start = where.start or 0
     if where.stop is None or where.step not in (None, 1) or not 0 <= start <= where.stop:
         raise ValueError("a slice of a table needs a stop after its start, and no step")
