@@ -1,5 +1,8 @@
 """The master, its units and instruments, without `await`. Any thread may call them."""
 
+# Each blocking master is an async master on a thread of its own (`_loop_thread.py`). Its handles derive their
+# methods from the async ones (`_handle.py`), and run them on that thread through a bridge (`_bridge.py`).
+
 from ._instruments import Instrument, discover_sunspec
 from ._master import Master, Unit, open_master
 

@@ -1,4 +1,7 @@
-"""The callers' side of the loop thread: waiting, Ctrl-C, forks and the program's end."""
+"""Hands calls from the program's threads to a master's loop thread, and waits for their results.
+
+All of this runs on the calling thread. It also deals with Ctrl-C, with forks and with the program's exit.
+"""
 
 import asyncio
 import atexit
@@ -13,20 +16,27 @@ from ._loop_thread import LoopThread, Opener, Outcome, closed_error
 
 Result = TypeVar("Result")
 
-# Windows cannot interrupt a wait for a lock, so Ctrl-C gets its chance between waits of this length.
-_SLICE = 0.05
-_PATIENCE = 2.0
+# Windows cannot interrupt a wait for a lock, so Ctrl-C gets its chance between waits of this many seconds.
+_WAIT_INTERVAL = 0.05
+# How many seconds we wait for a thread to end, where waiting for ever could hang the program.
+_THREAD_END_TIMEOUT = 2.0
 
 
 class Bridge:
-    """Runs functions on one loop thread. A master's handles share it, and the last one to go closes it."""
+    """Runs functions on one loop thread.
+
+    A master's handles share one bridge. When the last of them is garbage-collected, the master is closed.
+    """
 
     def __init__(self, opener: Opener) -> None:
-        self._thread, self._process = LoopThread(opener), os.getpid()
-        weakref.finalize(self, _abandon, self._thread, self._process).atexit = False
+        self._thread = LoopThread(opener)
+        self._process = os.getpid()
+        finalizer = weakref.finalize(self, _stop_unused_thread, self._thread, self._process)
+        # At exit, `_close_at_exit` does the job, and also waits for the thread.
+        finalizer.atexit = False
 
     def open(self) -> Any:
-        """Gives what the opener opens, or leaves nothing behind."""
+        """Starts the thread, and returns the async master. If that fails, the thread is ended again."""
         self._check_caller()
         try:
             self._thread.start()
@@ -36,7 +46,7 @@ class Bridge:
             raise
 
     def close(self) -> None:
-        # The link is still the parent's, and a child that leaves a `with` block must not fail for that.
+        # After a fork, the link is still the parent's. A child that leaves a `with` block must not fail.
         if self._process != os.getpid():
             return
         self._check_caller()
@@ -44,39 +54,47 @@ class Bridge:
         thread.stop()
         if not thread.is_alive() and thread in threading.enumerate():
             # Its start was interrupted, so it may be about to run, or never will.
-            thread.ended.wait(_PATIENCE)
+            thread.ended.wait(_THREAD_END_TIMEOUT)
         if thread.is_alive():
             self._wait(thread.ended)
             thread.join()
 
     def wait_for(self, function: Callable[[], Coroutine[Any, Any, Result]]) -> Result:
-        """Awaits `function()` on the loop. An interrupt has cancelled it by the time that it is raised."""
+        """Awaits `function()` on the loop, and returns its result.
+
+        On an interrupt such as Ctrl-C, the call is cancelled, and has ended before the interrupt is raised.
+        """
         self._check_caller()
-        outcome, raise_if_cancelled = Outcome(), _watch_for_cancelling()
+        outcome = Outcome()
+        raise_if_cancelled = _cancellation_check()
         try:
-            self._thread.post(self._thread.begin, outcome, function)
+            self._thread.post(self._thread.start_call, outcome, function)
             self._wait(outcome, raise_if_cancelled)
         except BaseException:
-            self._thread.post(self._thread.cancel, outcome)
+            self._thread.post(self._thread.cancel_call, outcome)
             self._wait(outcome)
             raise
         return cast(Result, self._result_of(outcome))
 
     def call(self, function: Callable[[], Result]) -> Result:
-        """For a function that never waits. It works in the master's callbacks, and after closing too."""
+        """Calls a plain function on the loop. This works in the master's callbacks, and after closing."""
         if threading.current_thread() is self._thread:
             return function()
         self._check_caller()
         outcome = Outcome()
         self._thread.post(self._thread.evaluate, outcome, function)
         self._wait(outcome)
-        return cast(Result, outcome.take()) if outcome.is_known else function()
+        if outcome.is_known:
+            return cast(Result, outcome.take())
+        # The loop thread has ended, so the function can safely run on this one.
+        return function()
 
-    def _wait(self, outcome: Outcome, look_up: Callable[[], None] | None = None) -> None:
+    def _wait(self, outcome: Outcome, check: Callable[[], None] | None = None) -> None:
+        """Waits until the outcome is known or the thread has ended. `check` may raise, to stop waiting."""
         while not (outcome.is_known or self._thread.ended.is_known):
-            outcome.wait(_SLICE)
-            if look_up:
-                look_up()
+            outcome.wait(_WAIT_INTERVAL)
+            if check:
+                check()
 
     def _result_of(self, outcome: Outcome) -> Any:
         self._wait(outcome)
@@ -85,6 +103,7 @@ class Bridge:
         return outcome.take()
 
     def _check_caller(self) -> None:
+        """Raises if the calling thread would wait for ever."""
         if self._process != os.getpid():
             raise RuntimeError(
                 "this master was opened before a fork, and its thread stayed in the parent process: "
@@ -98,11 +117,16 @@ class Bridge:
             )
 
 
-def _watch_for_cancelling() -> Callable[[], None] | None:
-    """Under `asyncio.run`, Ctrl-C only cancels the task. One that is already cleaning up may still call."""
+def _cancellation_check() -> Callable[[], None] | None:
+    """If the caller is an asyncio task, returns a function that raises once that task has been cancelled.
+
+    Under `asyncio.run`, Ctrl-C raises nothing. It only cancels the task, which a blocking call would miss.
+    """
     loop = asyncio._get_running_loop()
-    if not (loop and (task := asyncio.current_task(loop))):
+    task = asyncio.current_task(loop) if loop else None
+    if task is None:
         return None
+    # Earlier cancellations do not count, so that a task can still make calls while it cleans up.
     before = task.cancelling()
 
     def raise_if_cancelled() -> None:
@@ -112,18 +136,18 @@ def _watch_for_cancelling() -> Callable[[], None] | None:
     return raise_if_cancelled
 
 
-def _abandon(thread: LoopThread, process: int) -> None:
+def _stop_unused_thread(thread: LoopThread, process: int) -> None:
     if process == os.getpid():
         thread.stop()
 
 
 @atexit.register
-def _close_forgotten() -> None:
-    """So that a port sends its last bytes and gets its settings back."""
+def _close_at_exit() -> None:
+    """Closes the masters left open, so that a port sends its last bytes and gets its settings back."""
     threads = [each for each in threading.enumerate() if isinstance(each, LoopThread)]
     for thread in threads:
         thread.stop()
-    deadline = time.monotonic() + _PATIENCE
+    deadline = time.monotonic() + _THREAD_END_TIMEOUT
     for thread in threads:
         if thread.is_alive():
             thread.join(max(deadline - time.monotonic(), 0))

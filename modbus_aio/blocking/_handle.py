@@ -1,4 +1,4 @@
-"""Derives a blocking class from an async one, so that each signature, default and text stands once."""
+"""Derives a blocking class from an async one, so that signatures and docstrings are written only once."""
 
 import inspect
 from collections.abc import Callable, Coroutine
@@ -16,22 +16,29 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class Handle(BlockingHandle, Generic[Inner]):
-    """Stands for an async object. A subclass that names `like` takes its missing docstrings from there."""
+    """The blocking form of an async object, `inner`, which lives on the bridge's loop thread.
+
+    A subclass that is declared with `like=SomeAsyncClass` takes its missing docstrings from that class.
+    """
 
     def __init__(self, inner: Inner, bridge: Bridge) -> None:
-        self._inner, self._bridge = inner, bridge
+        self._inner = inner
+        self._bridge = bridge
 
     def __init_subclass__(cls, like: type | None = None) -> None:
         super().__init_subclass__()
+        if like is None:
+            return
         for name, member in vars(cls).items():
-            if like and not name.startswith("_"):
-                member.__doc__ = member.__doc__ or getattr(like, name).__doc__
+            if not name.startswith("_") and not member.__doc__:
+                member.__doc__ = getattr(like, name).__doc__
 
     def __repr__(self) -> str:
         return f"<blocking {repr(self._inner).removeprefix('<')}"
 
 
 def parts_of(handle: Handle[Result]) -> tuple[Result, Bridge]:
+    """The async object behind a handle, and the bridge to its thread."""
     return handle._inner, handle._bridge
 
 
@@ -50,22 +57,31 @@ def waiting(
 def converting(
     method: Callable[Concatenate[Any, Arguments], Result], convert: Callable[[Result, Bridge], Converted]
 ) -> Callable[Concatenate[Any, Arguments], Converted]:
-    """The form for any thread of a plain method, whose result needs such a form too."""
+    """The thread-safe form of a plain method whose result belongs to the loop thread too.
+
+    `convert` wraps that result for the caller, as it turns an async unit into a blocking one.
+    """
 
     def call(self: Handle[Any], /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Converted:
         inner, bridge = parts_of(self)
         return convert(bridge.call(partial(method, inner, *args, **kwargs)), bridge)
 
-    return described_as(method, call, {"return": convert} if inspect.isclass(convert) else {})
+    if inspect.isclass(convert):
+        return described_as(method, call, {"return": convert})
+    return described_as(method, call)
 
 
 def described_as(
     original: Callable[..., Any], function: Function, types: dict[str, Any] | None = None
 ) -> Function:
-    """Shows `help` the original's name, text and signature, with `types` in place of its own."""
+    """Gives `function` the name, docstring and signature of `original`, for `help` and for the manual.
+
+    `types` replaces the annotations of the parameters that it names, or of "return".
+    """
     update_wrapper(function, original, assigned=("__name__", "__qualname__", "__doc__"))
     function.__module__ = str(__package__)
-    function.__annotations__ = annotations = original.__annotations__ | (types or {})
+    annotations = original.__annotations__ | (types or {})
+    function.__annotations__ = annotations
     signature = inspect.signature(original)
     parameters = [
         each.replace(annotation=annotations.get(name, each.empty))

@@ -1,4 +1,4 @@
-"""Instruments, and the discovery of their profiles."""
+"""The blocking forms of `Instrument` and `discover_sunspec`."""
 
 from collections.abc import Callable, Coroutine
 from functools import partial
@@ -12,15 +12,16 @@ from ._handle import Arguments, Handle, Result, described_as, parts_of, waiting
 from ._master import Unit
 
 
-def _parts_of_unit(unit: object, user: str) -> tuple[async_unit.Unit, Bridge]:
+def _parts_of_unit(unit: object, caller: str) -> tuple[async_unit.Unit, Bridge]:
+    """As `parts_of`, but raises TypeError for all but a blocking unit. `caller` is named in the message."""
     if isinstance(unit, Unit):
         return parts_of(unit)
     if isinstance(unit, async_unit.Unit):
         raise TypeError(
-            f"blocking.{user} needs a blocking unit, and {unit!r} is an async one: "
-            f"use modbus_aio.{user}, or open the master with blocking.open_master"
+            f"blocking.{caller} needs a blocking unit, and {unit!r} is an async one: "
+            f"use modbus_aio.{caller}, or open the master with blocking.open_master"
         )
-    raise TypeError(f"blocking.{user} needs a blocking master's unit, as in master.unit(1), not {unit!r}")
+    raise TypeError(f"blocking.{caller} needs a blocking master's unit, as in master.unit(1), not {unit!r}")
 
 
 class Instrument(Handle[async_instruments.Instrument], like=async_instruments.Instrument):
@@ -42,9 +43,11 @@ class Instrument(Handle[async_instruments.Instrument], like=async_instruments.In
     write = waiting(async_instruments.Instrument.write)
 
 
-def _on_a_unit(
+def _waiting_on_unit(
     original: Callable[Concatenate[async_unit.Unit, Arguments], Coroutine[Any, Any, Result]],
 ) -> Callable[Concatenate[Unit, Arguments], Result]:
+    """The blocking form of an async function whose first argument is a unit."""
+
     def wait(unit: Unit, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
         inner, bridge = _parts_of_unit(unit, original.__name__)
         return bridge.wait_for(partial(original, inner, *args, **kwargs))
@@ -52,4 +55,4 @@ def _on_a_unit(
     return described_as(original, wait, {"unit": Unit})
 
 
-discover_sunspec = _on_a_unit(async_instruments.discover_sunspec)
+discover_sunspec = _waiting_on_unit(async_instruments.discover_sunspec)

@@ -9,14 +9,20 @@ from typing import Any
 from .._stack.errors import LinkError
 from .._stack.log import logger
 
+# It is called on the loop thread, and opens the async master.
 Opener = Callable[[], AbstractAsyncContextManager[Any]]
 
-# A signal handler may close the master, and wait for that, while its own thread is in `post`.
-_LONGEST_POST = 1.0
+# How many seconds the ending loop waits for another thread to leave `post`. It cannot wait for ever: a signal
+# handler may have interrupted that `post`, and be waiting in `close` for this very thread.
+_POST_TIMEOUT = 1.0
 
 
 class Outcome:
-    """A result for another thread. Ctrl-C can break a Future or an Event, whose locks are Python code."""
+    """A value or an error that the loop thread sets once, and that another thread waits for.
+
+    It uses a bare lock. A Future or an Event does its locking in Python code, which Ctrl-C can interrupt
+    halfway and leave broken.
+    """
 
     __slots__ = ("_gate", "error", "is_known", "task", "value")
 
@@ -24,12 +30,16 @@ class Outcome:
         self.is_known = False
         self.value: Any = None
         self.error: BaseException | None = None
+        # The task that is working on the call, while there is one.
         self.task: asyncio.Task[Any] | None = None
+        # This lock is held until the outcome is known.
         self._gate = threading.Lock()
         self._gate.acquire()
 
-    def settle(self, value: Any = None, error: BaseException | None = None) -> None:
-        self.value, self.error, self.is_known = value, error, True
+    def set(self, value: Any = None, error: BaseException | None = None) -> None:
+        self.value = value
+        self.error = error
+        self.is_known = True
         self._gate.release()
 
     def wait(self, seconds: float) -> None:
@@ -37,7 +47,8 @@ class Outcome:
             self._gate.acquire(timeout=seconds)
 
     def take(self) -> Any:
-        # The error's traceback holds the frames that hold us, which would make a cycle.
+        """Returns the value, or raises the error."""
+        # We keep no reference to the error. Its traceback refers to this object, which would make a cycle.
         error, self.error = self.error, None
         if error is None:
             return self.value
@@ -48,21 +59,33 @@ class Outcome:
 
 
 class LoopThread(threading.Thread):
-    """Other threads may call `post` and `stop`. The other methods are posted."""
+    """Opens an async master on a new event loop, and keeps it open until `stop` is called.
+
+    Other threads may call `post` and `stop`. They run `evaluate`, `start_call` and `cancel_call` through
+    `post`, since those must run on the loop.
+    """
 
     def __init__(self, opener: Opener) -> None:
         super().__init__(name="modbus_aio", daemon=True)
-        self.opened, self.ended = Outcome(), Outcome()
+        # This gives the async master, or the error that kept it from opening.
+        self.opened = Outcome()
+        # This is set as the thread's last act.
+        self.ended = Outcome()
         self._opener = opener
         self._is_stopping = False
+        # The loop, for as long as it takes posts.
         self._event_loop: asyncio.AbstractEventLoop | None = None
-        self._keeper: asyncio.Task[Any] | None = None
+        # The task that runs `_keep_open`, for as long as cancelling it is the way to close the master.
+        self._main_task: asyncio.Task[Any] | None = None
+        # The tasks of the calls in progress.
         self._calls: set[asyncio.Task[Any]] = set()
-        # Waking a loop as it closes could write to a descriptor that has gone to someone else.
+        # This lock keeps the loop from closing during a `post`, which could then write its wake-up byte to a
+        # descriptor that has been reused.
         self._posting = threading.RLock()
 
     def post(self, callback: Callable[..., object], *args: object) -> None:
         """Runs `callback` on the loop, unless that ends first."""
+        # A loop that has been closed raises RuntimeError.
         with self._posting, suppress(RuntimeError):
             if loop := self._event_loop:
                 loop.call_soon_threadsafe(callback, *args)
@@ -70,11 +93,12 @@ class LoopThread(threading.Thread):
     def stop(self) -> None:
         """Gives up the opening, or closes what was opened. It does not wait."""
         self._is_stopping = True
-        self.post(self._cancel_keeper)
+        self.post(self._cancel_main_task)
 
     def run(self) -> None:
         try:
-            # The loop is made here: on Windows' main thread it would take over the signals' wake-up.
+            # The loop is made on this thread. Made on Windows' main thread, it would replace the program's
+            # wake-up descriptor for signals.
             with asyncio.Runner() as runner:
                 try:
                     self._run_to_the_end(runner.get_loop())
@@ -84,78 +108,88 @@ class LoopThread(threading.Thread):
             if self.opened.is_known:
                 logger.error("a blocking master's thread has ended with an error", exc_info=error)
             else:
-                self.opened.settle(error=error)
+                self.opened.set(error=error)
         finally:
-            self.ended.settle()
+            self.ended.set()
 
     def evaluate(self, outcome: Outcome, function: Callable[[], object]) -> None:
+        """Calls a plain function, and gives its result to `outcome`."""
         try:
-            outcome.settle(function())
+            outcome.set(function())
         except Exception as error:
-            outcome.settle(error=error)
+            outcome.set(error=error)
 
-    def begin(self, outcome: Outcome, function: Callable[[], Coroutine[Any, Any, Any]]) -> None:
+    def start_call(self, outcome: Outcome, function: Callable[[], Coroutine[Any, Any, Any]]) -> None:
+        """Starts a task that awaits `function()`, and gives its result to `outcome`."""
+
         def finish(task: asyncio.Task[Any]) -> None:
-            # It is freed on this thread. That runs a weak reference's callback, which would swallow Ctrl-C.
+            # The task must be freed on this thread. Freeing it runs a weak reference's callback, and on the
+            # caller's thread Python would discard a KeyboardInterrupt that was raised in there.
             outcome.task = None
             self._calls.remove(task)
             if task.cancelled():
-                outcome.settle(error=closed_error(maybe_executed=True))
+                outcome.set(error=closed_error(maybe_executed=True))
             elif (error := task.exception()) is not None:
-                outcome.settle(error=error)
+                outcome.set(error=error)
             else:
-                outcome.settle(task.result())
+                outcome.set(task.result())
 
         try:
             if self._is_stopping:
                 raise closed_error()
             outcome.task = task = asyncio.create_task(function())
         except Exception as error:
-            outcome.settle(error=error)
+            outcome.set(error=error)
         else:
             self._calls.add(task)
             task.add_done_callback(finish)
 
-    def cancel(self, outcome: Outcome) -> None:
+    def cancel_call(self, outcome: Outcome) -> None:
         if outcome.task:
             outcome.task.cancel()
         elif not outcome.is_known:  # The interrupt came before the call was posted.
-            outcome.settle()
+            outcome.set()
 
     def _run_to_the_end(self, loop: asyncio.AbstractEventLoop) -> None:
-        keeper = loop.create_task(self._keep_open())
-        while not keeper.done():
+        """Runs the loop until the master is closed, even if a user's callback calls `sys.exit`."""
+        main_task = loop.create_task(self._keep_open())
+        while not main_task.done():
             try:
-                loop.run_until_complete(keeper)
+                loop.run_until_complete(main_task)
             except (SystemExit, KeyboardInterrupt):
                 logger.exception("closing a blocking master: its callback cannot end the program")
                 self.stop()
-        keeper.result()
+        main_task.result()
 
     async def _keep_open(self) -> None:
-        self._keeper, self._event_loop = asyncio.current_task(), asyncio.get_running_loop()
+        """Opens the master, waits to be cancelled, and closes the master."""
+        self._main_task = asyncio.current_task()
+        self._event_loop = asyncio.get_running_loop()
         with suppress(asyncio.CancelledError):
             if not self._is_stopping:
                 async with self._opener() as opened:
-                    self.opened.settle(opened)
-                    # Asked again, since an opening that ends just as it is cancelled may swallow that.
+                    self.opened.set(opened)
+                    # An opening that ends just as it is cancelled may swallow the cancellation.
                     if not self._is_stopping:
                         await asyncio.Event().wait()
-                    self._keeper = None
-        self._is_stopping, self._keeper = True, None
-        # Closing has failed their requests, with errors that say what may have been carried out.
+                    self._main_task = None
+        self._is_stopping = True
+        self._main_task = None
+        # The calls in progress are not cancelled. Closing has failed their requests, with errors that say
+        # what may have been carried out.
         while self._calls:
             await asyncio.wait(self._calls)
 
-    def _cancel_keeper(self) -> None:
-        # Only once, or the closing itself would be cut short.
-        keeper, self._keeper = self._keeper, None
-        if keeper:
-            keeper.cancel()
+    def _cancel_main_task(self) -> None:
+        # The task is cancelled only once. A second time would cut the closing short.
+        main_task, self._main_task = self._main_task, None
+        if main_task:
+            main_task.cancel()
 
     def _end_posting(self) -> None:
+        """Refuses further posts, and waits for one that another thread is making."""
         self._event_loop = None
-        if self._posting.acquire(timeout=_LONGEST_POST):
+        if self._posting.acquire(timeout=_POST_TIMEOUT):
             self._posting.release()
 
 

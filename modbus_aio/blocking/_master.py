@@ -1,4 +1,4 @@
-"""`open_master`, the master and its units."""
+"""The blocking forms of `open_master`, the master and its units."""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,6 +13,8 @@ from ._handle import Arguments, Handle, Inner, converting, described_as, waiting
 
 
 class _Writer(Handle[Inner]):
+    """The methods that a unit and the broadcast handle both have."""
+
     write_coil = waiting(async_unit.Unit.write_coil)
     write_coils = waiting(async_unit.Unit.write_coils)
     write_register = waiting(async_unit.Unit.write_register)
@@ -66,6 +68,7 @@ class Unit(_Writer[async_unit.Unit], like=async_unit.Unit):
 
 
 def _for_any_thread(function: Callable[[], None], bridge: Bridge) -> Callable[[], None]:
+    """Wraps a function so that any thread may call it. It is for the one that `watch` returns."""
     return partial(bridge.call, function)
 
 
@@ -102,7 +105,11 @@ class Master(Handle[async_master.Master], like=async_master.Master):
         self.close()
 
 
-def _opening(original: Callable[Arguments, Opening[async_master.Master]]) -> Callable[Arguments, Master]:
+def _blocking_opener(
+    original: Callable[Arguments, Opening[async_master.Master]],
+) -> Callable[Arguments, Master]:
+    """The blocking form of `open_master`. Only the first line of its docstring differs."""
+
     def open_master(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Master:
         bridge = Bridge(partial(original, *args, **kwargs))
         return Master(bridge.open(), bridge)
@@ -113,4 +120,4 @@ def _opening(original: Callable[Arguments, Opening[async_master.Master]]) -> Cal
     return open_master
 
 
-open_master = _opening(async_master.open_master)
+open_master = _blocking_opener(async_master.open_master)

@@ -48,7 +48,7 @@ def test_the_functions_take_what_the_async_ones_take():
 
 
 @pytest.mark.parametrize(
-    ("misuse", "remedy"),
+    ("misuse", "hint"),
     [
         (lambda master, ldg: mb.Instrument(master.unit(2), ldg), r"use blocking\.Instrument"),
         (
@@ -65,12 +65,12 @@ def test_the_functions_take_what_the_async_ones_take():
         (lambda master, ldg: blocking.Instrument(master, ldg), r"as in master\.unit\(1\)"),
     ],
 )
-def test_a_blocking_handle_in_the_wrong_place_gets_the_remedy(master, misuse, remedy):
-    with pytest.raises(TypeError, match=remedy):
+def test_a_blocking_handle_in_the_wrong_place_gets_a_hint(master, misuse, hint):
+    with pytest.raises(TypeError, match=hint):
         misuse(master, mb.load_profile("ldg"))
 
 
-async def test_an_async_unit_in_the_wrong_place_gets_the_remedy():
+async def test_an_async_unit_in_the_wrong_place_gets_a_hint():
     async with mb.open_slave("tcp://:0", {}) as slave, mb.open_master(slave.url) as master:
         with pytest.raises(
             TypeError, match=r"async one: use modbus_aio\.Instrument, or .*blocking\.open_master"
