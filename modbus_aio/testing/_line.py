@@ -1,4 +1,4 @@
-"""The line: what each node sends reaches all the others, through the faults injected."""
+"""The virtual line and its nodes. What one node sends reaches all the others, with any injected faults."""
 
 import heapq
 from collections import deque
@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import count
 from math import inf
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from .._stack.arguments import integer, octets, seconds
 from .._stack.framing.timing import Timing
@@ -14,12 +14,16 @@ from .._stack.link.endpoint import DEFAULT_BAUD
 from .._stack.link.timer import Timer
 from ._ports import MemoryPort, PseudoTerminal
 
+# The most bytes of noise that can be injected on each side of a frame.
 _MAX_NOISE = 4096
 
 
 @dataclass(slots=True)
 class _Fault:
-    frames: float = 1
+    """The arguments of one call of `Node.inject`. With the defaults, a frame passes unharmed."""
+
+    # How many more frames it applies to, or None for all.
+    frames: int | None = None
     delay: float = 0.0
     split: int | None = None
     gap: float = 0.0
@@ -33,10 +37,25 @@ class _Fault:
         if self.corrupt:
             middle = len(frame) // 2
             frame = frame[:middle] + bytes([frame[middle] ^ 0x01]) + frame[middle + 1 :]
-        data = self.before + (b"" if self.lose else frame) + self.after
-        size = self.split or len(data) or 1
-        for at in range(0, len(data), size):
-            yield (self.gap if at else self.delay), data[at : at + size]
+        if self.lose:
+            frame = b""
+        data = self.before + frame + self.after
+        if not data:
+            return
+        size = self.split or len(data)
+        yield self.delay, data[:size]
+        for start in range(size, len(data), size):
+            yield self.gap, data[start : start + size]
+
+
+class _Delivery(NamedTuple):
+    """Bytes that are on their way along the line. Deliveries sort by their time of arrival."""
+
+    arrives_at: float
+    # This keeps deliveries with equal times in the order in which they were sent.
+    sequence: int
+    sender: "Node"
+    data: bytes
 
 
 class Node:
@@ -47,17 +66,20 @@ class Node:
     """
 
     def __init__(self, line: "VirtualLine", echo: bool) -> None:
-        self._line, self.echo = line, echo
+        self._line = line
+        self.echo = echo
         self._terminal: PseudoTerminal | None = None
         self._memory: MemoryPort | None = None
         self._faults: deque[_Fault] = deque()
+        # When all that this node has sent will have crossed the line. Its next bytes follow after that.
         self._busy_until = -inf
 
     @property
     def path(self) -> str:
         """The node as a serial port: a pseudo-terminal, made on first use."""
         self._line._check_open()
-        self._terminal = self._terminal or PseudoTerminal(self.send)
+        if self._terminal is None:
+            self._terminal = PseudoTerminal(self.send)
         return self._terminal.path
 
     @property
@@ -78,17 +100,13 @@ class Node:
 
     def send(self, data: bytes) -> None:
         """Puts bytes on the line from this node."""
-        line, data = self._line, bytes(memoryview(data))
+        data = bytes(memoryview(data))
         if not data:
             return
-        now = line._check_open().clock()
-        fault = self._faults[0] if self._faults else _Fault()
-        fault.frames -= 1
-        if self._faults and not fault.frames:
-            self._faults.popleft()
+        now = self._line._check_open().clock()
         at = max(now, self._busy_until)
-        for pause, piece in fault.pieces(data):
-            at = line._schedule(self, piece, at + pause)
+        for pause, piece in self._next_fault().pieces(data):
+            at = self._line._schedule(self, piece, at + pause)
         self._busy_until = at
 
     def inject(
@@ -103,7 +121,7 @@ class Node:
         lose: bool = False,
         frames: int | None = 1,
     ) -> None:
-        """Spoils the next frames that this node sends. Further calls queue up behind this one.
+        """Injects a fault into this node's next frames. Further calls queue up behind this one.
 
         Args:
             delay: Seconds by which the frame is late.
@@ -111,11 +129,11 @@ class Node:
             before, after: Noise on either side of it.
             corrupt: Flips one of its bits.
             lose: Drops it.
-            frames: How many frames are spoilt, or None for all until `heal`.
+            frames: How many frames are affected, or None for all until `heal`.
         """
         self._faults.append(
             _Fault(
-                frames=inf if frames is None else integer("frames", frames, 1),
+                frames=None if frames is None else integer("frames", frames, 1),
                 delay=seconds("delay", delay),
                 split=None if split is None else integer("split", split, 1),
                 gap=seconds("gap", gap),
@@ -129,6 +147,17 @@ class Node:
     def heal(self) -> None:
         """Drops the faults that have not happened yet."""
         self._faults.clear()
+
+    def _next_fault(self) -> _Fault:
+        """The fault for the frame that is being sent. That frame counts against the fault's `frames`."""
+        if not self._faults:
+            return _Fault()
+        fault = self._faults[0]
+        if fault.frames is not None:
+            fault.frames -= 1
+            if fault.frames == 0:
+                self._faults.popleft()
+        return fault
 
     def _ports(self) -> list[PseudoTerminal | MemoryPort]:
         return [port for port in (self._terminal, self._memory) if port]
@@ -145,20 +174,22 @@ class VirtualLine:
 
     def __init__(self, baud: int = DEFAULT_BAUD, *, paced: bool = False, batch: int = 1) -> None:
         self.baud = integer("baud", baud, 1)
-        self._character = Timing.at(baud).character if paced else 0.0
+        # How many seconds one byte takes to cross the line.
+        self._character_time = Timing.at(baud).character if paced else 0.0
         self._batch = integer("batch", batch, 1)
         self._nodes: list[Node] = []
+        # The timer exists only inside the `async with` block.
         self._timer: Timer | None = None
-        # A heap of (time, tie-breaker, sender, bytes).
-        self._underway: list[tuple[float, int, Node, bytes]] = []
-        self._order = count()
+        # A heap, with the next delivery first.
+        self._underway: list[_Delivery] = []
+        self._sequence = count()
 
     async def __aenter__(self) -> Self:
         self._timer = Timer(self._deliver, precise=True)
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        """Whatever is still on the line loses its link."""
+        """Closes the line. A master or a slave that is still on it loses its link."""
         self._check_open().close()
         self._timer = None
         for node in self._nodes:
@@ -174,28 +205,30 @@ class VirtualLine:
         return self._nodes[-1]
 
     def _check_open(self) -> Timer:
+        """Returns the line's timer, or raises if the line is not open."""
         if not self._timer:
             raise RuntimeError("a VirtualLine works only inside its `async with` block")
         return self._timer
 
     def _schedule(self, sender: Node, data: bytes, at: float) -> float:
-        """Returns when the bytes will have crossed the line."""
-        step = self._batch if self._character else len(data)
+        """Starts sending bytes at the time `at`. Returns the time at which the last will have arrived."""
+        step = self._batch if self._character_time else len(data)
         for start in range(0, len(data), step):
             piece = data[start : start + step]
-            at += len(piece) * self._character
-            heapq.heappush(self._underway, (at, next(self._order), sender, piece))
-        self._check_open().wake_by(self._underway[0][0])
+            at += len(piece) * self._character_time
+            heapq.heappush(self._underway, _Delivery(at, next(self._sequence), sender, piece))
+        self._check_open().wake_by(self._underway[0].arrives_at)
         return at
 
     def _deliver(self) -> None:
+        """Gives the nodes the bytes whose time has come."""
         timer = self._check_open()
         now = timer.clock()
-        while self._underway and self._underway[0][0] <= now:
+        while self._underway and self._underway[0].arrives_at <= now:
             wire_time, _, sender, data = heapq.heappop(self._underway)
             for node in self._nodes:
                 if node is not sender or node.echo:
                     for port in node._ports():
                         port.deliver(data, wire_time)
         if self._underway:
-            timer.wake_by(self._underway[0][0])
+            timer.wake_by(self._underway[0].arrives_at)

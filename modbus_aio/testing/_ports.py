@@ -7,18 +7,20 @@ from contextlib import suppress
 
 from .._stack.link.protocol import TimedProtocol
 
+# Puts the bytes that a program has written to its port on the line.
 Transmit = Callable[[bytes], None]
 
 
 class PseudoTerminal:
-    """Any program can open `path` as a serial port."""
+    """A port on the line that any program can open, as the serial port `path`."""
 
     def __init__(self, transmit: Transmit) -> None:
         if not hasattr(os, "openpty"):
             raise OSError("this system has no pseudo-terminals: pass connect=node.connect instead")
         import tty
 
-        # We keep the port's end open too, or ours would hang up whenever the program closes it.
+        # We use one end, and the program opens the other. We keep that one open too, or ours would hang up
+        # whenever the program closes the port.
         self._ours, self._theirs = os.openpty()
         tty.setraw(self._theirs)
         os.set_blocking(self._ours, False)
@@ -43,11 +45,15 @@ class PseudoTerminal:
 
 
 class MemoryPort(asyncio.Transport):
-    """It has no descriptor, so it also works on a loop with a simulated clock."""
+    """A port on the line that is an asyncio transport in this process.
+
+    It has no descriptor, so it also works on a loop with a simulated clock.
+    """
 
     def __init__(self, transmit: Transmit, protocol: asyncio.Protocol | TimedProtocol) -> None:
         super().__init__()
-        self._transmit, self._protocol = transmit, protocol
+        self._transmit = transmit
+        self._protocol = protocol
         self._closing = False
         protocol.connection_made(self)
 
