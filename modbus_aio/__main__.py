@@ -1,10 +1,13 @@
-"""The `modbus-aio` command."""
+"""The entry point of the `modbus-aio` command. The command itself is in `_tools/cli/`."""
 
 import signal
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
+
+# What shells report for a program that Ctrl-C has ended: 128 plus the number of SIGINT.
+_EXIT_INTERRUPTED = 130
 
 
 def main() -> None:
@@ -14,19 +17,23 @@ def main() -> None:
             "(in a clone: pip install '.[cli]'), or add its two libraries: pip install typer rich"
         )
     try:
-        with _signals_held_back():
+        with _signals_blocked():
             from ._tools.cli.app import app
 
             app(prog_name="modbus-aio")
     except KeyboardInterrupt:
-        sys.exit(130)
+        sys.exit(_EXIT_INTERRUPTED)
     except OSError as error:
+        # The subcommands report their own errors, so this one comes from writing the output.
         sys.exit(f"error: cannot write: {error.strerror}")
 
 
 @contextmanager
-def _signals_held_back() -> Iterator[None]:
-    """The imports take a while, and only the subcommand knows how it ends. It lets them through."""
+def _signals_blocked() -> Iterator[None]:
+    """Blocks SIGINT and SIGTERM while the command starts, since its imports take a while.
+
+    What these signals should do depends on the subcommand, which unblocks them once it has its handlers.
+    """
     with ExitStack() as stack:
         if sys.platform != "win32":
             before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})

@@ -1,4 +1,7 @@
-"""The meeting point of the two roles, neither of which imports the other."""
+"""The interface through which a slave forwards requests to a master, and so acts as a gateway.
+
+It has a module of its own, so that neither the master nor the slave has to import the other.
+"""
 
 import asyncio
 from abc import ABC, abstractmethod
@@ -17,13 +20,22 @@ class Servable:
 
 
 class Route(Servable, ABC):
-    """A way to pass whole PDUs on: what makes a master's unit a slave's handler."""
+    """A destination for whole request PDUs. A master's unit is one, so a slave can serve it like a handler.
+
+    The members have underscores because users see them on a master's unit. The slave does use them.
+    """
 
     __slots__ = ()
 
+    # The functions that the destination knows, including any vendor's.
     _catalogue: Catalogue
+    # Whether the destination is all the units on a line, so that no reply comes.
     _is_broadcast: bool
 
     @abstractmethod
     def _forward(self, pdu: bytes, client: Hashable) -> "asyncio.Future[bytes | None]":
-        """The reply PDU, or None if there is to be none. Cancelling drops a request that is still queued."""
+        """Queues a request. The future gives the reply PDU, or None if there is to be none.
+
+        Requests with different `client` keys take turns. Cancelling the future drops a request that is still
+        queued. Raises ValueError for a PDU that cannot be sent this way.
+        """

@@ -1,4 +1,8 @@
-"""What `open_master` and `open_slave` return, what it opens, and what both say when they are misused."""
+"""Opening and closing, as masters, slaves, sniffers and sites all do it.
+
+A function such as `open_master` returns an `Opening`, which opens a `Closable`. Much of this module serves to
+explain two common mistakes: a forgotten `await`, and `with` in place of `async with`.
+"""
 
 import asyncio
 import warnings
@@ -11,6 +15,7 @@ _AWAIT_IT = f"Put `await` before the call that opens it, or use `async with`. {_
 
 
 def other_loop_error(own: asyncio.AbstractEventLoop) -> RuntimeError:
+    """The error for a master that is used outside `own`, the event loop in which it was opened."""
     if own.is_closed():
         where = "that has ended, as each asyncio.run() ends its own. Open and use it in one asyncio.run()"
     else:
@@ -19,32 +24,38 @@ def other_loop_error(own: asyncio.AbstractEventLoop) -> RuntimeError:
 
 
 class _PlainWith(TypeError, AttributeError):
-    """A `with` statement raises the one, and `hasattr` expects the other."""
+    """The error for `with` in place of `async with`.
+
+    Python raises TypeError for that mistake. It is an AttributeError too, so that `hasattr` returns False.
+    """
 
 
 class _OnlyAsyncWith:
-    # To type checkers, and to code that tells the two kinds of context manager apart, there is no such thing.
+    """Gives a plain `with` an error that says what to write instead."""
+
+    # Type checkers must not see `__enter__`, or they would accept the mistake. It is a property that raises,
+    # so that code which looks for it, to tell the two kinds of context manager apart, does not find it.
     if not TYPE_CHECKING:
 
         @property
         def __enter__(self):
-            self._excuse()
+            self._suppress_warning()
             raise _PlainWith(
                 f"a plain `with` cannot open or close this: write `async with`. {_WITHOUT_AWAIT}"
             )
 
-    def _excuse(self) -> None:
-        """The mistake has been reported."""
+    def _suppress_warning(self) -> None:
+        """Turns off the warning about a forgotten `await`. Only an `Opening` has one."""
 
 
 class Closable(_OnlyAsyncWith, ABC):
-    """Closes once, however many tasks ask, and all the way even if they are cancelled."""
+    """An open object. It closes once, however many tasks ask, and fully even if they are cancelled."""
 
     _closing: asyncio.Task[None] | None = None
 
     @abstractmethod
     def _begin_closing(self) -> Coroutine[Any, Any, None]:
-        """Stops taking new work before it returns, and gives the rest of the job."""
+        """Stops taking new work at once, and returns a coroutine that does the rest of the closing."""
 
     async def close(self) -> None:
         """Closes, and returns when no task, timer, thread or descriptor is left. It may be called again."""
@@ -63,11 +74,13 @@ Opened = TypeVar("Opened", bound=Closable)
 
 
 class Opening(_OnlyAsyncWith, Coroutine[Any, Any, Opened], Generic[Opened]):
-    """Await it, or use it with `async with`, which also closes."""
+    """What a call such as `open_master` returns. Await it, or use it with `async with`, which also closes."""
 
     def __init__(self, start: Callable[[], Awaitable[Opened]]) -> None:
         self._start = start
+        # The running `_open`, once this has been awaited.
         self._steps: Generator[Any, Any, Opened] | None = None
+        # This holds until the opening starts, or until an error has told the user of the mistake.
         self._is_forgotten = True
 
     def __del__(self) -> None:
@@ -78,26 +91,27 @@ class Opening(_OnlyAsyncWith, Coroutine[Any, Any, Opened], Generic[Opened]):
     if not TYPE_CHECKING:
 
         def __getattr__(self, name):
-            # Tools probe coroutines for such names, and those are no mistake of the caller's.
+            # asyncio and debuggers look for such names on a coroutine. That is no mistake of the user's.
             if name.startswith(("_", "cr_", "gi_")):
                 raise AttributeError(name)
-            self._excuse()
+            self._suppress_warning()
             raise AttributeError(f"there is no {name!r} yet, since nothing has been opened. {_AWAIT_IT}")
 
     def __await__(self) -> Generator[Any, Any, Opened]:
-        self._steps = self._steps or self._open().__await__()
+        if self._steps is None:
+            self._steps = self._open().__await__()
         return self._steps
 
-    # Being a coroutine lets it be given to create_task as well.
+    # `send`, `throw` and `close` make this a coroutine, so that `asyncio.create_task` accepts it too.
     def send(self, value: Any, /) -> Any:
         return self.__await__().send(value)
 
     def throw(self, *error: Any) -> Any:
-        self._excuse()
+        self._suppress_warning()
         return self.__await__().throw(*error)
 
     def close(self) -> None:
-        self._excuse()
+        self._suppress_warning()
         if self._steps:
             self._steps.close()
 
@@ -109,8 +123,8 @@ class Opening(_OnlyAsyncWith, Coroutine[Any, Any, Opened], Generic[Opened]):
         await self._opened.close()
 
     async def _open(self) -> Opened:
-        self._excuse()
+        self._suppress_warning()
         return await self._start()
 
-    def _excuse(self) -> None:
+    def _suppress_warning(self) -> None:
         self._is_forgotten = False
