@@ -156,12 +156,16 @@ class EchoTrial:
             self._send_probe_when_clear(now)
         return None
 
-    def take_bytes_sent_ahead(self, now: float) -> int:
-        """A reply is about to be sent. Returns how many of its first bytes have gone out as the probe."""
+    def take_bytes_sent_ahead(self, unit: int, now: float) -> int:
+        """The unit is about to send a reply. Returns how many of its bytes have gone out as the probe."""
         if self._state is TrialState.REPLY_BEGUN:
             self._state = TrialState.PASSED
         elif self._state is TrialState.PROBING:
             self._state = TrialState.HOLDING
+            assert self.suspect
+            if unit != self.suspect.unit:
+                # An RTU probe is the suspect's unit id, so it cannot begin another unit's reply.
+                return 0
         else:
             return 0
         # The whole reply is needed if the master has discarded the probe, or if it must fit one datagram.

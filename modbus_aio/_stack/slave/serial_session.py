@@ -188,7 +188,7 @@ class SerialSession(Session):
         # `take_turn` reports any unfinished bytes as damage, which may have ended the exchange already.
         if request and pdu:
             is_copy = pdu == request.pdu
-            sent_ahead = self._trial.take_bytes_sent_ahead(now)
+            sent_ahead = self._trial.take_bytes_sent_ahead(request.unit, now)
             ended_at = self.link.send(request.unit, pdu, 0, now, repeatable=is_copy, skip=sent_ahead)
             if is_copy:
                 self._trial.confirmation_sent(request, ended_at)

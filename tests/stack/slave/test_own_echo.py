@@ -83,6 +83,25 @@ async def test_an_echo_that_the_next_request_overtakes():
     assert store.writes == [1, 2]
 
 
+@on_virtual_clock
+async def test_a_probe_does_not_replace_the_first_byte_of_another_units_reply():
+    class Slow(mb.Handler):
+        async def read_holding_registers(self, address, count):
+            await asyncio.sleep(0.035)
+            return [9]
+
+    async with slave_facing({5: counting_store(), 6: Slow()}) as (_, party):
+
+        def overtake_the_echo(adapter, confirmation):
+            adapter.script = None
+            adapter.say(rtu(6, "03 0000 0001"), 0.001)
+            adapter.say(confirmation, 0.002)
+
+        party.script = overtake_the_echo
+        await party.ask(rtu(5, WRITE))
+    assert party.heard[:3] == [rtu(5, WRITE), b"\x05", rtu(6, "03 02 0009")]
+
+
 @pytest.mark.parametrize("thinking", [0, 0.1])
 @on_virtual_clock
 async def test_a_repeat_that_was_put_on_trial_may_still_be_refused(thinking):
