@@ -16,7 +16,7 @@ from ..._stack.pdu.registers import MaskWriteRegister, ReadFifoQueue
 from ..._stack.pdu.request import Request
 from ..._stack.slave.access import refuse_awaitable, serving
 from ..._stack.slave.store.data_store import DataStore
-from ..._stack.slave.store.overrides import RELATED, Detour, Write, masked
+from ..._stack.slave.store.overrides import RELATED, OverrideDispatch, Write, masked
 from ..._version import VERSION
 from ..profiles.profile import Profile, model_of
 from .point_mapping import PointMapping
@@ -132,8 +132,8 @@ class Simulator(PointMapping, DataStore):
             # An override may store the values one by one, but hooks and limits must see them all at once.
             own_override = self._overrides([request.method])
             if own_override and self._is_indivisible((self._table(table), writes.start, values)):
-                detour = Detour(self._parts, own_override)
-                return detour.run(request.execute(detour))
+                dispatch = OverrideDispatch(self._parts, own_override)
+                return dispatch.run(request.execute(dispatch))
         return super()._carry_out(request)
 
     def _check_profile_allows_read(self, table: Table, addresses: range) -> None:

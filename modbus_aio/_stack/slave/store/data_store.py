@@ -18,7 +18,7 @@ from ...pdu.request import MALFORMED, Request
 from ..access import refuse_awaitable, serving
 from ..handler import Handler
 from .change import Change
-from .overrides import RELATED, Detour, StoreParts, Write, change_under_way, masked
+from .overrides import RELATED, OverrideDispatch, StoreParts, Write, change_under_way, masked
 from .table import BitTable, Blocks, RegisterTable, SparseTable
 
 # It takes the name of a table, the first address written, and the values.
@@ -212,11 +212,11 @@ class DataStore(Handler):
         if method in RELATED:
             related_overrides = self._overrides(RELATED[method])
             if related_overrides and not self._overrides([method]):
-                dispatch = Detour(self._parts, related_overrides)
+                dispatch = OverrideDispatch(self._parts, related_overrides)
                 return dispatch.run(request.execute(dispatch))
         return request.execute(self)
 
-    def _dispatch_for_direct_call(self, method: str) -> Detour | None:
+    def _dispatch_for_direct_call(self, method: str) -> OverrideDispatch | None:
         """The dispatch for a method that the program has called, itself or through `super()`.
 
         Returns None if the method is to use the tables directly.
@@ -226,7 +226,7 @@ class DataStore(Handler):
             return None
         # Such a caller does not await what it gets, so `async` overrides are left out.
         plain = {name: each for name, each in overrides.items() if not inspect.iscoroutinefunction(each)}
-        return Detour(self._parts, plain)
+        return OverrideDispatch(self._parts, plain)
 
     def _is_called_by_other_override(self, method: str) -> bool:
         """Whether the override of another function may be calling `method`. It must not be called again."""

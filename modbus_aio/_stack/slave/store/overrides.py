@@ -5,7 +5,7 @@ If those went straight to the table, a master could get round the rule. So the s
 of three ways:
 
 1. If the request's own method is overridden, the store calls that override.
-2. Otherwise, if a method that `RELATED` lists for it is overridden, a `Detour` breaks the request up into
+2. Otherwise, if a method that `RELATED` lists for it is overridden, a `OverrideDispatch` breaks the request up into
    calls of those overrides. Function 22 becomes a read and a write, for example, and function 16 becomes one
    `write_register` for each value.
 3. Otherwise the store uses its tables directly, and nothing in this module runs.
@@ -13,7 +13,7 @@ of three ways:
 Two things make the second way more than a few calls:
 
 - An override may be plain or `async`. So each function is written once, as a generator that yields what each
-  override returns. `Detour.run` drives the generator, and awaits only if an override needs that.
+  override returns. `OverrideDispatch.run` drives the generator, and awaits only if an override needs that.
 - A later call may refuse when an earlier one has already written. A `Change` therefore records the writes,
   so that they can be rolled back.
 
@@ -78,7 +78,7 @@ class StoreParts:
 
 # The dispatch that has called the running code. It is how the store's own methods, when an override calls
 # them, find the change that their writes belong to.
-_current_dispatch: ContextVar["Detour | None"] = ContextVar("modbus_aio.dispatch", default=None)
+_current_dispatch: ContextVar["OverrideDispatch | None"] = ContextVar("modbus_aio.dispatch", default=None)
 
 
 def change_under_way(store: StoreParts) -> Change | None:
@@ -89,7 +89,7 @@ def change_under_way(store: StoreParts) -> Change | None:
     return None
 
 
-class Detour:
+class OverrideDispatch:
     """The override dispatch for one request. `overrides` has the user's methods by name.
 
     It has the methods of a handler, so that `request.execute` can call it like one. But those only return
