@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeVar, cast
 from ..arguments import integer, names
 from ..forwarding import Route
 from ..link.observer import Counters
+from ..link.timer import clock_of
 from ..pdu.bits import ReadCoils, ReadDiscreteInputs, WriteCoil, WriteCoils
 from ..pdu.catalogue import READS, Catalogue
 from ..pdu.diagnostics import Diagnostic, Diagnostics
@@ -36,6 +37,7 @@ from ..pdu.status import (
 )
 from ..pdu.vendor import VendorRequest
 from .dispatcher import Dispatcher
+from .facts import CallGroup, UnitStatus
 from .sharing import Share
 from .target import Target
 
@@ -82,7 +84,8 @@ class _Writer(Route):
         since it does not answer that. After `CHANGE_DELIMITER` this master uses the new delimiter.
         """
         request = Diagnostics(sub_function, integer("the data", data, 0, 0xFFFF).to_bytes(2))
-        request.answered &= reply
+        if not reply:
+            request.answered = False
         answer: bytes | None = await self._submit(request)
         if sub_function == Diagnostic.CHANGE_DELIMITER:
             units = range(256) if self._is_broadcast else [self._target.unit]
@@ -90,7 +93,7 @@ class _Writer(Route):
         return None if answer is None else int.from_bytes(answer)
 
     def _sized(self, function: Kind) -> Kind:
-        """The function for this unit's register width."""
+        """The variant of a function's class that has this unit's register width."""
         return cast(Kind, self._catalogue.sized.get(function, function))
 
     def _submit(self, request: Request[Result], client: Hashable = None) -> asyncio.Future[Result]:
@@ -235,16 +238,29 @@ class Unit(_Writer):
         return Unit(self._dispatcher, self._target, self._dispatcher.catalogue.with_width(register_width))
 
     def _fresh(self) -> "Unit":
-        """A handle whose values are never older than the call."""
+        """A handle for the same unit that takes no cached reply, and so no value from before the call."""
         if not self._target.max_age:
             return self
         return Unit(self._dispatcher, replace(self._target, max_age=0.0), self._catalogue)
 
+    def _sending_within(self, seconds: float) -> "Unit":
+        """A handle like this one, but with that `send_within`."""
+        return Unit(self._dispatcher, replace(self._target, send_within=seconds), self._catalogue)
+
+    def _with_call_group(self, begin_within: float) -> tuple["Unit", CallGroup]:
+        """A handle whose calls form a new group, and that group. This handle must have `send_within`."""
+        group = CallGroup(begin_within, clock_of(asyncio.get_running_loop()))
+        target = replace(self._target, admit=group.admit, max_age=None)
+        return Unit(self._dispatcher, target, self._catalogue), group
+
+    def _status(self) -> UnitStatus:
+        return self._dispatcher.status_of(self._target)
+
     def _write_lock(self) -> asyncio.Lock:
-        """The same for all of this master's handles of the unit."""
+        """The lock by which instruments take turns to write. All of a master's handles of a unit share it."""
         return self._dispatcher.write_locks[self.id]
 
     async def _read_with_age(self, table: Table, address: int, count: int) -> tuple[list[Any], float]:
-        """Also gives how long before the call the reply had come, which only a shared one has."""
+        """Reads, and also returns the reply's age in seconds, which is 0 unless it was cached."""
         reply = self._submit(self._sized(READS[table]).of(address, count))
         return await reply, reply.age if isinstance(reply, Share) else 0.0

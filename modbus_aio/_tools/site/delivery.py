@@ -1,4 +1,4 @@
-"""Hands each sample to all the outlets, and to the program."""
+"""Hands each sample to all the sinks, and to the program."""
 
 import asyncio
 import inspect
@@ -10,66 +10,73 @@ from ..._devices.instruments import Sample
 from ..._stack.errors import InvalidResponse
 from .file.hint_rendering import sample_record
 from .health import Bugs
-from .outlet import Device, Outlet, Record
+from .sink import Device, Record, Sink
 
 SampleHook = Callable[[str, Sample], object]
 
-_PATIENCE = 5.0
+# When the site stops, the samples that are being stored get this many seconds to reach all the sinks.
+_STOP_TIMEOUT = 5.0
 
 
 class Delivery:
-    """The fault of one taker keeps a sample from no other."""
+    """If one sink or the program's hook fails, the others still get the sample."""
 
     def __init__(self, hook: SampleHook | None) -> None:
-        self.outlets: list[Outlet] = []
+        self.sinks: list[Sink] = []
         self._hook = hook
-        self._outlet_bugs, self._hook_bugs = Bugs("storing a sample"), Bugs("on_sample")
-        self._underway, self._idle = 0, asyncio.Event()
+        self._sink_bugs = Bugs("storing a sample")
+        self._hook_bugs = Bugs("on_sample")
+        # How many samples are being stored. After the stop, the event is set when the last of them is done.
+        self._underway = 0
+        self._idle = asyncio.Event()
         self._has_stopped = False
 
     async def deliver(self, device: Device, sample: Sample) -> None:
         if self._has_stopped:
             return
-        if self.outlets:
+        if self.sinks:
             await self._store(device, self._record_of(sample))
         if self._hook:
             try:
-                if inspect.isawaitable(result := self._hook(device.settings.name, sample)):
+                result = self._hook(device.settings.name, sample)
+                if inspect.isawaitable(result):
                     await result
             except asyncio.CancelledError as error:
-                # Unless this task is cancelled, the hook has only awaited something that was.
-                if (task := asyncio.current_task()) and task.cancelling():
+                # This task may not be cancelled itself: the hook may have awaited a future that was.
+                task = asyncio.current_task()
+                if task and task.cancelling():
                     raise
                 self._hook_bugs.report(error)
             except Exception as error:
                 self._hook_bugs.report(error)
 
     async def stop(self) -> None:
-        """Takes no further sample, and lets those that one outlet has reach the others."""
+        """Accepts no further samples, and waits for those that have reached only some of the sinks."""
         self._has_stopped = True
         if self._underway:
             with suppress(TimeoutError):
-                async with asyncio.timeout(_PATIENCE):
+                async with asyncio.timeout(_STOP_TIMEOUT):
                     await self._idle.wait()
 
     async def _store(self, device: Device, record: Record) -> None:
         self._underway += 1
         try:
-            for outlet in self.outlets:
+            for sink in self.sinks:
                 try:
-                    await outlet.take(device, record)
+                    await sink.take(device, record)
                 except Exception as error:
-                    self._outlet_bugs.report(error)
+                    self._sink_bugs.report(error)
         finally:
             self._underway -= 1
             if self._has_stopped and not self._underway:
                 self._idle.set()
 
     def _record_of(self, sample: Sample) -> Record:
+        """If the sample cannot be converted, all of its points fail, so that the sinks still hear of it."""
         try:
             return sample_record(sample)
         except Exception as error:
-            self._outlet_bugs.report(error)
+            self._sink_bugs.report(error)
             failure = InvalidResponse(f"the sample cannot be written as JSON: {error}")
             readings = {
                 name: replace(each, value=None, error=failure) for name, each in sample.readings.items()
