@@ -106,6 +106,8 @@ class Dispatcher(Role):
         self._first_tick_after = endpoint.times.settle if endpoint.medium == "serial" else None
         # How many seconds a line may stay busy, beyond a request's own delay and timeout.
         self._longest_busy_time = endpoint.longest_frame + endpoint.times.slack
+        # Whether the last request that was sent from the queue was a resync request.
+        self._has_just_sent_resync = False
         # While a request waits for the line to fall silent, the time at which the line counts as jammed.
         self._jammed_at = inf
 
@@ -224,6 +226,8 @@ class Dispatcher(Role):
         """The time of `send_within` is up. Fails the call, unless its request has been sent in time."""
         if transaction in self._waiting and transaction.is_bound_by_send_within:
             self._fail_overdue(transaction)
+            # The request behind it in the queue may be free to go.
+            self._send_waiting()
 
     def _fail_overdue(self, transaction: Transaction) -> None:
         self._queue.fail(transaction, messages.overdue_error(transaction.target, transaction.attempts))
@@ -298,8 +302,13 @@ class Dispatcher(Role):
             self._fail_overdue(call)
             return
         resync = self._matcher.resync_before(call) if call.target.resync else None
-        if not resync:
+        if resync is None:
             self._queue.take(call)
+        elif self._has_just_sent_resync:
+            # After an outage it can take many resync requests in a row, and other units must not wait for
+            # all.
+            self._queue.end_turn(call)
+        self._has_just_sent_resync = resync is not None
         if self._silent_units.is_silent(call.target.unit):
             self._silent_units.silent_unit_asked(call.target, now)
         self.connection.queued_request_sent()

@@ -187,7 +187,7 @@ def ambiguous_reply_error(transaction: Transaction, frame: Frame, *, uses_resync
         reply = "confirmation" if is_write else "reply"
     doubt = f"the {reply} that came may answer an earlier request"
     if not is_write:
-        return InvalidResponse(f"{doubt}, since the unit did not answer the resync request, and retries is 0")
+        return InvalidResponse(f"{doubt}, and with resync and retries=0 a read is not sent again")
     doubt += ", and a write is not repeated to find out"
     if uses_resync:
         return InvalidResponse(f"{doubt} (read the value back; the unit did not answer the resync request)")

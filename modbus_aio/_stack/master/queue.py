@@ -71,7 +71,7 @@ class FairQueue:
     def take(self, transaction: Transaction) -> None:
         """Removes a request whose turn has come. One that was cancelled does not use up the turn."""
         if self._lanes and not transaction.future.done():
-            self._end_turn(transaction)
+            self.end_turn(transaction)
         self._remove(transaction)
         if transaction.future.remove_done_callback(self._withdraw):
             del self._by_future[transaction.future]
@@ -93,8 +93,10 @@ class FairQueue:
         else:
             lane.append(transaction)
 
-    def _end_turn(self, transaction: Transaction) -> None:
+    def end_turn(self, transaction: Transaction) -> None:
         """Moves the request's unit behind its client's other units, and the client behind the others."""
+        if not self._lanes:
+            return
         clients = self._lanes[transaction.target.priority]
         lanes = clients[transaction.client] = clients.pop(transaction.client)
         lanes[transaction.target.unit] = lanes.pop(transaction.target.unit)

@@ -22,11 +22,11 @@ class NumberedLoopback(Diagnostics):
     The data is a serial number, so the reply says which request it answers.
     """
 
-    # Some devices return other data. Such a reply still ends the older attempts.
-    takes_any_reply = True
-
-    def __init__(self, number: int) -> None:
+    def __init__(self, number: int, *, must_be_copied: bool) -> None:
         super().__init__(Diagnostic.LOOP_BACK, (number & 0xFFFF).to_bytes(2))
+        # Some devices return other data, and their reply still counts. But from a device that is known to
+        # return the data, a reply with another number is a repeat of an earlier reply.
+        self.takes_any_reply = not must_be_copied
 
     def reply_start(self) -> bytes:
         return self.encode()
@@ -65,8 +65,8 @@ class ResyncSetting:
             return self
         return replace(self, read=function.of(self.read.address, self.read.count))
 
-    def make_request(self, number: int) -> Request[Any]:
-        return self.read or NumberedLoopback(number)
+    def make_request(self, number: int, *, must_be_copied: bool) -> Request[Any]:
+        return self.read or NumberedLoopback(number, must_be_copied=must_be_copied)
 
     def has_shape_of(self, request: Request[Any]) -> bool:
         """Whether the normal replies to the resync request and to `request` look alike."""

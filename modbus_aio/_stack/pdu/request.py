@@ -33,7 +33,7 @@ class Request(Function[Result]):
     answered: bool = True
     broadcastable: bool = True
     # Whether any reply to the request's function is accepted, even one that `reply_start` does not foresee.
-    takes_any_reply: ClassVar[bool] = False
+    takes_any_reply: bool = False
 
     def size_of_reply(self, head: bytes) -> int | None:
         return measure(type(self).reply_size, head)

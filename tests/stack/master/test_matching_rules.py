@@ -208,6 +208,15 @@ class TestAfterADrainPeriod:
             assert now() - converter.times[-1] == about(LATENCY)
 
     @on_virtual_clock
+    async def test_a_short_period_allows_for_a_unit_whose_latency_is_uneven(self):
+        """A late reply comes just when the next is due, and the repeated read is then answered slowly."""
+        turns = {1: [(0.15, value(1))], 3: [], 4: [(LATENCY, value(3)), (2 * LATENCY, value(4))]}
+        turns |= {5: [(0.14, value(4))]}
+        async with scripted(RELABELLER, turns) as (master, converter):
+            assert await sweep(master, range(6)) == [3]
+        assert converter.times[6] - converter.times[5] > 0.14
+
+    @on_virtual_clock
     async def test_a_slow_reply_is_not_believed(self):
         async with scripted(CONVERTER, self.turns(LATENCY, (0.3, value(7))), retries=1) as (master, _):
             assert await sweep(master, range(3)) == []

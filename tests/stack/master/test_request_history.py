@@ -84,6 +84,17 @@ class TestSendWithin:
             await busy
 
     @on_virtual_clock
+    async def test_a_request_that_expires_lets_the_one_behind_it_go(self):
+        async with behind(RELABELLER, {0: ()}) as (master, _):
+            with pytest.raises(mb.ResponseTimeout):
+                await master.unit(1).write_register(0, 1)
+            write = master.unit(1, send_within=0.1).write_register(0, 1)
+            outcomes = await asyncio.gather(
+                write, sweep(master, [0], send_within=0.2), return_exceptions=True
+            )
+        assert (type(outcomes[0]), outcomes[1]) == (mb.ResponseTimeout, [])
+
+    @on_virtual_clock
     async def test_each_caller_of_a_shared_read_has_its_own_deadline(self):
         async with behind(CONVERTER, {0: ()}, max_age=0) as (master, _):
             busy = await keep_busy(master)

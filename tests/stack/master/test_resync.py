@@ -182,7 +182,7 @@ class TestAUnitThatIgnoresIt:
         async with behind(url, {0: ()}, ignoring, retries=0, **LOOPBACK) as (master, _):
             assert await sweep(master, range(2)) == [0, 1]
             with pytest.raises(
-                mb.InvalidResponse, match="did not answer the resync request, and retries is 0"
+                mb.InvalidResponse, match="with resync and retries=0 a read is not sent again"
             ):
                 await master.unit(1).read_holding_registers(2, 1)
             assert await sweep(master, range(3, 9)) == []
@@ -243,6 +243,15 @@ class TestOutages:
         assert "ignores" not in caplog.text
 
     @on_virtual_clock
+    async def test_other_units_do_not_wait_for_the_whole_recovery(self):
+        async with behind(CONVERTER, answer=lambda *_: None, retries=0, **LOOPBACK) as (master, converter):
+            await sweep(master, range(20))
+            await asyncio.sleep(10)
+            converter.answer, sent = refusing, len(converter.asked)
+            assert await asyncio.gather(sweep(master, [0]), sweep(master, [0], unit=2)) == [[], []]
+        assert [unit for unit, _ in converter.asked[sent:]].index(2) <= 2
+
+    @on_virtual_clock
     async def test_a_write_stays_unsent_while_a_unit_that_knows_the_request_does_not_answer_it(self):
         async with behind(CONVERTER, {0: (), 3: ()}, refusing, **LOOPBACK) as (master, converter):
             unit = master.unit(1)
@@ -267,6 +276,16 @@ class TestGateways:
 
         async with behind(RELABELLER, answer=answer, relabels=False, **LOOPBACK) as (master, _):
             assert await sweep(master, range(3)) == [0]
+
+    @pytest.mark.parametrize("settings", [LOOPBACK, ALWAYS])
+    @on_virtual_clock
+    async def test_exception_0a_to_every_request_ends_each_call(self, settings):
+        async with behind(RELABELLER, {1: ()}, relabels=False, retries=0, **settings) as (master, converter):
+            await sweep(master, [0] if settings is ALWAYS else [0, 1])
+            converter.answer, converter.plan = lambda unit, pdu: bytes([pdu[0] | 0x80, 0x0A]), {}
+            sent = len(converter.asked)
+            assert await sweep(master, [0]) == [0]
+        assert functions(converter)[sent:] == [8, 3]
 
     @on_virtual_clock
     async def test_exception_0b_to_it_is_the_calls_own_once_the_unit_is_known_to_answer(self):
@@ -350,6 +369,33 @@ class TestAlways:
             await master.unit(1).write_registers(0, [1])
             with pytest.raises(mb.ResponseTimeout):
                 await master.unit(1).write_registers(0, [2])
+
+    @on_virtual_clock
+    async def test_repeats_of_a_loopbacks_reply_do_not_answer_the_next_loopback(self):
+        plan = {1: (LATENCY, LATENCY, 1.2 * TIMEOUT)}
+        async with behind(CONVERTER, plan, echoing, retries=0, **ALWAYS) as (master, _):
+            assert await sweep(master, range(6)) == [1]
+
+    @pytest.mark.parametrize("retries", [0, 2])
+    @on_virtual_clock
+    async def test_a_call_ends_though_the_unit_refuses_it_and_the_resync_read_alike(self, retries):
+        settings = {"resync": "holding:10:3", "resync_always": True, "retries": retries}
+        async with behind(CONVERTER, answer=lambda *_: hx("83 04"), **settings) as (master, converter):
+            assert await sweep(master, range(4)) == [0, 1, 2, 3]
+            assert len(converter.asked) == 7
+            converter.answer = healthy_reply
+            assert await sweep(master, range(4)) == []
+
+    @on_virtual_clock
+    async def test_a_call_ends_though_the_resync_read_gives_the_previous_reply(self):
+        settings = {"resync": "holding:10:3", "resync_always": True}
+        async with behind(CONVERTER, answer=lambda _, pdu: registers_pdu([0] * pdu[4]), **settings) as (
+            master,
+            far,
+        ):
+            for count in (3, 1):
+                assert await master.unit(1).read_holding_registers(0, count) == [0] * count
+        assert len(far.asked) == 3
 
     @on_virtual_clock
     async def test_shared_replies_are_kept_across_resync_requests(self):

@@ -122,10 +122,13 @@ class Attempts:
         # After exception 0B, the unit may still answer, and the gateway pass that on as its next reply.
         # Exception 0A says that a request was not passed on. If the exception could be for an earlier
         # attempt, this request may have gone through all the same.
-        if isinstance(refusal, GatewayTargetSilent) or unit.oldest_match(frame.pdu):
+        may_have_reached_unit = isinstance(refusal, GatewayTargetSilent) or unit.oldest_match(frame.pdu)
+        if may_have_reached_unit:
             waiting.maybe_executed = True
-            if self.uses_order:
-                unit.attempt_got_no_reply(waiting.as_given_up_by_gateway(frame.time), self._clock())
+        # A failed resync request is always remembered, or the next step would be to send it again without
+        # end.
+        if self.uses_order and (may_have_reached_unit or waiting.is_resync):
+            unit.attempt_got_no_reply(waiting.as_given_up_by_gateway(frame.time), self._clock())
         self._outcomes.frame_heard(frame)
         if not waiting.is_resync:
             self._outcomes.refused(waiting, refusal, frame)

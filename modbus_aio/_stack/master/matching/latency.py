@@ -38,6 +38,11 @@ class Latency:
         return max(median_low(self._samples), 0.0) if self._samples else 0.0
 
     @property
+    def longest_recent(self) -> float:
+        """The longest of the latest latencies, or 0 if there are none."""
+        return max(0.0, *self._samples) if self._samples else 0.0
+
+    @property
     def longest_usual(self) -> float:
         """The time within which nearly every reply of this unit begins."""
         return with_margin(self.smoothed)

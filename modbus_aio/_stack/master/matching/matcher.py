@@ -197,8 +197,8 @@ class ReplyMatcher:
 
     def _ambiguous_reply_received(self, unit: UnitState, waiting: Transaction, frame: Frame) -> None:
         on_time = unit.is_on_time(waiting, frame)
-        if unit.is_expected_repeat(frame.pdu):
-            unit.expected_repeat_received()
+        if unit.is_expected_repeat(frame.pdu) and unit.excludes_repeats_for(waiting):
+            unit.expected_repeat_received(waiting)
         elif attempt := unit.oldest_match(frame.pdu):
             if not on_time:
                 self._report_late(attempt, frame)
@@ -287,7 +287,7 @@ class ReplyMatcher:
     def _drop_from(self, unit: UnitState, frame: Frame) -> None:
         """Deals with a frame from one of our units, which is not the reply to a request in flight."""
         if unit.is_expected_repeat(frame.pdu):
-            unit.expected_repeat_received()
+            unit.expected_repeat_received(None)
             self._report_stray(frame)
         elif attempt := self._end_attempts_answered_by(unit, frame):
             self._report_late(attempt, frame)

@@ -31,7 +31,9 @@ class ResyncTransaction(Transaction):
 
     def __init__(self, for_call: Transaction, record: "ResyncRecord") -> None:
         assert for_call.target.resync
-        request = for_call.target.resync.make_request(record.next_number())
+        request = for_call.target.resync.make_request(
+            record.next_number(), must_be_copied=record.returns_data
+        )
         # Nobody awaits the outcome, so this behaves like a call whose caller has given up.
         nobody: asyncio.Future[None] = asyncio.Future()
         nobody.cancel()
@@ -47,6 +49,8 @@ class ResyncRecord:
 
     def __init__(self) -> None:
         self.support = Support.UNKNOWN
+        # Whether the unit has been seen to return the data of a loopback request, which is a serial number.
+        self.returns_data = False
         self._requests_made = 0
         self._failures_in_a_row = 0
         self._times_ignored = 0
@@ -57,8 +61,11 @@ class ResyncRecord:
         self._requests_made += 1
         return self._requests_made
 
-    def answered(self) -> None:
+    def answered(self, *, with_copy: bool) -> None:
+        """`with_copy` says whether the reply was an exact copy of the request."""
         self.support = Support.ANSWERS
+        if with_copy:
+            self.returns_data = True
         self._failures_in_a_row = self._times_ignored = 0
         self.has_just_failed = False
 

@@ -18,8 +18,9 @@ from enum import Enum, auto
 from math import inf
 
 from ...framing.frame import Frame
+from ...pdu.function import EXCEPTION_FLAG
 from ..transaction import SentRequest, Transaction, UnansweredAttempt
-from .latency import Latency
+from .latency import Latency, with_margin
 from .repeats import LinkRepeats, ReplyHistory
 from .resync import ResyncRecord, Support
 
@@ -187,7 +188,11 @@ class UnitState:
 
     def is_expected_repeat(self, pdu: bytes) -> bool:
         """Whether `resync_always` takes this reply for a repeat of the previous one."""
-        return self._may_be_answered_again is not None and pdu == self.history.previous
+        if self._may_be_answered_again is None or pdu != self.history.previous:
+            return False
+        # A unit that is busy refuses a read and the resync read with the same bytes, and none is a repeat.
+        resync = self._may_be_answered_again.target.resync
+        return not (resync and resync.read and pdu[0] == resync.read.code | EXCEPTION_FLAG)
 
     def is_on_time(self, waiting: Transaction, frame: Frame) -> bool:
         """Whether the frame began when the reply to the waiting request was due."""
@@ -271,13 +276,14 @@ class UnitState:
             # is left is the short drain period that the waiting attempt gets when it ends.
             self._drain_ends_at = now
 
-    def expected_repeat_received(self) -> None:
-        """A frame has been dropped as a repeat of the previous reply.
+    def expected_repeat_received(self, waiting: Transaction | None) -> None:
+        """A frame has been dropped as a repeat of the previous reply. It also fits `waiting`, if given.
 
-        All replies to resync requests may be alike. So only one repeat of such a reply is expected, or else
-        the real reply to each further resync request would be dropped too.
+        All replies to resync requests may be alike. If the frame could be one of those, no further repeat is
+        expected, or else the real reply to each further resync request would be dropped too.
         """
-        if self._may_be_answered_again and self._may_be_answered_again.is_resync:
+        could_answer = (self._may_be_answered_again, waiting)
+        if any(request and request.is_resync for request in could_answer):
             self._may_be_answered_again = None
 
     def alias_recognised(self, alias: int) -> None:
@@ -320,11 +326,11 @@ class UnitState:
         if not self.is_reached_directly():
             history.record(answered, frame.pdu)
         if answered.target.resync or self._may_be_answered_again:
-            self._note_reply_for_resync(answered)
+            self._note_reply_for_resync(answered, frame)
 
-    def _note_reply_for_resync(self, answered: SentRequest) -> None:
+    def _note_reply_for_resync(self, answered: SentRequest, frame: Frame) -> None:
         if answered.is_resync:
-            self.resync.answered()
+            self.resync.answered(with_copy=frame.pdu == answered.pdu)
         excludes_repeats = answered.target.resync_always and self.resync.support is not Support.IGNORES
         self._may_be_answered_again = answered if excludes_repeats else None
 
@@ -356,7 +362,7 @@ class UnitState:
         age = now - oldest.sent_until
         if age < oldest.timeout:
             # No attempt is overdue, so the unit has shown that it is not slow at present.
-            return max(_SLOWDOWN_FACTOR * age, self.latency.longest_usual)
+            return max(_SLOWDOWN_FACTOR * age, with_margin(self.latency.longest_recent))
         by_age = min(_SLOWDOWN_FACTOR * age, _LONGEST_DRAIN * oldest.timeout)
         return max(oldest.timeout + oldest.guard, by_age)
 
