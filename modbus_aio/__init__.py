@@ -41,7 +41,7 @@ __version__ = VERSION
 
 # These load on first use: a gateway needs none of them, and they would double the import time.
 if TYPE_CHECKING:
-    from ._devices.formats import load_profile
+    from ._devices.formats.loading import load_profile
     from ._devices.instruments import (
         Instrument,
         Reading,
@@ -56,22 +56,30 @@ if TYPE_CHECKING:
     from ._tools.site import Site, SiteError, check_site, open_site
     from ._tools.survey import Found, Overheard, Sniffer, open_sniffer, scan
 else:
+    # Each module, with the exports that it provides. It repeats the imports above, which only tools read.
+    _LAZY_EXPORTS = {
+        "._devices.formats.loading": {"load_profile"},
+        "._devices.instruments": {
+            "Instrument",
+            "Reading",
+            "Sample",
+            "Simulator",
+            "decode_exchange",
+            "discover_sunspec",
+            "poll",
+        },
+        "._devices.profiles": {"Point", "Profile", "ProfileError", "wire_address"},
+        "._devices.values": {"Codec"},
+        "._tools.site": {"Site", "SiteError", "check_site", "open_site"},
+        "._tools.survey": {"Found", "Overheard", "Sniffer", "open_sniffer", "scan"},
+    }
 
     def __getattr__(name: str) -> object:
-        if name not in __all__:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        lazy = (
-            "._devices.values",
-            "._devices.profiles",
-            "._devices.formats",
-            "._devices.instruments",
-            "._tools.survey",
-            "._tools.site",
-        )
-        parts = (importlib.import_module(each, __name__) for each in lazy)
-        home = next(part for part in parts if name in part.__all__)
-        globals()[name] = getattr(home, name)
-        return globals()[name]
+        for module, names in _LAZY_EXPORTS.items():
+            if name in names:
+                globals()[name] = getattr(importlib.import_module(module, __name__), name)
+                return globals()[name]
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:
         return sorted({*__all__, *(name for name in globals() if name.startswith("__"))})

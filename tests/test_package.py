@@ -99,11 +99,55 @@ def test_the_core_has_no_io_and_no_clock(part):
     assert not {"asyncio", "os", "socket", "time"} & set(imports_of(part))
 
 
+def output_of(program):
+    """What a program prints in a new interpreter, in which nothing has been imported yet."""
+    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def modules_loaded_by(program):
+    return set(output_of(f"{program}\nimport sys; print(*sys.modules)").split())
+
+
+def lazy_parts_among(modules):
+    prefixes = ("modbus_aio._devices.", "modbus_aio._tools.")
+    return {part_of(module) for module in modules if module.startswith(prefixes)}
+
+
 def test_importing_loads_no_optional_library():
-    program = "import sys; from modbus_aio import *; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout.split()
+    loaded = modules_loaded_by("from modbus_aio import *")
     assert "modbus_aio._tools.survey" in loaded
-    assert not {"typer", "rich", "serial", "cryptography", "sunspec2", "aiomqtt"} & set(loaded)
+    assert not {"typer", "rich", "serial", "cryptography", "sunspec2", "aiomqtt"} & loaded
+
+
+@pytest.mark.parametrize(
+    ("name", "parts"),
+    [
+        ("open_master", set()),
+        ("scan", {"_tools.survey"}),
+        ("open_sniffer", {"_tools.survey"}),
+        ("Codec", {"_devices.values"}),
+    ],
+)
+def test_an_export_loads_only_its_own_part(name, parts):
+    assert lazy_parts_among(modules_loaded_by(f"from modbus_aio import {name}")) == parts
+
+
+def test_a_scan_that_finds_a_device_loads_no_other_part():
+    program = """
+import asyncio, modbus_aio as mb
+async def main():
+    async with mb.open_slave("tcp://127.0.0.1:0", {1: mb.DataStore()}) as slave:
+        (found,) = [each async for each in mb.scan(slave.url, [1], timeout=10)]
+        assert found.identification
+asyncio.run(main())
+"""
+    assert lazy_parts_among(modules_loaded_by(program)) == {"_tools.survey"}
+
+
+def test_an_instrument_does_not_load_the_readers_of_files():
+    assert "modbus_aio._devices.formats.loading" not in modules_loaded_by("from modbus_aio import Instrument")
 
 
 def test_each_library_that_users_get_has_a_floor():

@@ -8,9 +8,9 @@ from itertools import count, groupby
 from pathlib import Path
 
 import pyte
+from tests.cli.command import on_terminal
 
 import modbus_aio as mb
-from tests.cli.command import on_terminal
 
 POINTS = "flow_rate velocity percentage forward_total high_alarm"
 SAMPLES, INTERVAL = 20, 0.1

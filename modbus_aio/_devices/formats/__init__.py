@@ -1,5 +1,4 @@
-"""Reads register maps from files: a module for each kind of file, each giving the same plain description."""
+"""Reads register maps from files: a module for each kind of file, each giving the same plain description.
 
-from .loading import load_profile
-
-__all__ = ["load_profile"]
+`loading.py` is the way in. It is not imported here, so that code which needs one format does not load all.
+"""

@@ -5,12 +5,13 @@ from contextlib import aclosing
 from dataclasses import dataclass
 from itertools import product
 
-from ..._devices.profiles.addresses import wire_address
 from ..._stack.arguments import check_plain_callable, integer, seconds
 from ..._stack.link.observer import FrameHook
 from ..._stack.link.unit_ids import check_serial_unit
 from ..._stack.link.urls import parse_endpoint, with_options
 from ..._stack.master.master import open_master
+from ..._stack.pdu.fields import ADDRESSES
+from ..._stack.pdu.numbering import parse_table
 from ..._stack.quirks import RESERVED_UNIT_ID
 from ..._stack.transports.connector import Connect, check_connect
 from .probing import Found, Probe, Prober
@@ -66,7 +67,7 @@ def scan(
     for unit in ids if endpoint.framing != "mbap" else ():
         # Reserved ids are worth asking. The broadcast address is not.
         check_serial_unit(unit, frozenset({RESERVED_UNIT_ID} if unit else ()))
-    places = [wire_address(address, "wire", table) for table, address in probes]
+    places = [_checked_probe(table, address) for table, address in probes]
     if not (ids and places):
         raise ValueError("a scan needs at least one unit and one probe")
     urls = _urls(url, list(bauds), list(parities))
@@ -75,6 +76,10 @@ def scan(
     seconds("timeout", timeout, zero=False)
     seconds("delay", delay)
     return _Scan(urls, ids, places, timeout, delay, exhaustive, progress, on_frame, connect).run()
+
+
+def _checked_probe(table: str, address: int) -> Probe:
+    return parse_table(table), integer("the address", address, 0, ADDRESSES - 1)
 
 
 def _urls(url: str, bauds: list[int], parities: list[str]) -> list[str]:

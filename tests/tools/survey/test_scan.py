@@ -173,6 +173,7 @@ async def test_stopping_early_closes_the_link():
         (URL, {"units": []}, "at least one unit"),
         (URL, {"parities": ["X"]}, "parity must be"),
         (URL, {"probes": [("held", 0)]}, "unknown table"),
+        (URL, {"probes": [("holding", 400001)]}, "the address must be 0 to 65535, not 400001$"),
     ],
 )
 def test_bad_arguments_raise_at_the_call(url, options, message):
