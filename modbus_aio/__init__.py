@@ -28,9 +28,11 @@ from ._stack.link.observer import Counters, FrameEvent
 from ._stack.master.events import LinkEvent
 from ._stack.master.master import Master, open_master
 from ._stack.master.request_events import RequestEvent
-from ._stack.master.unit import Unit
+from ._stack.master.unit import Broadcast, Unit
+from ._stack.opening import Opening
 from ._stack.pdu.diagnostics import Diagnostic
 from ._stack.pdu.function import Function
+from ._stack.pdu.status import EventCounter, EventLog
 from ._stack.slave.access import RequestInfo, current_request, read_only
 from ._stack.slave.handler import Handler
 from ._stack.slave.slave import Slave, open_slave
@@ -53,7 +55,7 @@ if TYPE_CHECKING:
     )
     from ._devices.profiles import Point, Profile, ProfileError, wire_address
     from ._devices.values import Codec
-    from ._tools.site import Site, SiteError, check_site, open_site
+    from ._tools.site import BrokerHealth, Health, Site, SiteError, check_site, open_site
     from ._tools.survey import Found, Overheard, Sniffer, open_sniffer, scan
 else:
     # Each module, with the exports that it provides. It repeats the imports above, which only tools read.
@@ -70,7 +72,7 @@ else:
         },
         "._devices.profiles": {"Point", "Profile", "ProfileError", "wire_address"},
         "._devices.values": {"Codec"},
-        "._tools.site": {"Site", "SiteError", "check_site", "open_site"},
+        "._tools.site": {"BrokerHealth", "Health", "Site", "SiteError", "check_site", "open_site"},
         "._tools.survey": {"Found", "Overheard", "Sniffer", "open_sniffer", "scan"},
     }
 
@@ -88,12 +90,16 @@ else:
 __all__ = [
     "CHECKSUM_BACKEND",
     "Acknowledge",
+    "Broadcast",
+    "BrokerHealth",
     "Codec",
     "Counters",
     "DataStore",
     "DeviceBusy",
     "DeviceFailure",
     "Diagnostic",
+    "EventCounter",
+    "EventLog",
     "ExceptionResponse",
     "Found",
     "FrameEvent",
@@ -101,6 +107,7 @@ __all__ = [
     "GatewayPathUnavailable",
     "GatewayTargetSilent",
     "Handler",
+    "Health",
     "IllegalDataAddress",
     "IllegalDataValue",
     "IllegalFunction",
@@ -113,6 +120,7 @@ __all__ = [
     "ModbusError",
     "NegativeAcknowledge",
     "NotAvailable",
+    "Opening",
     "Overheard",
     "Point",
     "Profile",

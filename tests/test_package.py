@@ -1,8 +1,10 @@
 """The package's shape: what it exports, and which part may import which."""
 
 import ast
+import inspect
 import subprocess
 import sys
+import typing
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -15,6 +17,10 @@ import modbus_aio.testing
 from .support.requirements import lowest_versions
 
 PACKAGE = Path(mb.__file__).parent
+PUBLIC_MODULES = (mb, modbus_aio.blocking, modbus_aio.testing)
+EXPORTS = {
+    f"{module.__name__}.{name}": getattr(module, name) for module in PUBLIC_MODULES for name in module.__all__
+}
 # Imports point down this list only.
 LAYERS = [
     {"__main__"},
@@ -161,13 +167,13 @@ def test_the_exports_are_kept_for_good():
     assert set(mb.__all__) == {
         "CHECKSUM_BACKEND", "crc16", "lrc",
         "open_master", "Master", "Unit", "Function", "Diagnostic", "Counters", "FrameEvent", "LinkEvent",
-        "RequestEvent",
+        "RequestEvent", "Broadcast", "EventCounter", "EventLog", "Opening",
         "open_slave", "Slave", "Handler", "DataStore", "RequestInfo", "current_request", "read_only",
         "Servable",
         "load_profile", "Profile", "Point", "ProfileError", "Instrument", "Reading", "poll", "Sample",
         "Simulator", "Codec", "wire_address", "discover_sunspec", "decode_exchange",
         "scan", "Found", "open_sniffer", "Sniffer", "Overheard",
-        "open_site", "check_site", "Site", "SiteError",
+        "open_site", "check_site", "Site", "SiteError", "Health", "BrokerHealth",
         "ModbusError", "ResponseTimeout", "InvalidResponse", "LinkError", "QueueFull", "ExceptionResponse",
         "IllegalFunction", "IllegalDataAddress", "IllegalDataValue", "DeviceFailure", "Acknowledge",
         "DeviceBusy", "NegativeAcknowledge", "MemoryParityError", "GatewayPathUnavailable",
@@ -175,4 +181,48 @@ def test_the_exports_are_kept_for_good():
     }  # fmt: skip
     assert {name for name in dir(mb) if name[0] != "_"} - {"testing"} == set(mb.__all__)
     assert modbus_aio.testing.__all__ == ["Node", "VirtualLine"]
-    assert modbus_aio.blocking.__all__ == ["Instrument", "Master", "Unit", "discover_sunspec", "open_master"]
+    assert modbus_aio.blocking.__all__ == [
+        "Broadcast", "Instrument", "Master", "Unit", "discover_sunspec", "open_master",
+    ]  # fmt: skip
+
+
+def public_hints(thing):
+    return [hint for name, hint in typing.get_type_hints(thing).items() if not name.startswith("_")]
+
+
+def public_annotations(export):
+    """Those of a function, or those of a class's public fields, properties and methods."""
+    if not callable(export):
+        return
+    yield from public_hints(export)
+    if not inspect.isclass(export):
+        return
+    for name in dir(export):
+        is_private = name.startswith("_") and not name.endswith("__")
+        is_private_constructor = name == "__init__" and "makes it" in " ".join(export.__doc__.split())
+        if is_private or is_private_constructor:
+            continue
+        member = getattr(export, name, None)
+        if isinstance(member, property):
+            member = member.fget
+        if inspect.isfunction(member) or inspect.ismethod(member):
+            yield from public_hints(member)
+
+
+def classes_in(annotation):
+    outer = typing.get_origin(annotation) or annotation
+    if inspect.isclass(outer):
+        yield outer
+    # A list holds the parameters of a Callable.
+    for inner in annotation if isinstance(annotation, list) else typing.get_args(annotation):
+        yield from classes_in(inner)
+
+
+def test_each_class_in_a_public_signature_is_exported():
+    annotations = [each for export in EXPORTS.values() for each in public_annotations(export)]
+    ours = {
+        cls for each in annotations for cls in classes_in(each) if cls.__module__.startswith("modbus_aio")
+    }
+    assert {mb.Health, mb.FrameEvent, mb.Opening, modbus_aio.blocking.Broadcast} <= ours
+    # Only an argument has this type, and a user writes `Unit | Broadcast` for it.
+    assert {cls.__name__ for cls in ours - set(EXPORTS.values())} == {"Route"}

@@ -63,7 +63,11 @@ Opened = TypeVar("Opened", bound=Closable)
 
 
 class Opening(_OnlyAsyncWith, Coroutine[Any, Any, Opened], Generic[Opened]):
-    """Await it, or use it with `async with`, which also closes."""
+    """A master, slave, sniffer or site that is not open yet. An `open_...` function makes it.
+
+    Await an `Opening[Master]` to get the `Master`, which you must close later. Or use it with `async with`,
+    which closes the master at the end of the block.
+    """
 
     def __init__(self, start: Callable[[], Awaitable[Opened]]) -> None:
         self._start = start

@@ -22,6 +22,7 @@ HAS_SITES = "open_site" in mb.__all__
 # A program gets these from a function, so their constructors are private.
 MADE_FOR_THE_USER = {"Master", "Unit", "Slave", "Sniffer", "Profile", "Point", "Node"}
 MADE_FOR_THE_USER |= {"blocking.Master", "blocking.Unit", "Site"}
+MADE_FOR_THE_USER |= {"Broadcast", "blocking.Broadcast", "Opening", "Health", "BrokerHealth"}
 ASSIGNED = {
     "Node.echo", "Handler.diagnostic_register", "Handler.register_width", "DataStore.diagnostic_register",
     "DataStore.exception_status", "Profile.name", "Profile.points",

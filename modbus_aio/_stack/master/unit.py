@@ -103,7 +103,10 @@ class _Writer(Route):
 
 
 class Broadcast(_Writer):
-    """All the units on the line. Each call returns once its request is sent: nothing confirms it."""
+    """A handle that writes to all the units on a line at once. `Master.broadcast` makes it.
+
+    No unit replies to a broadcast. So each call returns once its request is sent, and nothing confirms it.
+    """
 
     __slots__ = ()
 

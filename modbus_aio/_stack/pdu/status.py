@@ -16,14 +16,25 @@ _LOG_FIELDS = struct.Struct(">HHH")
 
 
 class EventCounter(NamedTuple):
-    """The reply to function 11."""
+    """The reply to function 11, which `Unit.get_comm_event_counter` returns. It is a named tuple.
+
+    Attributes:
+        busy: Whether the device is still carrying out an earlier command.
+        event_count: How many requests the device has completed without an exception.
+    """
 
     busy: bool
     event_count: int
 
 
 class EventLog(NamedTuple):
-    """The reply to function 12. `events` has the newest first."""
+    """The reply to function 12, which `Unit.get_comm_event_log` returns. It is a named tuple.
+
+    Attributes:
+        busy, event_count: As in `EventCounter`.
+        message_count: How many messages the device has seen on its line.
+        events: One byte for each of the latest events, the newest first.
+    """
 
     busy: bool
     event_count: int

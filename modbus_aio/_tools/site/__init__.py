@@ -1,6 +1,7 @@
 """A whole site: its file, its polling, and the outlets to MQTT and files."""
 
 from .file import SiteError
+from .health import BrokerHealth, Health
 from .site import Site, check_site, open_site
 
-__all__ = ["Site", "SiteError", "check_site", "open_site"]
+__all__ = ["BrokerHealth", "Health", "Site", "SiteError", "check_site", "open_site"]

@@ -10,7 +10,16 @@ from .clock import in_words, wall_time
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Health:
-    """One device at one moment. `Site.health` describes the fields."""
+    """How one device of a site is doing at one moment. `Site.health` makes it.
+
+    Attributes:
+        line, unit: The name of the device's line, and its unit id.
+        online: Whether the device is answering.
+        since: When it came online or went offline. None until it has been tried.
+        error: Why it is offline, or why a point of its last sample failed. Otherwise None.
+        samples, skipped: How many of its polling cycles gave a sample, and how many were skipped.
+        last_sample: The time of the last cycle in which it answered, or None.
+    """
 
     line: str
     unit: int
@@ -24,7 +33,13 @@ class Health:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class BrokerHealth:
-    """The way to the broker at one moment. `Site.broker` describes the fields."""
+    """How a site's delivery to its MQTT broker is doing at one moment. `Site.broker` makes it.
+
+    Attributes:
+        connected: Whether the site is connected to the broker.
+        waiting: How many samples are waiting in the spool.
+        dropped: How many samples have been dropped since the site was opened.
+    """
 
     connected: bool
     waiting: int
