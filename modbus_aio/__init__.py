@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING
 
+from . import _exports
 from ._stack.checksums import CHECKSUM_BACKEND, crc16, lrc
 from ._stack.errors import (
     Acknowledge,
@@ -79,7 +80,7 @@ else:
     def __getattr__(name: str) -> object:
         for module, names in _LAZY_EXPORTS.items():
             if name in names:
-                globals()[name] = getattr(importlib.import_module(module, __name__), name)
+                _exports.publish(__name__, names, vars(importlib.import_module(module, __name__)))
                 return globals()[name]
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
@@ -154,3 +155,6 @@ __all__ = [
     "scan",
     "wire_address",
 ]
+
+# The exports that load on first use are published when they load.
+_exports.publish(__name__, globals().keys() & __all__, globals())

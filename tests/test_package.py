@@ -2,6 +2,8 @@
 
 import ast
 import inspect
+import pickle
+import pydoc
 import subprocess
 import sys
 import typing
@@ -13,6 +15,7 @@ import pytest
 import modbus_aio as mb
 import modbus_aio.blocking
 import modbus_aio.testing
+from modbus_aio._exports import DEFINED_IN
 
 from .support.requirements import lowest_versions
 
@@ -21,6 +24,11 @@ PUBLIC_MODULES = (mb, modbus_aio.blocking, modbus_aio.testing)
 EXPORTS = {
     f"{module.__name__}.{name}": getattr(module, name) for module in PUBLIC_MODULES for name in module.__all__
 }
+LAZY_CLASSES = [
+    export
+    for export, module in DEFINED_IN.items()
+    if inspect.isclass(export) and module.startswith(("modbus_aio._devices.", "modbus_aio._tools."))
+]
 # Imports point down this list only.
 LAYERS = [
     {"__main__"},
@@ -39,7 +47,7 @@ LAYERS = [
     {"_stack.pdu"},
     {"_stack.checksums"},
     {"_stack.arguments", "_stack.errors", "_stack.c_extension", "_stack.log", "_stack.quirks"},
-    {"_stack.blocking_handle", "_native", "_version"},
+    {"_stack.blocking_handle", "_exports", "_native", "_version"},
     # These three only hold the parts above.
     {"_tools", "_devices", "_stack"},
 ]
@@ -226,3 +234,31 @@ def test_each_class_in_a_public_signature_is_exported():
     assert {mb.Health, mb.FrameEvent, mb.Opening, modbus_aio.blocking.Broadcast} <= ours
     # Only an argument has this type, and a user writes `Unit | Broadcast` for it.
     assert {cls.__name__ for cls in ours - set(EXPORTS.values())} == {"Route"}
+
+
+@pytest.mark.parametrize("path", [path for path, export in EXPORTS.items() if callable(export)])
+def test_an_export_reports_its_public_module(path):
+    export = EXPORTS[path]
+    assert f"{export.__module__}.{export.__qualname__}" == path
+    assert pickle.loads(pickle.dumps(export)) is export
+    assert export.__doc__.splitlines()[0] in pydoc.render_doc(export, renderer=pydoc.plaintext)
+
+
+@pytest.mark.parametrize("module", sorted({DEFINED_IN[each] for each in LAZY_CLASSES}))
+def test_a_class_reports_its_public_module_before_anyone_names_it(module):
+    """Whatever hands out an object has imported the module that defines its class, and perhaps no more."""
+    names = [each.__name__ for each in LAZY_CLASSES if DEFINED_IN[each] == module]
+    program = f"""
+import typing, {module} as home
+for name in {names}:
+    typing.get_type_hints(getattr(home, name))
+    print(getattr(home, name).__module__)
+"""
+    assert set(output_of(program).split()) == {"modbus_aio"}
+
+
+def test_a_pickle_has_no_private_path_and_loads_in_a_new_program():
+    data = pickle.dumps([mb.Found(unit=1, url="tcp://plc"), mb.EventCounter(False, 3), mb.DeviceBusy()])
+    assert b"modbus_aio._" not in data
+    program = f"import pickle; print(*(type(each).__name__ for each in pickle.loads({data!r})))"
+    assert output_of(program).split() == ["Found", "EventCounter", "DeviceBusy"]

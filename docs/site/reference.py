@@ -15,6 +15,7 @@ from sphinx.util.typing import stringify_annotation
 import modbus_aio
 import modbus_aio.blocking
 import modbus_aio.testing
+from modbus_aio._exports import DEFINED_IN
 
 PAGE = "api"
 # The blocking names are those of the async classes, so they keep their module's as a prefix.
@@ -76,7 +77,7 @@ def home_of(name):
     """The module that defines an export. A constant is found by its annotation."""
     thing = EXPORTS[name][1]
     if callable(thing):
-        return thing.__module__
+        return DEFINED_IN.get(thing, thing.__module__)
     ours = (module for path, module in list(sys.modules.items()) if path.startswith("modbus_aio."))
     return next(module.__name__ for module in ours if name in inspect.get_annotations(module))
 
@@ -115,7 +116,7 @@ def members(cls):
         return [f".. py:attribute:: {each.name}\n      :value: {each.value}\n" for each in cls]
     found = {}
     for base in cls.__mro__:
-        if base is not cls and (base.__name__ in EXPORTS or not base.__module__.startswith("modbus_aio.")):
+        if base is not cls and (base.__name__ in EXPORTS or not base.__module__.startswith("modbus_aio")):
             break
         found |= {name: each for name, each in vars(base).items() if name[0] != "_" and name not in found}
     return [

@@ -7,6 +7,7 @@ import modbus_aio as mb
 
 SITE = Path(mb.__file__).parent / "_tools" / "site"
 KNOW_NO_MODBUS = {
+    "_exports",
     "_stack.arguments",
     "_stack.log",
     "_stack.opening",
