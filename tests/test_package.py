@@ -105,7 +105,15 @@ def test_no_modules_import_each_other_in_a_circle():
 
 
 def test_the_command_uses_only_the_public_interface():
-    assert parts_used_by("_tools.cli") == {"__init__", "testing", "_tools.gateway", "_devices.text"}
+    assert parts_used_by("_tools.cli") == {
+        "__init__",
+        "testing",
+        "_tools.gateway",
+        "_tools.survey",
+        "_devices.text",
+    }
+    from_the_survey = {name for name in imports_of("_tools.cli") if "._tools.survey" in name}
+    assert from_the_survey == {"modbus_aio._tools.survey.with_profiles"}
 
 
 @pytest.mark.parametrize("part", ["_stack.pdu", "_stack.framing", "_devices.values", "_devices.profiles"])

@@ -45,7 +45,7 @@ def framers(data):
     if not data:
         return
     url, rest, fed = URLS[data[0] % len(URLS)], data[1:], b""
-    pairing = Pairing(CATALOGUES[0], 1.0, 0.0, lambda _: datetime.now(UTC))
+    pairing = Pairing(CATALOGUES[0], 1.0, 0.0, lambda _: datetime.now(UTC), {1: lambda *_: False})
     feeder, paired = Feeder(url, pairing.sizes), 0
     while len(rest) > 2:
         flags, size = rest[0], 1 + rest[1]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import modbus_aio as mb
 
 from ..._devices.text import as_text, shortest
-from .owed_replies import OwedReplies
+from ..survey.with_profiles import certain_request
 from .records import Format, Record
 
 _BROADCAST = 0
@@ -19,20 +19,15 @@ class NamedValues:
         self._profiles = dict(profiles)
         if len(different := set(profiles.values())) == 1:
             self._profiles.setdefault(_BROADCAST, *different)
-        self._owed = {unit: OwedReplies(profile) for unit, profile in self._profiles.items()}
 
     def take(self, heard: mb.Overheard) -> dict[str, mb.Reading]:
         if heard.unit is None or not (profile := self._profiles.get(heard.unit)):
             return {}
-        readings, owed = {}, self._owed[heard.unit]
-        request = heard.request.pdu if heard.request else None
+        readings = {}
         if heard.kind == "request":
-            owed.asked(heard.pdu)
             readings = mb.decode_exchange(profile, heard.pdu)
-        elif heard.kind != "reply":
-            owed.missed()
-        elif heard.pdu and owed.answers(request, heard.pdu) and request:
-            readings = mb.decode_exchange(profile, request, heard.pdu)
+        elif request := certain_request(heard):
+            readings = mb.decode_exchange(profile, request.pdu, heard.pdu)
         return {
             name: replace(each, value=shortest(each.value, profile.points[name].type))
             for name, each in readings.items()

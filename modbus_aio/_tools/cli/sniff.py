@@ -10,6 +10,7 @@ import typer
 import modbus_aio as mb
 
 from ..._devices.text import printable
+from ..survey.with_profiles import open_sniffer_with_profiles
 from . import options, parsing
 from .endings import Shell, run
 from .instruments import paired
@@ -57,8 +58,8 @@ def sniff(
         load = partial(parsing.profile, settings=parsing.profile_settings(settings, order=order))
         profiles = await paired(units, profile, load) if profile else {}
         stream, named = RecordStream(out, format), NamedValues(profiles)
-        async with mb.open_sniffer(
-            url, capture=capture, timeout=timeout, register_width=width, on_frame=shell.tracer()
+        async with open_sniffer_with_profiles(
+            url, profiles, capture=capture, timeout=timeout, register_width=width, on_frame=shell.tracer()
         ) as sniffer:
             out.say(f"listening on {url}")
             if profile and not units:

@@ -1,6 +1,6 @@
-"""Makes exchanges of the frames on a line that others drive. It is told the time, and does no I/O."""
+"""Pairs the replies on a line that another master drives with their requests. It has no clock and no I/O."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from math import inf
@@ -15,16 +15,23 @@ from ..._stack.pdu.function import EXCEPTION_FLAG
 from ..._stack.pdu.overheard_exchanges import Conversation
 from ..._stack.pdu.raw import RawRequest
 from ..._stack.pdu.request import Request
+from .certainty import OutstandingRequests, SizeTest
 from .summary import describe_pdu, describe_reply, describe_request
 
 Kind = Literal["request", "reply", "silence", "damage"]
 
-# A master may repeat a write after this long, which looks just like the confirmation.
+# The seconds after which a master may repeat a write. That retry looks just like the write's confirmation.
 _QUICKEST_RETRY = 0.15
 
 
+class _Markable:
+    """Gives `Overheard` room for a mark that is no field, and so is no part of the public interface."""
+
+    __slots__ = ("_is_certain",)
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Overheard:
+class Overheard(_Markable):
     """Something that a sniffer heard, or waited for in vain.
 
     Attributes:
@@ -51,101 +58,154 @@ class Overheard:
     latency: float | None = None
 
 
+def certain_request(heard: Overheard) -> Overheard | None:
+    """The request that a reply is certain to answer. None if that is in doubt, or was not checked."""
+    return heard.request if getattr(heard, "_is_certain", False) else None
+
+
 @dataclass(frozen=True, slots=True)
-class _Asked:
+class _HeardRequest:
+    """A request that calls for a reply."""
+
     heard: Overheard
-    request: Request[Any]
-    # On the link's clock.
-    ended: float
+    decoded: Request[Any]
+    # When its last byte left the wire, in seconds on the link's clock.
+    ended_at: float
+
+    def may_be_answered_by(self, frame: Frame) -> bool:
+        """Whether the frame, which may be damaged, has this request's unit id and function code."""
+        if frame.unit != self.heard.unit or not frame.pdu:
+            return False
+        return frame.pdu[0] & ~EXCEPTION_FLAG == self.decoded.code
 
 
 class Pairing:
-    """`character` is a byte's time on the wire. `time_of_day` converts from the link's clock."""
+    """Turns each frame into an `Overheard`, and decides which request a reply answers.
+
+    Args:
+        timeout: Seconds after which a request counts as unanswered.
+        character_time: Seconds that one byte takes on the wire. It is 0 on a socket.
+        time_of_day: Converts a time on the link's clock.
+        checked_units: The units for which it also decides whether a reply's request is certain. Each has
+            the test for the size of its replies.
+    """
 
     def __init__(
-        self, catalogue: Catalogue, timeout: float, character: float, time_of_day: Callable[[float], datetime]
+        self,
+        catalogue: Catalogue,
+        timeout: float,
+        character_time: float,
+        time_of_day: Callable[[float], datetime],
+        checked_units: Mapping[int, SizeTest],
     ) -> None:
-        self._catalogue, self._timeout = catalogue, timeout
-        self._character, self._time_of_day = character, time_of_day
+        self._catalogue = catalogue
+        self._timeout = timeout
+        self._character_time = character_time
+        self._time_of_day = time_of_day
         self._conversation = Conversation(catalogue)
-        self._open: _Asked | None = None
-        # Each unit's last request that went unanswered, since its reply may come late.
-        self._missed: dict[int | None, _Asked] = {}
+        # The request whose reply is due now. A serial line has at most one.
+        self._open: _HeardRequest | None = None
+        # Each unit's last request, if it went unanswered, since its reply may come late.
+        self._unanswered: dict[int | None, _HeardRequest] = {}
+        self._outstanding: dict[int | None, OutstandingRequests] = {
+            unit: OutstandingRequests(size_test) for unit, size_test in checked_units.items()
+        }
         self._previous: Overheard | None = None
 
     @property
     def deadline(self) -> float:
-        """When the open request counts as unanswered."""
-        return self._open.ended + self._timeout if self._open else inf
+        """When the open request counts as unanswered. Without one, that is never."""
+        return self._open.ended_at + self._timeout if self._open else inf
 
     def sizes(self, unit: int, head: bytes) -> Sequence[int]:
+        """The lengths that a PDU which starts with `head` may have, the likelier first."""
         return self._conversation.sizes(unit, head)
 
     def hear(self, frame: Frame, now: float) -> list[Overheard]:
+        """Takes in a frame. A new request also ends the open one, whose silence then comes first."""
         if frame.fault:
             heard = [self._damage(frame, frame.fault)]
-        elif self._conversation.hear(frame.unit, frame.pdu) and frame.pdu[0]:
-            heard = [*self._give_up(frame.time), self._request(frame, now)]
         else:
-            heard = [self._reply(frame)]
+            looks_like_request = self._conversation.hear(frame.unit, frame.pdu)
+            # No request has the function code 0.
+            if looks_like_request and frame.pdu[0] != 0:
+                heard = [*self._give_up(frame.time), self._request(frame, now)]
+            else:
+                heard = [self._reply(frame)]
         self._previous = heard[-1]
         return heard
 
     def expire(self, now: float) -> list[Overheard]:
+        """Takes note that the deadline has passed, and returns the open request's silence."""
         # From now on, the same write again is the master's retry and not the confirmation.
         self._conversation.forget()
         return self._give_up(now)
 
     def _give_up(self, now: float) -> list[Overheard]:
-        asked, self._open = self._open, None
-        if not asked:
+        """Ends the open request, if there is one, with a silence."""
+        request = self._open
+        if not request:
             return []
-        self._missed[asked.heard.unit] = asked
-        nothing = Frame(b"", now, NO_UNIT if asked.heard.unit is None else asked.heard.unit)
-        return [self._record("silence", nothing, "no reply", asked.heard)]
+        self._open = None
+        unit = request.heard.unit
+        self._unanswered[unit] = request
+        empty_frame = Frame(b"", now, NO_UNIT if unit is None else unit)
+        return [self._record("silence", empty_frame, "no reply", request.heard)]
 
     def _request(self, frame: Frame, now: float) -> Overheard:
-        request = self._catalogue.understand(frame.pdu) or RawRequest(frame.pdu, self._catalogue)
-        heard = self._record("request", frame, describe_request(request, frame.pdu))
-        self._missed.pop(frame.unit, None)
-        if frame.unit != BROADCAST and request.answered:
-            # A frame of unknown length is handed over well after its end.
-            ended = min(now, frame.time + len(frame.raw) * self._character) if self._character else now
-            self._open = _Asked(heard, request, ended)
+        decoded = self._catalogue.understand(frame.pdu) or RawRequest(frame.pdu, self._catalogue)
+        heard = self._record("request", frame, describe_request(decoded, frame.pdu))
+        self._unanswered.pop(frame.unit, None)
+        if frame.unit != BROADCAST and decoded.answered:
+            self._open = _HeardRequest(heard, decoded, self._end_of(frame, now))
         return heard
 
+    def _end_of(self, frame: Frame, now: float) -> float:
+        """When the frame left the wire. The framer hands over one of unknown length well after that."""
+        if not self._character_time:
+            return now
+        return min(now, frame.time + len(frame.raw) * self._character_time)
+
     def _reply(self, frame: Frame) -> Overheard:
-        if asked := self._close(frame):
-            summary = describe_reply(asked.request, frame.pdu)
-        elif (asked := self._missed.get(frame.unit)) and _answers(frame, asked):
-            del self._missed[frame.unit]
-            summary = f"late: {describe_reply(asked.request, frame.pdu)}"
+        if request := self._take_open_request(frame):
+            summary = describe_reply(request.decoded, frame.pdu)
+        elif request := self._take_unanswered_request(frame):
+            summary = f"late: {describe_reply(request.decoded, frame.pdu)}"
         else:
             return self._record("reply", frame, f"unasked: {describe_pdu(frame.pdu)}")
-        latency = self._latency(frame, asked)
-        if frame.pdu == asked.heard.pdu and latency > _QUICKEST_RETRY:
+        latency = self._latency(frame, request)
+        if frame.pdu == request.heard.pdu and latency > _QUICKEST_RETRY:
             summary += ", or the request again"
-        return self._record("reply", frame, summary, asked.heard, latency)
+        return self._record("reply", frame, summary, request.heard, latency)
 
     def _damage(self, frame: Frame, fault: Fault) -> Overheard:
-        asked = self._close(frame) if len(frame.raw) >= MIN_FRAME else None
-        if not asked:
+        # Fewer bytes than the shortest frame are noise, and the reply may still follow them.
+        request = self._take_open_request(frame) if len(frame.raw) >= MIN_FRAME else None
+        if not request:
             return self._record("damage", frame, fault.value)
         self._conversation.forget()
-        return self._record("damage", frame, fault.value, asked.heard, self._latency(frame, asked))
+        return self._record("damage", frame, fault.value, request.heard, self._latency(frame, request))
 
-    def _close(self, frame: Frame) -> _Asked | None:
-        """Ends the open exchange, if this frame is its reply."""
-        asked = self._open
-        if not (asked and _answers(frame, asked)):
-            return None
-        self._open = None
-        return asked
+    def _take_open_request(self, frame: Frame) -> _HeardRequest | None:
+        """Removes and returns the open request, if this frame is its reply."""
+        request = self._open
+        if request and request.may_be_answered_by(frame):
+            self._open = None
+            return request
+        return None
 
-    def _latency(self, frame: Frame, asked: _Asked) -> float:
-        if self._previous is asked.heard and frame.gap is not None:
+    def _take_unanswered_request(self, frame: Frame) -> _HeardRequest | None:
+        """Removes and returns the unit's unanswered request, if this frame is its late reply."""
+        request = self._unanswered.get(frame.unit)
+        if request and request.may_be_answered_by(frame):
+            return self._unanswered.pop(frame.unit)
+        return None
+
+    def _latency(self, frame: Frame, request: _HeardRequest) -> float:
+        # If nothing came between the two, the framer has measured the silence already.
+        if self._previous is request.heard and frame.gap is not None:
             return frame.gap
-        return max(0.0, frame.time - asked.ended)
+        return max(0.0, frame.time - request.ended_at)
 
     def _record(
         self,
@@ -155,7 +215,8 @@ class Pairing:
         request: Overheard | None = None,
         latency: float | None = None,
     ) -> Overheard:
-        return Overheard(
+        """Makes an `Overheard`. All of them come from here, in the order of the line."""
+        heard = Overheard(
             kind=kind,
             time=self._time_of_day(frame.time),
             data=frame.raw,
@@ -167,11 +228,19 @@ class Pairing:
             request=request,
             latency=latency,
         )
+        self._check_certainty(heard)
+        return heard
 
-
-def _answers(frame: Frame, asked: _Asked) -> bool:
-    return (
-        frame.unit == asked.heard.unit
-        and bool(frame.pdu)
-        and frame.pdu[0] & ~EXCEPTION_FLAG == asked.request.code
-    )
+    def _check_certainty(self, heard: Overheard) -> None:
+        """Keeps the unit's outstanding requests up to date, and marks a reply whose request is certain."""
+        outstanding = self._outstanding.get(heard.unit)
+        if outstanding is None:
+            return
+        if heard.kind == "request":
+            outstanding.add(heard.pdu)
+        elif heard.kind == "reply":
+            is_certain = outstanding.match(heard.pdu, heard.request.pdu if heard.request else None)
+            # The class is frozen, so a plain assignment would be refused.
+            object.__setattr__(heard, "_is_certain", is_certain)
+        else:
+            outstanding.frame_missed()

@@ -3,7 +3,7 @@
 import asyncio
 import os
 from collections import deque
-from collections.abc import Callable, Coroutine, Iterable, Sequence
+from collections.abc import Callable, Coroutine, Iterable, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Any, Self
 
@@ -24,19 +24,23 @@ from ..._stack.pdu.function import Function
 from ..._stack.transports.connector import Connect, Connector, check_connect
 from ..._stack.transports.sockets import describe
 from .capture import Capture
+from .certainty import SizeTest
 from .pairing import Overheard, Pairing
 
+# How many items may wait for the program to take them. Beyond that, the oldest are dropped.
 _MAX_UNREAD = 65536
 
 
-class _Ear(Role, Expectations):
-    """A role that has no way to send."""
+class _ListeningRole(Role, Expectations):
+    """The sniffer's role on its link. It hands each frame to the pairing, and has no way to send."""
 
     def __init__(
         self, endpoint: Endpoint, pairing: Pairing, observer: Observer, deliver: Callable[[Overheard], None]
     ) -> None:
         self._endpoint = endpoint
-        self._pairing, self._observer, self._deliver = pairing, observer, deliver
+        self._pairing = pairing
+        self._observer = observer
+        self._deliver = deliver
 
     def new_link(self) -> Link:
         self._link = Link(self._endpoint, self, self, self._observer)
@@ -65,9 +69,12 @@ class _Ear(Role, Expectations):
     def tick(self, now: float) -> None:
         if now < self._pairing.deadline:
             self._link.wake_by(self._pairing.deadline)
-        elif not self._link.unfinished:  # Otherwise it may be the reply, and the framer will call.
-            for heard in self._pairing.expire(now):
-                self._deliver(heard)
+            return
+        if self._link.unfinished:
+            # The frame that is arriving may be the reply. `frame_received` is called when it ends.
+            return
+        for heard in self._pairing.expire(now):
+            self._deliver(heard)
 
 
 class Sniffer(Closable):
@@ -87,18 +94,19 @@ class Sniffer(Closable):
         timeout: float,
         capture: Capture | None,
         connect: Connect | None,
+        checked_units: Mapping[int, SizeTest],
     ) -> None:
-        self._endpoint, self._observer, self._capture = endpoint, observer, capture
+        self._endpoint = endpoint
+        self._observer = observer
+        self._capture = capture
         self._clock = clock_of(asyncio.get_running_loop())
-        ear = _Ear(
-            endpoint,
-            Pairing(catalogue, timeout, endpoint.times.character, self._time_of_day),
-            observer,
-            self._add,
-        )
-        self._connector = Connector(endpoint, ear.new_link, connect)
+        pairing = Pairing(catalogue, timeout, endpoint.times.character, self._time_of_day, checked_units)
+        role = _ListeningRole(endpoint, pairing, observer, self._add)
+        self._connector = Connector(endpoint, role.new_link, connect)
         self._unread: deque[Overheard] = deque(maxlen=_MAX_UNREAD)
-        self._news = asyncio.Event()
+        # It wakes the iteration: something was heard, the capture has failed, or the sniffer has closed.
+        self._wake_up = asyncio.Event()
+        # The task that writes the capture.
         self._saving: asyncio.Task[None] | None = None
         self._closed = False
         self.dropped = 0
@@ -112,13 +120,14 @@ class Sniffer(Closable):
     async def __anext__(self) -> Overheard:
         while True:
             if self._saving and self._saving.done():
+                # This raises the error that has ended the capture, if there was one.
                 self._saving.result()
             if self._unread:
                 return self._unread.popleft()
             if self._closed:
                 raise StopAsyncIteration
-            self._news.clear()
-            await self._news.wait()
+            self._wake_up.clear()
+            await self._wake_up.wait()
 
     @property
     def counters(self) -> Counters:
@@ -126,7 +135,7 @@ class Sniffer(Closable):
         return self._observer.total()
 
     async def _start(self) -> Self:
-        # The port first: one that cannot be opened must not leave a file in the way of the next try.
+        # The port is opened first, so that its failure leaves no capture file in the way of the next try.
         await self._connector.start()
         if self._capture:
             try:
@@ -134,16 +143,17 @@ class Sniffer(Closable):
             except BaseException:
                 await self.close()
                 raise
-            self._saving.add_done_callback(lambda _: self._news.set())
+            self._saving.add_done_callback(lambda _: self._wake_up.set())
         return self
 
     def _time_of_day(self, time: float) -> datetime:
         return datetime.now(UTC) - timedelta(seconds=self._clock() - time)
 
     def _add(self, heard: Overheard) -> None:
-        self.dropped += len(self._unread) == _MAX_UNREAD
+        if len(self._unread) == _MAX_UNREAD:
+            self.dropped += 1
         self._unread.append(heard)
-        self._news.set()
+        self._wake_up.set()
         if self._capture:
             self._capture.add(heard)
 
@@ -158,7 +168,7 @@ class Sniffer(Closable):
                 await self._capture.close()
         finally:
             self._closed = True
-            self._news.set()
+            self._wake_up.set()
 
 
 def open_sniffer(
@@ -183,6 +193,30 @@ def open_sniffer(
         LinkError: The port cannot be opened. A port that is lost later is reopened.
         OSError: The capture cannot be written, or would overwrite a file. The iteration raises it too.
     """
+    return prepare_sniffer(
+        url,
+        capture=capture,
+        timeout=timeout,
+        functions=functions,
+        register_width=register_width,
+        on_frame=on_frame,
+        connect=connect,
+        checked_units={},
+    )
+
+
+def prepare_sniffer(
+    url: str,
+    *,
+    capture: str | os.PathLike[str] | None,
+    timeout: float,
+    functions: Iterable[type[Function[Any]]],
+    register_width: RegisterWidth,
+    on_frame: FrameHook | None,
+    connect: Connect | None,
+    checked_units: Mapping[int, SizeTest],
+) -> Opening[Sniffer]:
+    """Does the work of `open_sniffer`, and also takes the `checked_units` of `Pairing`."""
     endpoint = parse_endpoint(url)
     if endpoint.framing == "mbap" or endpoint.medium == "udp":
         raise ValueError(
@@ -191,6 +225,9 @@ def open_sniffer(
         )
     check_connect(endpoint, connect)
     seconds("timeout", timeout, zero=False)
-    catalogue, observer = Catalogue.including(functions).with_width(register_width), Observer(on_frame)
+    catalogue = Catalogue.including(functions).with_width(register_width)
+    observer = Observer(on_frame)
     saved = None if capture is None else Capture(os.fspath(capture))
-    return Opening(lambda: Sniffer(endpoint, catalogue, observer, timeout, saved, connect)._start())
+    return Opening(
+        lambda: Sniffer(endpoint, catalogue, observer, timeout, saved, connect, checked_units)._start()
+    )
