@@ -2,12 +2,13 @@
 
 from collections.abc import AsyncGenerator, Callable, Iterable, Sequence
 from contextlib import aclosing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
+from typing import NamedTuple
 
 from ..._stack.arguments import check_plain_callable, integer, seconds
 from ..._stack.link.observer import FrameHook
-from ..._stack.link.unit_ids import check_serial_unit
+from ..._stack.link.unit_ids import BROADCAST, check_serial_unit
 from ..._stack.link.urls import parse_endpoint, with_options
 from ..._stack.master.master import open_master
 from ..._stack.pdu.fields import ADDRESSES
@@ -19,10 +20,14 @@ from .probing import Found, Probe, Prober
 _SERIAL_UNITS = range(1, 248)
 # Many TCP devices live only on 255 or 0.
 _MBAP_UNITS = (1, 255, 0, *_SERIAL_UNITS[1:])
-_SERIAL_TIMEOUT, _SOCKET_TIMEOUT = 0.1, 1.0
-# Most devices have a low id, so every setting is tried with the first units before any with the rest.
-# The first round is quick, and waits for no late replies. So the second has its units again.
-_ROUNDS = (slice(0, 2), slice(0, 16), slice(16, None))
+# The default timeouts, in seconds.
+_SERIAL_TIMEOUT = 0.1
+_SOCKET_TIMEOUT = 1.0
+# A search for the line's settings goes in three rounds. Most devices have a low id, so every setting is tried
+# with the first units before any is tried with the rest. The first round is quick, because it does not wait
+# for late replies. The second round therefore asks the first round's units again.
+_QUICK_UNITS = 2
+_LIKELY_UNITS = 16
 
 Progress = Callable[[str, int, float], object]
 
@@ -50,7 +55,7 @@ def scan(
         probes: Each (table, address) to read, until one gets an answer. Some devices meet an address that
             they lack with silence.
         timeout: The default is 0.1 s on a serial port and 1 s on a socket. A unit that answers later is
-            asked again with more patience.
+            asked again with a longer timeout.
         progress: Called with the URL, the unit about to be asked, and the share of the work that is done.
         delay, on_frame, connect: As for `open_master`.
 
@@ -64,9 +69,10 @@ def scan(
     if units is None:
         units = _MBAP_UNITS if endpoint.framing == "mbap" else _SERIAL_UNITS
     ids = list(dict.fromkeys(integer("a unit", unit, 0, 255) for unit in units))
-    for unit in ids if endpoint.framing != "mbap" else ():
-        # Reserved ids are worth asking. The broadcast address is not.
-        check_serial_unit(unit, frozenset({RESERVED_UNIT_ID} if unit else ()))
+    if endpoint.framing != "mbap":
+        for unit in ids:
+            # The reserved ids are worth asking, so they get the quirk that allows them. A broadcast is not.
+            check_serial_unit(unit, frozenset() if unit == BROADCAST else frozenset({RESERVED_UNIT_ID}))
     places = [_checked_probe(table, address) for table, address in probes]
     if not (ids and places):
         raise ValueError("a scan needs at least one unit and one probe")
@@ -83,6 +89,7 @@ def _checked_probe(table: str, address: int) -> Probe:
 
 
 def _urls(url: str, bauds: list[int], parities: list[str]) -> list[str]:
+    """The URL with each combination of baud rate and parity. Without any, it is the URL as it is."""
     if (bauds or parities) and parse_endpoint(url).medium != "serial":
         raise ValueError("only a serial port's baud rate and parity can be searched for")
     choices = [
@@ -91,11 +98,22 @@ def _urls(url: str, bauds: list[int], parities: list[str]) -> list[str]:
         if values
     ]
     urls = [with_options(url, **dict(setting)) for setting in product(*choices)]
-    return list({parse_endpoint(each): each for each in urls}.values())
+    # Two spellings, such as the parities "N" and "none", may give the same endpoint.
+    by_endpoint = {parse_endpoint(each): each for each in urls}
+    return list(by_endpoint.values())
+
+
+class _Batch(NamedTuple):
+    """The units that are asked at one setting of the line, through one master."""
+
+    url: str
+    units: list[int]
 
 
 @dataclass
 class _Scan:
+    """One run of `scan`, whose arguments have been checked."""
+
     urls: list[str]
     units: list[int]
     probes: Sequence[Probe]
@@ -105,37 +123,56 @@ class _Scan:
     progress: Progress | None
     on_frame: FrameHook | None
     connect: Connect | None
+    # The batches that have not been started, in their order.
+    _pending: list[_Batch] = field(default_factory=list)
+    _units_asked: int = 0
 
     async def run(self) -> AsyncGenerator[Found, None]:
-        rounds = _ROUNDS if len(self.urls) > 1 else [slice(None)]
-        self._work = [(url, self.units[part]) for part in rounds for url in self.urls if self.units[part]]
-        self._asked, known, told = 0, set[int](), set[tuple[str, int]]()
-        untried = set(self.urls) if len(rounds) > 1 else set()
-        while self._work:
-            url, units = self._work.pop(0)
-            units = [unit for unit in units if unit not in known and (url, unit) not in told]
-            async with aclosing(self._ask(url, units, patient=url not in untried)) as answers:
-                untried.discard(url)
+        self._pending = self._plan()
+        # The URLs that are still to have their quick round. A scan at only one setting has no such round.
+        untried_urls = set(self.urls) if len(self.urls) > 1 else set()
+        # A unit that has answered well is not asked again. One with a problem is, but only at other settings.
+        answered_well: set[int] = set()
+        reported: set[tuple[str, int]] = set()
+        while self._pending:
+            url, units = self._pending.pop(0)
+            units = [unit for unit in units if unit not in answered_well and (url, unit) not in reported]
+            is_quick_round = url in untried_urls
+            untried_urls.discard(url)
+            async with aclosing(self._ask(url, units, wait_for_slow_units=not is_quick_round)) as answers:
                 async for found in answers:
-                    told.add((url, found.unit))
+                    reported.add((url, found.unit))
                     if not found.problem:
-                        known.add(found.unit)
-                        self._work = [each for each in self._work if self.exhaustive or each[0] == url]
+                        answered_well.add(found.unit)
+                        self._setting_found(url)
                     yield found
 
-    async def _ask(self, url: str, units: list[int], *, patient: bool) -> AsyncGenerator[Found, None]:
+    def _plan(self) -> list[_Batch]:
+        if len(self.urls) == 1:
+            return [_Batch(self.urls[0], self.units)]
+        rounds = (self.units[:_QUICK_UNITS], self.units[:_LIKELY_UNITS], self.units[_LIKELY_UNITS:])
+        return [_Batch(url, units) for units in rounds if units for url in self.urls]
+
+    def _setting_found(self, url: str) -> None:
+        """The units on a line share their settings, so only an exhaustive scan goes on to the others."""
+        if not self.exhaustive:
+            self._pending = [batch for batch in self._pending if batch.url == url]
+
+    async def _ask(
+        self, url: str, units: list[int], *, wait_for_slow_units: bool
+    ) -> AsyncGenerator[Found, None]:
         prober = Prober(url, self.probes, self.timeout, self.on_frame)
         async with open_master(
             url, delay=self.delay, quirks=[RESERVED_UNIT_ID], on_frame=prober.frame_seen, connect=self.connect
         ) as master:
             for done, unit in enumerate(units):
                 if self.progress:
-                    left = len(units) - done + sum(len(later) for _, later in self._work)
-                    self.progress(url, unit, self._asked / (self._asked + left))
-                self._asked += 1
+                    left = len(units) - done + sum(len(batch.units) for batch in self._pending)
+                    self.progress(url, unit, self._units_asked / (self._units_asked + left))
+                self._units_asked += 1
                 for found in await prober.ask(master, unit):
                     yield found
-            # A late reply would be lost with the port, or be noise at the next baud rate.
-            if patient:
-                for found in await prober.wait_for_stragglers(master):
+            # A late reply would be lost when the port closes, or be noise at the next baud rate.
+            if wait_for_slow_units:
+                for found in await prober.wait_for_slow_units(master):
                     yield found
