@@ -1,4 +1,7 @@
-"""Values as text. What a device or a profile says stays text, in a terminal and in a spreadsheet."""
+"""Values as text, as JSON and as CSV cells.
+
+Text from a device or a profile is escaped, so that it cannot control a terminal or run in a spreadsheet.
+"""
 
 import csv
 import io
@@ -10,16 +13,20 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
 
-# After a semicolon too, since many spreadsheets split cells there.
-_FORMULA = re.compile(r"""(^|;)(?=[\s"]*[=+\-@])""")
+# Where a spreadsheet would see a formula begin: at the start of a cell, or after a semicolon, at which many
+# spreadsheets split cells. An apostrophe there makes it text.
+_FORMULA_START = re.compile(r"""(^|;)(?=[\s"]*[=+\-@])""")
 _FLOAT32 = struct.Struct(">f")
+# A float32 that is nearer to 0 than this is subnormal, and has fewer digits.
 _SMALLEST_NORMAL = 2.0**-126
+# The formats for 1 to 9 significant digits. Nine are enough for any float32.
 _FORMS = [f"%.{digits}g" for digits in range(1, 10)]
 # A normal float32 keeps any six digits, so rounding to six finds the shorter forms too.
 _FORMS_FOR_NORMALS = _FORMS[5:]
 
 
 def printable(text: str) -> str:
+    """The text with each character that cannot be printed as its escape, such as `\\x1b`."""
     if text.isprintable():
         return text
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
@@ -30,13 +37,16 @@ def shortest(value: Any, type_name: str) -> Any:
     if type_name != "float32" or not isinstance(value, float):
         return value
     try:
-        # A scaled value is no float32 any more, and keeps its digits.
-        if _FLOAT32.unpack(bits := _FLOAT32.pack(value))[0] != value:
-            return value
+        bits = _FLOAT32.pack(value)
     except OverflowError:
         return value
-    for form in _FORMS_FOR_NORMALS if abs(value) >= _SMALLEST_NORMAL else _FORMS:
-        if _FLOAT32.pack(rounded := float(form % value)) == bits:
+    if _FLOAT32.unpack(bits)[0] != value:
+        # A scaled value is no float32 any more, and keeps its digits.
+        return value
+    forms = _FORMS_FOR_NORMALS if abs(value) >= _SMALLEST_NORMAL else _FORMS
+    for form in forms:
+        rounded = float(form % value)
+        if _FLOAT32.pack(rounded) == bits:
             return rounded
     return value
 
@@ -44,6 +54,7 @@ def shortest(value: Any, type_name: str) -> Any:
 def as_data(value: Any) -> Any:
     """The value in the types that JSON has."""
     if isinstance(value, float):
+        # JSON has no NaN and no infinities, so they become the strings "NaN", "Infinity" and "-Infinity".
         return value if math.isfinite(value) else json.dumps(value)
     if isinstance(value, bytes):
         return value.hex(" ")
@@ -57,10 +68,11 @@ def as_data(value: Any) -> Any:
 
 
 def as_text(value: Any) -> str:
+    """The value as printable text on one line. None is the empty text."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, tuple | list):
-        # Flags, in the form in which they are written.
+        # These are flags. They are shown in the form that a write accepts.
         return printable("|".join(value)) or "(none)"
     return "" if value is None else printable(str(as_data(value)))
 
@@ -76,5 +88,6 @@ def csv_line(cells: Iterable[Any]) -> str:
 
 
 def _csv_cell(value: Any) -> str:
+    # A negative number begins like a formula, but must stay a number.
     is_text = isinstance(as_data(value), str | list)
-    return _FORMULA.sub(r"\1'", as_text(value)) if is_text else as_text(value)
+    return _FORMULA_START.sub(r"\1'", as_text(value)) if is_text else as_text(value)

@@ -7,11 +7,14 @@ from .value_type import Marker, Options, ValueType
 
 
 class BitField(ValueType):
+    """A run of bits in an integer of `size` bytes. Bit 0 is the least significant. The default is all."""
+
     is_whole = is_binary = True
 
     def __init__(self, name: str, size: int, bits: range | None = None) -> None:
         super().__init__(name, size)
         self.bits = bits or range(8 * size)
+        # As many ones as the field has bits, not yet shifted to its place.
         self._ones = (1 << len(self.bits)) - 1
 
     @property
@@ -19,7 +22,7 @@ class BitField(ValueType):
         return len(self.bits)
 
     def unpack(self, data: bytes) -> int:
-        return int.from_bytes(data) >> self.bits.start & self._ones
+        return (int.from_bytes(data) >> self.bits.start) & self._ones
 
     def pack(self, raw: int) -> bytes:
         return ((raw & self._ones) << self.bits.start).to_bytes(self.size)
@@ -32,7 +35,7 @@ class BitField(ValueType):
 
     def markers(self, code: float | str, options: Options) -> list[Marker]:
         """A code that a field of several bits can hold is the field's. Any other is the whole integer's."""
-        lowest = ~(self._ones >> 1) if self.is_signed else 0
+        lowest = -(self._ones >> 1) - 1 if self.is_signed else 0
         if self.width > 1 and isinstance(code, int) and lowest <= code <= self._ones:
             return [Marker(self._ones << self.bits.start, (code & self._ones) << self.bits.start)]
         return super().markers(code, options)
@@ -44,6 +47,7 @@ class BitField(ValueType):
         return [f"bit {first}" if first == last else f"bits {first}-{last}"]
 
     def _parse_bits(self, bit: int | None, bits: str | None) -> range:
+        """The bits that `bit=3` or `bits="4-6"` names. The two ends may come in either order."""
         ends = [bit]
         if bits is not None:
             found = re.fullmatch(r"\s*([0-9]{1,3})\s*(?:-|:|\.\.)\s*([0-9]{1,3})\s*", str(bits))

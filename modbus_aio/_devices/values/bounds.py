@@ -1,33 +1,44 @@
 """A lowest and a highest value: the limits of a write, or what a reading is clamped to."""
 
 import math
+from fractions import Fraction
 from typing import Any, NamedTuple
 
-from .scaling import as_number
+from .scaling import as_number, plain
 
-# What float arithmetic leaves over, as in 0.1 + 0.2.
+# The relative error that float arithmetic may leave, as in 0.1 + 0.2. A value may exceed a limit by that.
 _ROUNDING_NOISE = 1e-15
 
 
 class Bounds(NamedTuple):
+    """Both ends are included. An end that is not limited is infinite."""
+
     low: float
     high: float
 
     def __str__(self) -> str:
         if self.high == math.inf:
             return f"at least {self.low}"
-        return f"at most {self.high}" if self.low == -math.inf else f"{self.low} to {self.high}"
+        if self.low == -math.inf:
+            return f"at most {self.high}"
+        return f"{self.low} to {self.high}"
 
     def admits(self, value: Any) -> bool:
-        number = _plain("the value", value)
+        """Whether the value lies within the bounds, or misses them only by a float's rounding."""
+        number = _as_int_or_float("the value", value)
         nearest = self.clamp(number)
-        return nearest == number or (
-            isinstance(number, float) and math.isclose(number, nearest, rel_tol=_ROUNDING_NOISE)
-        )
+        if nearest == number:
+            return True
+        return isinstance(number, float) and math.isclose(number, nearest, rel_tol=_ROUNDING_NOISE)
 
     def clamp(self, value: float) -> float:
-        """A float stays a float, and NaN stays NaN."""
-        nearest = self.low if value < self.low else self.high if value > self.high else value
+        """The nearest value within the bounds. A float stays a float, and NaN stays NaN."""
+        if value < self.low:
+            nearest = self.low
+        elif value > self.high:
+            nearest = self.high
+        else:
+            return value
         return float(nearest) if isinstance(value, float) else nearest
 
 
@@ -51,14 +62,14 @@ def parse_clamp(ends: Any) -> Bounds | None:
 
 
 def _bounds(what: str, low: Any, high: Any) -> Bounds:
-    low, high = (_plain(f"each of {what}", end) for end in (low, high))
-    if not (low <= high and low < math.inf and high > -math.inf):
+    low, high = (_as_int_or_float(f"each of {what}", end) for end in (low, high))
+    # A NaN at either end fails these comparisons too.
+    has_finite_values = low <= high and low < math.inf and high > -math.inf
+    if not has_finite_values:
         raise ValueError(f"{what} leave no value between them: {low} and {high}")
     return Bounds(low, high)
 
 
-def _plain(name: str, value: Any) -> float:
+def _as_int_or_float(name: str, value: Any) -> float:
     number = as_number(name, value)
-    if isinstance(number, float):
-        return number
-    return int(number) if number.denominator == 1 else float(number)
+    return plain(number) if isinstance(number, Fraction) else number

@@ -139,12 +139,17 @@ class Codec:
         return list(struct.unpack(f">{count}H", self._model.overlay(packed, old, self._model.type.lead)))
 
     def _split(self, registers: Registers) -> list[bytes]:
-        model, data = self._model, _as_bytes(registers)
-        size, step = model.type.size or len(data), 2 * self.registers or len(data) or 2
+        """The bytes of each value in the registers."""
+        value_type = self._model.type
+        data = _as_bytes(registers)
+        if value_type.size:
+            size, step = value_type.size, 2 * value_type.registers
+        else:
+            # A string or bytes of no stated length takes all of the data. A step cannot be 0.
+            size, step = len(data), max(len(data), 1)
         if len(data) % step:
-            raise ValueError(f"a {model.type} takes {step} bytes, which {len(data)} are no multiple of")
-        starts = range(model.type.lead, len(data), step)
-        return [data[at : at + size] for at in starts]
+            raise ValueError(f"a {value_type} takes {step} bytes, which {len(data)} are no multiple of")
+        return [data[at : at + size] for at in range(value_type.lead, len(data), step)]
 
     def _value(self, data: bytes) -> Any:
         value = self._model.value_of(self._model.unpack(data))

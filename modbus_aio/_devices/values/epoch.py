@@ -11,6 +11,8 @@ _MICROSECOND = timedelta(microseconds=1)
 
 
 class Epoch:
+    """The moment from which a device counts time. It converts between seconds since then and datetimes."""
+
     def __init__(self, start: Any) -> None:
         unix = isinstance(start, str) and start.lower() == "unix"
         moment = datetime(1970, 1, 1) if unix else _as_datetime("epoch", start)
@@ -29,7 +31,10 @@ class Epoch:
             raise ValueError(f"{seconds} seconds from {self} is no time in the years 1 to 9999") from None
 
     def raw_of(self, value: Any, counter: ValueType, options: Options, *, rounding: bool) -> Any:
-        """A time from a clock seldom falls on a whole second, so less than a second is always rounded."""
+        """The raw form of a time, in the type `counter`.
+
+        A time from a clock seldom falls on a whole second, so less than a second is always rounded away.
+        """
         seconds = self._seconds_of(value)
         try:
             raw = counter.raw_of(seconds, options, rounding=True)
@@ -48,7 +53,7 @@ class Epoch:
 
 
 def _as_datetime(name: str, value: Any) -> datetime:
-    """A date alone is its midnight in UTC."""
+    """Takes a datetime, a date, or the ISO text of either. A date alone is its midnight in UTC."""
     if isinstance(value, str):
         value = _parsed(name, value)
     if isinstance(value, datetime):

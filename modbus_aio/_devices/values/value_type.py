@@ -1,4 +1,4 @@
-"""What each module in `types` implements.
+"""`ValueType`, the base class of the types in `types/`.
 
 A value is decoded in three steps, and encoded by the same steps backwards. The byte order is the codec's
 business, so a type sees only big-endian bytes:
@@ -32,7 +32,10 @@ class Marker(NamedTuple):
 
 
 class ValueType(ABC):
-    """Other code asks for these traits, and never which type it has. Codecs share an instance."""
+    """How values of one type, such as uint16 or float32, are stored. Codecs share an instance.
+
+    Other code asks for the traits below, and does not test which class it has.
+    """
 
     # It can be scaled, added up, and given a sign or decimals by another point.
     is_number = False
@@ -40,17 +43,19 @@ class ValueType(ABC):
     is_whole = False
     # Each of its bits has a meaning of its own, so it can be a set of flags.
     is_binary = False
+    # It is an integer in two's complement.
     is_signed = False
     # It can be a coil or a discrete input.
     is_bool = False
     # It can give another point's units.
     is_text = False
-    # How `struct` unpacks it, if it can.
+    # The format character with which `struct` unpacks it. It is empty if `struct` cannot.
     struct_code = ""
 
     def __init__(self, name: str, size: int) -> None:
         """`size` counts bytes, and is 0 where the length is not stated."""
-        self.name, self.size = name, size
+        self.name = name
+        self.size = size
 
     def __str__(self) -> str:
         return self.name
@@ -60,34 +65,40 @@ class ValueType(ABC):
         """The raw form: what the device stores, before any scale or label."""
 
     @abstractmethod
-    def pack(self, raw: Any) -> bytes: ...
+    def pack(self, raw: Any) -> bytes:
+        """The big-endian bytes of a raw form."""
 
     @abstractmethod
-    def value_of(self, raw: Any, options: Options) -> Any: ...
+    def value_of(self, raw: Any, options: Options) -> Any:
+        """What a raw form means, after any scale, label or character set."""
 
     @abstractmethod
     def raw_of(self, value: Any, options: Options, *, rounding: bool) -> Any:
-        """Raises ValueError or TypeError if the value does not fit, or needs `rounding` to."""
+        """The raw form of a value. Only with `rounding` may it lose digits.
+
+        Raises ValueError or TypeError if the value does not fit.
+        """
 
     def converter(self, options: Options) -> Callable[[Any], Any]:
         """`value_of`, with as much as possible decided beforehand."""
         return lambda raw: self.value_of(raw, options)
 
-    # The rest suits a number that takes up all its bytes.
+    # The defaults below suit a number that takes up all its bytes. Other types override them.
 
     @property
     def width(self) -> int:
-        """In bits."""
+        """How many bits the value has."""
         return 8 * self.size
 
     @property
     def registers(self) -> int:
+        """How many 16-bit registers it takes."""
         return (self.size + 1) // 2
 
     @property
     def lead(self) -> int:
         """How many bytes come before it in its register. A lone byte is the low one."""
-        return int(self.size == 1)
+        return 1 if self.size == 1 else 0
 
     @property
     def has_word_order(self) -> bool:
@@ -103,7 +114,7 @@ class ValueType(ABC):
         return b"\xff" * size
 
     def fills(self, room: int) -> bool:
-        """Whether it leaves nothing of so many bytes to other values."""
+        """Whether it takes up all of `room` bytes, so that no other value can share them."""
         return self.size == room
 
     def with_bits(self, bit: int | None, bits: str | None) -> "ValueType":
@@ -119,10 +130,11 @@ class ValueType(ABC):
         ones = (1 << 8 * self.size) - 1
         if not isinstance(code, int):
             raise ValueError(f"an invalid code of a {self} must be a whole number, not {code!r:.60}")
-        if not ~(ones >> 1) <= code <= ones:
+        lowest_signed = -(ones >> 1) - 1
+        if not lowest_signed <= code <= ones:
             raise ValueError(f"the invalid code {code} does not fit the {8 * self.size} bits of a {self}")
         return [Marker(ones, code & ones)]
 
     def details(self) -> list[str]:
-        """For people: what its name does not tell."""
+        """Phrases that tell a reader what its name does not, such as "bits 4-6"."""
         return []

@@ -8,12 +8,14 @@ from .value_type import Marker, Options, ValueType
 
 
 class WholeNumber(ValueType):
+    """An integer type. Each raw form that it can hold is one step."""
+
     is_number = is_whole = True
 
     @property
     @abstractmethod
     def allowed(self) -> range:
-        """Its raw forms."""
+        """The raw forms that it can hold."""
 
     def value_of(self, raw: int, options: Options) -> Any:
         return self.converter(options)(raw)
@@ -25,7 +27,8 @@ class WholeNumber(ValueType):
         return options.scaling.to_integer(options.labels.code_of(value), self.allowed, rounding=rounding)
 
     def filling_register(self) -> ValueType:
-        return _FilledRegister(self) if self.size == 1 and self.fills(1) else super().filling_register()
+        is_whole_byte = self.size == 1 and self.fills(1)
+        return _FilledRegister(self) if is_whole_byte else super().filling_register()
 
 
 class _FilledRegister(WholeNumber):
@@ -33,7 +36,8 @@ class _FilledRegister(WholeNumber):
 
     def __init__(self, byte: WholeNumber) -> None:
         super().__init__(byte.name, 2)
-        self._byte, self.is_signed = byte, byte.is_signed
+        self._byte = byte
+        self.is_signed = byte.is_signed
 
     @property
     def allowed(self) -> range:
@@ -53,11 +57,14 @@ class _FilledRegister(WholeNumber):
         return (b"\xff" if raw < 0 else b"\0") + self._byte.pack(raw)
 
     def markers(self, code: float | str, options: Options) -> list[Marker]:
+        """A negative code of 8 bits has two forms, since the high byte may be FF or 0."""
         if not (isinstance(code, int) and -0x80 <= code <= 0xFF):
             return super().markers(code, options)
         low = code & 0xFF
-        negative = code < 0 or (self.is_signed and low >= 0x80)
-        return [Marker(0xFFFF, high | low) for high in ((0xFF00, 0) if negative else (0,))]
+        is_negative = code < 0 or (self.is_signed and low >= 0x80)
+        if is_negative:
+            return [Marker(0xFFFF, 0xFF00 | low), Marker(0xFFFF, low)]
+        return [Marker(0xFFFF, low)]
 
     def details(self) -> list[str]:
         return ["fills its register"]

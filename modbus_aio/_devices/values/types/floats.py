@@ -13,9 +13,11 @@ class Float(ValueType):
     is_number = True
 
     def __init__(self, name: str, struct_code: str, fraction_bits: int) -> None:
-        self.struct_code, self._format = struct_code, f">{struct_code}"
+        self.struct_code = struct_code
+        self._format = f">{struct_code}"
         super().__init__(name, struct.calcsize(self._format))
-        self._smallest_usual_pattern = 1 << fraction_bits
+        # Any smaller pattern of bits has the exponent 0, and is a subnormal number that no device measures.
+        self._smallest_normal_pattern = 1 << fraction_bits
 
     def unpack(self, data: bytes) -> Any:
         return struct.unpack(self._format, data)[0]
@@ -33,11 +35,16 @@ class Float(ValueType):
         return options.scaling.to_float(value)
 
     def markers(self, code: float | str, options: Options) -> list[Marker]:
-        """As bits, 9999 is next to nothing and -9999 is a NaN, so these may well mean the number."""
+        """An integer code is a pattern of bits. A float, or a small integer, stands for that number.
+
+        As the bits of a float32, 9999 is next to nothing and -9999 is a NaN. So a manual that gives such a
+        code may well mean the number.
+        """
         if isinstance(code, str):
             raise ValueError(f"an invalid code of a {self} must be a number or nan, not {code!r:.60}")
         patterns = [code] if isinstance(code, int) else []
-        if not patterns or abs(code) < self._smallest_usual_pattern:
+        may_be_the_number = isinstance(code, float) or abs(code) < self._smallest_normal_pattern
+        if may_be_the_number:
             try:
                 patterns.append(int.from_bytes(self.pack(code)))
             except OverflowError:
@@ -46,7 +53,7 @@ class Float(ValueType):
 
 
 class HalfFloat(Float):
-    """It has only three digits, so it refuses to lose one, as the integers do."""
+    """A float16. It has only about three digits, so like an integer it refuses to round one away."""
 
     def raw_of(self, value: Any, options: Options, *, rounding: bool) -> float:
         raw = super().raw_of(value, options, rounding=rounding)

@@ -1,5 +1,7 @@
 """Binary integers, unsigned or in two's complement."""
 
+from typing import ClassVar
+
 from ..bit_field import BitField
 from ..value_type import ValueType
 from ..whole_number import WholeNumber
@@ -7,34 +9,38 @@ from .booleans import Boolean
 
 
 class Unsigned(BitField, WholeNumber):
-    _STRUCT_CODES = "BHIQ"
+    # The format characters of `struct`, by the size in bytes.
+    _STRUCT_CODES: ClassVar[dict[int, str]] = {1: "B", 2: "H", 4: "I", 8: "Q"}
 
     def __init__(self, name: str, size: int, bits: range | None = None) -> None:
         super().__init__(name, size, bits)
         if self.fills(size):
-            self.struct_code = self._STRUCT_CODES[(1, 2, 4, 8).index(size)]
+            self.struct_code = self._STRUCT_CODES[size]
 
     @property
     def allowed(self) -> range:
         return range(1 << len(self.bits))
 
     def with_bits(self, bit: int | None, bits: str | None) -> ValueType:
-        part = type(self) if bit is None else Boolean
-        return part(self.name, self.size, self._parse_bits(bit, bits))
+        # A single `bit` is a bool. Several `bits` are an integer, which is signed if this one is.
+        part_type = type(self) if bit is None else Boolean
+        return part_type(self.name, self.size, self._parse_bits(bit, bits))
 
 
 class Signed(Unsigned):
     is_signed = True
-    _STRUCT_CODES = "bhiq"
+    _STRUCT_CODES: ClassVar[dict[int, str]] = {1: "b", 2: "h", 4: "i", 8: "q"}
 
     @property
     def allowed(self) -> range:
-        half = 1 << len(self.bits) - 1
+        half = 1 << (len(self.bits) - 1)
         return range(-half, half)
 
     def unpack(self, data: bytes) -> int:
-        number, width = super().unpack(data), len(self.bits)
-        return number - (1 << width) if number >> width - 1 else number
+        number = super().unpack(data)
+        width = len(self.bits)
+        sign_bit = number >> (width - 1)
+        return number - (1 << width) if sign_bit else number
 
 
 TYPES = {

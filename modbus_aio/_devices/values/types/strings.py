@@ -10,6 +10,7 @@ class String(ByteSequence):
     is_text = True
 
     def value_of(self, raw: bytes, options: Options) -> str:
+        """The text up to the first zero, without the spaces at its end."""
         return raw.decode(options.encoding, "backslashreplace").partition("\0")[0].rstrip(" ")
 
     def raw_of(self, value: Any, options: Options, *, rounding: bool) -> bytes:
