@@ -4,6 +4,7 @@ import builtins
 import inspect
 import re
 import sys
+from collections.abc import Coroutine
 from enum import Enum
 from pathlib import Path
 
@@ -114,6 +115,9 @@ def members(cls):
     """Its own, and those of bases that have no entry. Plain attributes are in the class's docstring."""
     if issubclass(cls, Enum):
         return [f".. py:attribute:: {each.name}\n      :value: {each.value}\n" for each in cls]
+    if issubclass(cls, Coroutine):
+        # Its methods are for the event loop to call.
+        return []
     found = {}
     for base in cls.__mro__:
         if base is not cls and (base.__name__ in EXPORTS or not base.__module__.startswith("modbus_aio")):

@@ -47,7 +47,7 @@ DataStore.exception_status = property(
     lambda self: self._status, lambda self, value: setattr(self, "_status", value)
 )
 """
-MOVED = {"._stack": "._protocol", "Broadcast": "Everyone", "Opening": "Starting"}
+MOVED = {"._stack": "._protocol", "SparseTable": "Values", "UnitMapping": "ServedUnits"}
 
 
 def changed_copy(tree, addition="", replacements=None):
