@@ -8,7 +8,7 @@ import pytest
 import modbus_aio as mb
 
 from ...support.clock import about, now, on_virtual_clock
-from ...support.converter import CONVERTER, LATENCY, RELABELLER, TIMEOUT, behind, sweep
+from ...support.converter import CONVERTER, LATENCY, LINE, RELABELLER, TIMEOUT, behind, sweep
 from ...support.wire import flip, healthy_reply, hx, read_pdu, registers_pdu, rtu
 
 HOLD = 2 * LATENCY + 0.002
@@ -324,3 +324,178 @@ class TestRepeats:
             # Bytes with a bad checksum are reported only after a silence, and the hold waits for that.
             assert await sweep(master, [1]) == [1]
             assert master.counters.stray_frames == 1
+
+    @on_virtual_clock
+    async def test_a_frame_that_is_dropped_does_not_replace_a_held_frame(self):
+        turns = {1: [(LATENCY, value(0)), (1.5 * LATENCY, hx("E4 01"))]}
+        async with scripted(CONVERTER, turns) as (master, _):
+            await sweep(master, [0])
+            assert await master.unit(1).read_holding_registers(2, 1) == [1000]
+            assert (master.counters.stray_frames, master.counters.timeouts) == (1, 0)
+
+    @on_virtual_clock
+    async def test_several_copies_of_one_reply_count_as_one_repeat(self):
+        copies = [(LATENCY * n, value(0)) for n in (1, 2, 3)]
+        async with scripted(CONVERTER, {0: copies}) as (master, _):
+            await sweep(master, [0])
+            await asyncio.sleep(0.2)
+            await sweep(master, range(1, 120))
+            assert await duration_of(sweep(master, range(3))) == about(3 * LATENCY)
+
+    @on_virtual_clock
+    async def test_writes_of_ever_new_values_do_not_crowd_the_reads_out(self, monkeypatch):
+        monkeypatch.setattr("modbus_aio._stack.master.matching.repeats._MAX_READS", 2)
+
+        def zeros(unit, pdu):
+            return registers_pdu([0]) if pdu[0] == 3 else pdu[:5]
+
+        async with behind(CONVERTER, answer=zeros) as (master, _):
+            unit = master.unit(1)
+            for number in range(3):
+                await unit.read_holding_registers(1, 1)
+                took = await duration_of(unit.read_holding_registers(2, 1))
+                await write(master, number)
+            assert took == about(LATENCY)
+
+    @on_virtual_clock
+    async def test_with_resync_always_a_repeat_does_not_end_an_attempt_of_the_same_call(self):
+        """The reply to the first attempt comes twice, before the retry's own reply, which has a new value."""
+        first, second = registers_pdu([7]), registers_pdu([8])
+        turns = {0: [], 1: [(0.1, first), (0.2, first), (0.3, second)]}
+        async with scripted(CONVERTER, turns, retries=1, **ALWAYS) as (master, _):
+            await master.unit(1).read_holding_registers(0, 1)
+            await asyncio.sleep(0.15)
+            assert (master.counters.stray_frames, master.counters.late_replies) == (1, 0)
+            await asyncio.sleep(1)
+
+
+class TestDamagedFrames:
+    @staticmethod
+    def deliver_later(converter, delay, data):
+        asyncio.get_running_loop().call_later(delay, converter.port.deliver, data)
+
+    @pytest.mark.parametrize(
+        "damaged",
+        [flip(rtu(2, value(1)), 3), flip(rtu(1, hx("04 02 0000")), 3), rtu(1, value(1))[:-1]],
+        ids=["another unit's", "another function's", "unfinished"],
+    )
+    @on_virtual_clock
+    async def test_one_that_is_not_like_the_reply_does_not_end_the_wait(self, damaged):
+        async with scripted(LINE, {1: [(0.9 * TIMEOUT, value(1))]}) as (master, converter):
+            await sweep(master, [0])
+            self.deliver_later(converter, LATENCY, damaged)
+            assert await sweep(master, [1]) == []
+
+    @on_virtual_clock
+    async def test_one_that_may_be_an_earlier_attempts_leaves_the_waiting_one_unanswered(self):
+        turns = {1: [], 2: [], 3: [(LATENCY, hx("10 0000 0001"))]}
+        async with scripted(LINE, turns) as (master, converter):
+            await sweep(master, [0]), await sweep(master, [1])
+            await asyncio.sleep(TIMEOUT)
+            self.deliver_later(converter, LATENCY, flip(rtu(1, hx("90 03")), 2))
+            assert await write(master) is mb.InvalidResponse
+            assert await duration_of(write(master)) > 0.8 * TIMEOUT
+
+    @on_virtual_clock
+    async def test_one_with_the_length_of_the_request_may_be_an_echo(self):
+        async with scripted(LINE, {1: [(0.3, hx("06 0000 0001"))]}) as (master, converter):
+            await sweep(master, [0])
+            self.deliver_later(converter, 0.01, flip(rtu(1, hx("06 0000 0001")), 4))
+            with pytest.raises(mb.InvalidResponse, match="bad CRC"):
+                await master.unit(1).write_register(0, 1)
+            await master.unit(1).write_register(0, 1)
+            assert (master.counters.late_replies, converter.times[2] - converter.times[1] > 0.3) == (1, True)
+
+    @on_virtual_clock
+    async def test_a_bad_header_ends_a_hold(self):
+        async with scripted(RELABELLER, {1: [(LATENCY, value(0))]}) as (master, converter):
+            await sweep(master, [0])
+            read = asyncio.create_task(sweep(master, [1]))
+            await asyncio.sleep(1.5 * LATENCY)
+            converter.port.deliver(converter.ids[-1].to_bytes(2) + hx("0000 0000 01 0000"))
+            assert await read == [1]
+            assert await sweep(master, [2]) == []
+
+    @on_virtual_clock
+    async def test_a_damaged_reply_to_a_resync_request_costs_the_call_a_retry(self):
+        async with scripted(LINE, {3: []}, **ALWAYS) as (master, converter):
+            await sweep(master, range(2))
+            self.deliver_later(converter, LATENCY, flip(rtu(1, hx("88 01")), 2))
+            with pytest.raises(mb.InvalidResponse, match=r"not sent: the resync request .* bad CRC"):
+                await master.unit(1).read_holding_registers(2, 1)
+
+
+class TestOtherUnitIds:
+    @on_virtual_clock
+    async def test_a_late_reply_under_a_relabelled_id_belongs_to_the_unit_that_it_names(self):
+        """Unit 1's late reply has the id of an unanswered attempt of unit 2, and must not end that one."""
+        turns = {0: [], 1: [(TIMEOUT + 0.1, value(0), 1)], 2: [(LATENCY, value(0, unit=2))]}
+        async with scripted(RELABELLER, turns) as (master, _):
+            await sweep(master, [0]), await sweep(master, [0], unit=2)
+            await asyncio.sleep(0.2)
+            assert await sweep(master, [1], unit=2) == []
+
+    @on_virtual_clock
+    async def test_a_late_reply_of_another_unit_is_not_taken_under_any_reply_unit(self):
+        turns = {0: [], 1: [(LATENCY, value(0, unit=2), 2), (0.2, value(1), 9)]}
+        async with scripted(CONVERTER, turns) as (master, _):
+            await sweep(master, [0], unit=2)
+            assert await sweep(master, [1], quirks=["any_reply_unit"]) == []
+
+    @on_virtual_clock
+    async def test_the_late_reply_of_a_direct_device_may_have_its_own_unit_id(self):
+        turns = {0: [(1.5 * TIMEOUT, value(0), 7)]}
+        async with scripted(RELABELLER, turns, relabels=False) as (master, _):
+            await sweep(master, [0], unit=255)
+            await asyncio.sleep(TIMEOUT)
+            assert master.unit(255).counters.late_replies == 1
+
+
+class TestTrustInIds:
+    @pytest.mark.parametrize(
+        ("late", "is_trusted"), [(value(1), True), (value(1, count=2), False), (hx("83 0B"), False)]
+    )
+    @on_virtual_clock
+    async def test_only_the_units_own_late_reply_earns_it(self, late, is_trusted):
+        turns = {1: [(1.8 * TIMEOUT, late)], 3: []}
+        async with scripted(RELABELLER, turns, relabels=False) as (master, _):
+            await sweep(master, range(2)), await sweep(master, [0], unit=2)
+            await asyncio.sleep(TIMEOUT)
+            assert await sweep(master, [0], unit=2) == [0]
+            assert (await duration_of(sweep(master, [1], unit=2)) < 1.5 * LATENCY) == is_trusted
+
+    @on_virtual_clock
+    async def test_with_it_earlier_attempts_no_longer_count(self):
+        turns = {0: [], 1: [(1.8 * TIMEOUT, value(0, unit=2))], 3: [(LATENCY, hx("83 0A"))]}
+        async with scripted(RELABELLER, turns, relabels=False) as (master, _):
+            for unit in (1, 2, 3):
+                await sweep(master, [0], unit=unit)
+            await asyncio.sleep(TIMEOUT)
+            with pytest.raises(mb.GatewayPathUnavailable) as caught:
+                await master.unit(1).read_holding_registers(0, 1)
+            assert not caught.value.maybe_executed
+
+
+class TestLearningThatResyncIsIgnored:
+    @pytest.mark.parametrize(
+        "reply", [hx("83 0B"), hx("04 02 0000")], ids=["a gateway's exception", "a frame that does not fit"]
+    )
+    @on_virtual_clock
+    async def test_only_a_reply_of_the_unit_counts(self, reply, caplog):
+        async with behind(RELABELLER, answer=lambda _, pdu: pdu[0] != 8 and reply, retries=0, **LOOPBACK) as (
+            master,
+            far,
+        ):
+            assert len(await sweep(master, range(8))) == 8
+        assert far.asked[-2][1][0] == 8 and "ignores" not in caplog.text
+
+    @on_virtual_clock
+    async def test_a_unit_that_closes_the_connection_on_it_is_found_out(self, caplog):
+        def answer(unit, pdu):
+            if pdu[0] == 8:
+                asyncio.get_running_loop().call_soon(converter.port.close)
+            return pdu[0] != 8 and healthy_reply(unit, pdu)
+
+        async with behind(CONVERTER, answer=answer, **ALWAYS) as (master, converter):
+            assert await sweep(master, range(8)) == []
+        assert caplog.text.count("ignores the resync request") == 1
