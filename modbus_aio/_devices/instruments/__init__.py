@@ -7,6 +7,7 @@ Two words are used throughout. A *span* is a run of addresses in one table. A po
 point that says what its stored number means: its sign, decimals, exponent or units.
 """
 
+from ..._exports import publish
 from .exchanges import decode_exchange
 from .instrument import Instrument
 from .polling import Sample, poll
@@ -15,3 +16,5 @@ from .simulator import Simulator
 from .sunspec import discover_sunspec
 
 __all__ = ["Instrument", "Reading", "Sample", "Simulator", "decode_exchange", "discover_sunspec", "poll"]
+
+publish("modbus_aio", __all__, globals())

@@ -198,8 +198,8 @@ def ambiguous_reply_error(transaction: Transaction, frame: Frame, *, uses_resync
         reply = "confirmation" if is_write else "reply"
     doubt = f"the {reply} that came may answer an earlier request"
     if not is_write:
-        doubt += ", since the unit did not answer the resync request"
-        return InvalidResponse(compose(doubt, ", and ", MasterSetting("retries"), " is 0"))
+        settings = compose(MasterSetting("resync"), " and ", MasterSetting("retries", 0))
+        return InvalidResponse(compose(doubt, ", and with ", settings, " a read is not sent again"))
     doubt += ", and a write is not repeated to find out"
     if uses_resync:
         return InvalidResponse(f"{doubt} (read the value back; the unit did not answer the resync request)")
