@@ -55,7 +55,7 @@ def framers(data):
             piece = feeder.framer.encode(piece[0], piece[1 : 1 + MAX_PDU])
         (feeder.stall if flags & 0x20 else feeder.wait)(PAUSES[flags & 7]).feed(piece)
         fed += piece
-        assert len(feeder.framer.held) <= 520
+        assert len(feeder.framer.buffered) <= 520
         for frame in feeder.out[paired:]:
             assert all(heard.summary.isprintable() for heard in pairing.hear(frame, feeder.now))
         paired = len(feeder.out)

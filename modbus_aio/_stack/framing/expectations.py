@@ -1,4 +1,8 @@
-"""What a role tells its framer about the frames that may come, so that they can be cut exactly."""
+"""What a role tells its framer about the frames that may come, so that they can be cut exactly.
+
+Here `head` is the bytes that have come so far, from a frame's function code on. It may be shorter than the
+PDU, or run on into the checksum and beyond.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -6,9 +10,9 @@ from typing import ClassVar
 
 
 class Expectations:
-    """As it stands, it expects any frame and knows no length."""
+    """Answers a framer's questions. This base class expects any frame and knows no length."""
 
-    # Whether an ASCII frame may end in the line's delimiter after its unit's was changed.
+    # Whether an ASCII frame may still end in the usual delimiter after its unit was told to use another.
     lenient_delimiter: ClassVar[bool] = True
 
     def sizes(self, unit: int, head: bytes) -> Sequence[int]:
@@ -19,18 +23,18 @@ class Expectations:
         return ()
 
     def expects(self, unit: int, head: bytes) -> bool:
-        """Whether a PDU that starts so may be one that the role is waiting for."""
+        """Whether a PDU that starts with `head` may be one that the role is waiting for."""
         return True
 
     def understands(self, unit: int, pdu: bytes) -> bool:
-        """Whether a whole PDU is well-formed. It is asked where an RTU frame can be read in two ways."""
+        """Whether a whole PDU is well-formed. The framer asks where an RTU frame could end in two places."""
         return True
 
 
 class AwaitedReplies(Expectations, ABC):
-    """A master's. It knows so much of a reply that one can be found among foreign bytes."""
+    """A master's expectations. They are so exact that the framer can find a reply among foreign bytes."""
 
-    # Whether any unit may have a wrong MBAP length in front of its data.
+    # Whether any unit is allowed to state a wrong length in the MBAP header of a normal reply.
     bends_lengths = False
 
     @abstractmethod
@@ -39,7 +43,7 @@ class AwaitedReplies(Expectations, ABC):
 
     @abstractmethod
     def reply_size(self, transaction: int, unit: int, head: bytes, stated: int) -> int | None:
-        """None unless an MBAP reply with this id, unit and function is awaited.
+        """The length of an MBAP reply's PDU, or None if no reply with this id, unit and function is awaited.
 
-        Otherwise the length of its PDU: the `stated` one, or its function's where that is to be believed.
+        That is the length `stated` in the header, unless the function's own length is more trustworthy.
         """

@@ -1,4 +1,4 @@
-"""What every framer gives and promises."""
+"""A frame, what can be wrong with one, and the interface of every framer."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
@@ -6,10 +6,14 @@ from dataclasses import dataclass
 from enum import Enum
 from math import inf
 
+# Stands in place of a unit id where there is none, as with bytes that are not a frame.
+NO_UNIT = -1
+
 
 class Fault(Enum):
-    """Why some bytes are not a good frame."""
+    """Why some bytes are not a good frame. The values are shown to the user."""
 
+    # The bytes do not even look like a frame. They are noise, or come from a converter.
     STRAY = "stray bytes"
     CHECKSUM = "bad checksum"
     SWAPPED_CRC = "swapped CRC bytes"
@@ -23,49 +27,69 @@ class Fault(Enum):
 
 @dataclass(slots=True)
 class Frame:
-    """A frame or, with a fault, bytes that were thrown away. Every byte fed ends up in exactly one."""
+    """A good frame or, if it has a fault, bytes that were thrown away. The latter are called damage.
+
+    Every byte that a framer is given ends up in exactly one `Frame`.
+
+    Attributes:
+        raw: The bytes as they were on the wire.
+        time: When the first of them was read or written.
+        unit, pdu, transaction: What they carry. Damage has these as far as they can be made out.
+        fault: What is wrong, or None for a good frame.
+        gap: The seconds of silence before the frame, if they could be measured.
+        gap_violation: Whether that silence was shorter than t3.5, or one inside was longer than t1.5.
+    """
 
     raw: bytes
     time: float
-    # A damaged frame has these as far as they can be made out.
-    unit: int = -1
+    unit: int = NO_UNIT
     pdu: bytes = b""
     transaction: int = 0
     fault: Fault | None = None
-    # The silence before the frame, and whether that, or one inside, broke the standard's limits.
     gap: float | None = None
     gap_violation: bool = False
 
 
 class Framer(ABC):
-    """Cuts a stream into frames. It is told the time, and names the next time it must be told."""
+    """Cuts a stream of bytes into frames.
 
-    # When `expire` is next due.
+    The link calls `feed` with each read. The framer buffers the bytes that are not yet a frame, and sets
+    `deadline`. If nothing more has come by then, the link calls `expire`. All times are in seconds.
+    """
+
+    # When `expire` must next be called. It is infinite while the buffer is empty.
     deadline: float = inf
-    # Until when a frame may still be arriving, so that sending would collide with it.
+    # Until this time a frame may still be arriving, and anything that we sent would collide with it.
     busy_until: float = -inf
-    # The earliest time at which our own last frame can have left the wire. The next gap is measured from it.
+    # The link sets this to the earliest time at which our own last frame can have left the wire.
+    # The gap before the next frame is measured from it.
     sent_until: float = -inf
-    # When the bytes that are being fed left the wire, if the transport knows that. A real port does not.
+    # The link sets this to the time at which the bytes being fed left the wire, if the transport knows it.
+    # A virtual line does, and a real port does not.
     wire_time: float | None = None
 
     @abstractmethod
     def encode(self, unit: int, pdu: bytes, transaction: int = 0) -> bytes:
-        """The bytes that carry `pdu`."""
+        """Returns the bytes of the frame that carries `pdu`."""
 
     @abstractmethod
     def feed(self, data: bytes, now: float) -> Iterable[Frame]:
-        """Takes bytes that were read at `now`. They may have crossed the wire any time before.
+        """Takes bytes that were read at `now`, and returns the frames that they complete.
 
-        Frames may be cut as they are iterated, so that each can inform what is expected of the next.
+        The bytes may have crossed the wire at any time before `now`. The result may be a generator, which
+        cuts each frame only when it is asked for. The role has then seen the previous frame, and can use
+        that to say what it expects next.
         """
 
     @abstractmethod
     def flush(self) -> list[Frame]:
-        """Gives up on the bytes held."""
+        """Stops waiting for more bytes, and returns all of the buffered ones, normally as damage."""
 
     def expire(self, now: float) -> Iterable[Frame]:
-        """Takes proof of silence: the port was found empty at `now` or later."""
+        """Returns the frames that a silence has ended.
+
+        The caller must have found the transport empty at `now` or later, so that the silence is proven.
+        """
         return self.flush() if now >= self.deadline else []
 
     def datagram_ended(self) -> Iterable[Frame]:
@@ -74,9 +98,9 @@ class Framer(ABC):
 
     @property
     @abstractmethod
-    def held(self) -> bytes:
-        """The bytes that are not yet a frame."""
+    def buffered(self) -> bytes:
+        """The bytes that have been fed, and are not yet a frame."""
 
     @abstractmethod
-    def arriving(self, unit: int, began_by: float) -> bool:
-        """Whether the bytes held may be a frame from `unit` that had begun by that time."""
+    def is_arriving(self, unit: int, began_by: float) -> bool:
+        """Whether the buffered bytes may be a frame from `unit` that began no later than `began_by`."""

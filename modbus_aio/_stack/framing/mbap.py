@@ -1,4 +1,16 @@
-"""The MBAP framer, for TCP, UDP and TLS."""
+"""The MBAP framers, for TCP, UDP and TLS.
+
+A frame is a header of seven bytes and a PDU, with no checksum (Messaging on TCP/IP, section 3.1.3):
+
+    15 01            00 00         00 06    FF     03 00 04 00 01
+    transaction id   protocol id   length   unit   PDU
+
+The length counts the unit id and the PDU. A frame can be split over several reads, so the length is what
+says where it ends (section 3.1.2).
+
+Converters add bytes of their own. Cellular ones send FF between frames as a heartbeat, and some send their
+name or MAC address first. Both framers skip heartbeats. Only a master's can skip the other bytes.
+"""
 
 import struct
 from math import inf
@@ -7,17 +19,21 @@ from ..pdu.function import EXCEPTION_FLAG, MAX_PDU
 from .expectations import AwaitedReplies
 from .frame import Fault, Frame, Framer
 
-# transaction id, protocol id, length, unit
+# The transaction id, the protocol id, the length and the unit id.
 _HEADER = struct.Struct(">HHHB")
-_SIZE = _HEADER.size
-# The header, the function code and the byte after it.
-_PLAIN_START = struct.Struct(">HHHBBB")
-_PLAIN_START_SIZE = _PLAIN_START.size
-# The length counts the unit and the PDU.
-_UNCOUNTED = _SIZE - 1
-_MAX_LENGTH = MAX_PDU + 1
-# Cellular converters send these between frames. Read as a frame's first byte, one always gives an
-# impossible header, so it cannot be confused with a transaction id.
+_HEADER_SIZE = _HEADER.size
+# The header, the function code and the first byte of data. The quick path looks at these.
+_PREFIX = struct.Struct(">HHHBBB")
+_PREFIX_SIZE = _PREFIX.size
+# The size of the transaction id, in bytes. The protocol id has the same.
+_ID_SIZE = 2
+# How many of a frame's bytes its length does not count: all those before the unit id.
+_UNCOUNTED = _HEADER_SIZE - 1
+# The least length is that of a unit id and a function code.
+_MIN_LENGTH = 2
+_MAX_LENGTH = 1 + MAX_PDU
+# If a heartbeat is read as a frame's first byte, the header is never a valid one. That tells it from a
+# transaction id that begins with FF.
 _HEARTBEAT = b"\xff"
 
 
@@ -26,43 +42,74 @@ def encode(unit: int, pdu: bytes, transaction: int = 0) -> bytes:
 
 
 class MbapFramer(Framer):
-    """It goes by the length field. After Fault.HEADER or Fault.TRUNCATED, the stream has lost its place."""
+    """Cuts frames by their length field.
+
+    After Fault.HEADER or Fault.TRUNCATED, there is no telling where in the stream the next frame begins.
+    """
 
     encode = staticmethod(encode)
 
     def __init__(self, slack: float) -> None:
         self._slack = slack
-        # Only a master knows which replies it is waiting for.
+        # Only `ReplyFramer` sets this. It is here because the quick path, which both share, depends on it.
         self._awaited: AwaitedReplies | None = None
-        self._held = b""
-        # When the bytes held began to come, and when the stray bytes before them did, if there were any.
-        self._began = self._unbroken_since = 0.0
+        self._buffer = b""
+        # When the first of the buffered bytes was read.
+        self._buffer_began_at = 0.0
+        # The same, but counting any damage that came directly before them.
+        self._burst_began_at = 0.0
 
     @property
-    def held(self) -> bytes:
-        return self._held
+    def buffered(self) -> bytes:
+        return self._buffer
 
     def feed(self, data: bytes, now: float) -> list[Frame]:
         frames: list[Frame] = []
-        if self._held:
-            data, began = self._held + data, self._began
-            self._held, self.deadline = b"", inf
+        if self._buffer:
+            began_at = self._buffer_began_at
+            data = self._take_buffer() + data
         else:
-            data = self._take_plain_frames(data, now, frames)
+            data = self._cut_plain_frames(data, now, frames)
             if not data:
                 return frames
-            began = self._unbroken_since = now
-        while len(data) >= _SIZE and (frame := self._cut(data, began)):
+            began_at = self._burst_began_at = now
+        while len(data) >= _HEADER_SIZE:
+            frame = self._cut(data, began_at)
+            if frame is None:
+                break
             frames.append(frame)
-            data, began = data[len(frame.raw) :], now
+            data = data[len(frame.raw) :]
+            began_at = now
             if not frame.fault:
-                self._unbroken_since = now
-                data = self._take_plain_frames(data, now, frames)
+                self._burst_began_at = now
+                data = self._cut_plain_frames(data, now, frames)
         if data:
-            self._held, self._began, self.deadline = data, began, now + self._slack
+            self._buffer = data
+            self._buffer_began_at = began_at
+            self.deadline = now + self._slack
         return frames
 
-    def _take_plain_frames(self, data: bytes, now: float, frames: list[Frame]) -> bytes:
+    def flush(self) -> list[Frame]:
+        raw = self._take_buffer()
+        if not raw:
+            return []
+        fault = Fault.STRAY if _is_only_heartbeats(raw) else Fault.TRUNCATED
+        return [Frame(raw, self._buffer_began_at, transaction=_transaction_id(raw), fault=fault)]
+
+    def datagram_ended(self) -> list[Frame]:
+        return self.flush()
+
+    def is_arriving(self, unit: int, began_by: float) -> bool:
+        return not _is_only_heartbeats(self._buffer) and self._burst_began_at <= began_by
+
+    def _take_buffer(self) -> bytes:
+        """Empties the buffer, and returns what was in it."""
+        raw = self._buffer
+        self._buffer = b""
+        self.deadline = inf
+        return raw
+
+    def _cut_plain_frames(self, data: bytes, now: float, frames: list[Frame]) -> bytes:
         """Appends the frames at the start of `data` that leave no room for doubt, and returns the rest.
 
         Nearly all frames are of this kind, so this is the quick path. `_cut` deals with all the others.
@@ -70,57 +117,50 @@ class MbapFramer(Framer):
         awaited = self._awaited
         if awaited and awaited.bends_lengths:
             return data
-        start, size = 0, len(data)
-        while start + _PLAIN_START_SIZE <= size:
-            transaction, protocol, length, unit, function, first_byte = _PLAIN_START.unpack_from(data, start)
+        start = 0
+        size = len(data)
+        while start + _PREFIX_SIZE <= size:
+            transaction, protocol, length, unit, function, first_byte = _PREFIX.unpack_from(data, start)
             end = start + _UNCOUNTED + length
-            if protocol or end > size or not 2 < length <= _MAX_LENGTH:
+            # A frame of the least length has no data, so `first_byte` would not be its own.
+            if protocol or end > size or not _MIN_LENGTH < length <= _MAX_LENGTH:
                 break
-            # Devices get the length of an exception wrong. A zero after the function code may be a part of
-            # the real header, if a converter has sent its MAC address first.
+            # A master doubts two kinds of reply. Devices get the length of an exception wrong. And if a
+            # converter has sent its MAC address first, a zero here is a part of the real header.
             if awaited and (function >= EXCEPTION_FLAG or not first_byte):
                 break
-            frames.append(Frame(data[start:end], now, unit, data[start + _SIZE : end], transaction))
+            frames.append(Frame(data[start:end], now, unit, data[start + _HEADER_SIZE : end], transaction))
             start = end
         return data[start:]
 
-    def flush(self) -> list[Frame]:
-        raw, self._held, self.deadline = self._held, b"", inf
-        if not raw:
-            return []
-        fault = Fault.TRUNCATED if raw.strip(_HEARTBEAT) else Fault.STRAY
-        return [Frame(raw, self._began, transaction=int.from_bytes(raw[:2]), fault=fault)]
-
-    def datagram_ended(self) -> list[Frame]:
-        return self.flush()
-
-    def arriving(self, unit: int, began_by: float) -> bool:
-        return bool(self._held.strip(_HEARTBEAT)) and self._unbroken_since <= began_by
-
-    def _cut(self, data: bytes, began: float) -> Frame | None:
-        """The first frame or damage in bytes that hold a whole header. None if more must come."""
+    def _cut(self, data: bytes, began_at: float) -> Frame | None:
+        """The first frame or damage in `data`, which has at least a header. None if more must come."""
         transaction, protocol, length, unit = _HEADER.unpack_from(data)
-        end, possible = _UNCOUNTED + length, 1 < length <= _MAX_LENGTH
-        if (protocol or not possible) and self._begins_with_heartbeat(data):
-            # The last two may be the next frame's transaction id.
-            end = max(1, len(data) - len(data.lstrip(_HEARTBEAT)) - 2)
-            return Frame(data[:end], began, fault=Fault.STRAY)
-        if not possible:
-            return Frame(data, began, transaction=transaction, fault=Fault.HEADER)
+        is_length_possible = _MIN_LENGTH <= length <= _MAX_LENGTH
+        is_valid_header = protocol == 0 and is_length_possible
+        if not is_valid_header and self._begins_with_heartbeat(data):
+            # The last two FF may be the next frame's transaction id, so those are dropped one at a time.
+            heartbeat_count = len(data) - len(data.lstrip(_HEARTBEAT))
+            end = max(1, heartbeat_count - _ID_SIZE)
+            return Frame(data[:end], began_at, fault=Fault.STRAY)
+        if not is_length_possible:
+            return Frame(data, began_at, transaction=transaction, fault=Fault.HEADER)
+        end = _UNCOUNTED + length
         if end > len(data):
             return None
-        return Frame(
-            data[:end], began, unit, data[_SIZE:end], transaction, Fault.PROTOCOL if protocol else None
-        )
+        # A frame of another protocol is dropped (Messaging on TCP/IP, section 4.4.2.2).
+        fault = None if protocol == 0 else Fault.PROTOCOL
+        return Frame(data[:end], began_at, unit, data[_HEADER_SIZE:end], transaction, fault)
 
     def _begins_with_heartbeat(self, data: bytes) -> bool:
         return data.startswith(_HEARTBEAT)
 
 
 class ReplyFramer(MbapFramer):
-    """For a master, which knows what it is waiting for, and so can find it behind foreign bytes.
+    """A master's framer. It knows which replies are awaited, and so can find one behind foreign bytes.
 
-    An exception is cut by its own length, whatever the header says, and so is data if the master says so.
+    An exception reply is cut at its own length, whatever its header says. So is a normal reply, if the master
+    allows its unit to state wrong lengths.
     """
 
     _awaited: AwaitedReplies
@@ -130,60 +170,94 @@ class ReplyFramer(MbapFramer):
         self._awaited = awaited
 
     def flush(self) -> list[Frame]:
-        raw, began = self._held, self._began
-        if not raw or self._is_ours(raw):
+        if not self._buffer or self._may_begin_reply(self._buffer):
             return super().flush()
-        self._held, self.deadline = b"", inf
-        # What looked like a stranger's header has come to nothing, and may have hidden a reply.
-        start = self._find_reply(raw) or len(raw)
-        return [Frame(raw[:start], began, fault=Fault.STRAY), *self.feed(raw[start:], began), *self.flush()]
+        # The bytes looked like the header of a frame that we did not ask for, but the rest never came.
+        # So they were foreign bytes, and an awaited reply may be behind them.
+        began_at = self._buffer_began_at
+        raw = self._take_buffer()
+        reply_start = self._find_reply(raw)
+        if reply_start is None:
+            return [Frame(raw, began_at, fault=Fault.STRAY)]
+        stray = Frame(raw[:reply_start], began_at, fault=Fault.STRAY)
+        return [stray, *self.feed(raw[reply_start:], began_at), *self.flush()]
 
-    def arriving(self, unit: int, began_by: float) -> bool:
-        held = self._held
-        # One byte tells nothing yet, but a lone 00 is far likelier to be padding.
-        return super().arriving(unit, began_by) and (
-            (len(held) == 1 and any(held)) or any(self._is_ours(held[at:]) for at in range(len(held) - 1))
-        )
+    def is_arriving(self, unit: int, began_by: float) -> bool:
+        if not super().is_arriving(unit, began_by):
+            return False
+        buffer = self._buffer
+        if len(buffer) == 1:
+            # One byte may begin any transaction id, but a lone 00 is far likelier to be padding.
+            return buffer[0] != 0
+        return any(self._may_begin_reply(buffer[start:]) for start in range(len(buffer) - 1))
 
-    def _cut(self, data: bytes, began: float) -> Frame | None:
-        if len(data) == _SIZE:
-            return None
+    def _cut(self, data: bytes, began_at: float) -> Frame | None:
+        if len(data) == _HEADER_SIZE:
+            return None  # A reply cannot be recognised without its function code.
         transaction, protocol, length, unit = _HEADER.unpack_from(data)
-        if size := self._size_at(data, 0):
-            end = _SIZE + size
-            return Frame(data[:end], began, unit, data[_SIZE:end], transaction) if end <= len(data) else None
-        start = self._find_reply(data)
-        # A stranger's payload may hold anything. But a reply inside its header shows that to be none.
-        if not protocol and 1 < length <= _MAX_LENGTH and not (start and start < _SIZE):
-            # A MAC address can look like a header, and only the bytes after it tell.
-            is_too_short_to_tell = len(data) <= 2 * _SIZE and self._is_ours(data[_UNCOUNTED:])
-            return None if is_too_short_to_tell else super()._cut(data, began)
-        if start:
-            return Frame(data[:start], began, fault=Fault.STRAY)
+        if pdu_size := self._reply_size_at(data, 0):
+            end = _HEADER_SIZE + pdu_size
+            if end > len(data):
+                return None
+            return Frame(data[:end], began_at, unit, data[_HEADER_SIZE:end], transaction)
+
+        # The bytes do not begin with an awaited reply. They are some other frame, or are foreign bytes.
+        reply_start = self._find_reply(data)
+        is_valid_header = protocol == 0 and _MIN_LENGTH <= length <= _MAX_LENGTH
+        # Another frame's data may hold anything, even what looks like our reply. But its header cannot.
+        has_reply_in_header = reply_start is not None and reply_start < _HEADER_SIZE
+        if is_valid_header and not has_reply_in_header:
+            # The six bytes of a MAC address can look like a header. Only the bytes after them tell.
+            if len(data) <= 2 * _HEADER_SIZE and self._may_begin_reply(data[_UNCOUNTED:]):
+                return None
+            return super()._cut(data, began_at)
+        if reply_start is not None:
+            return Frame(data[:reply_start], began_at, fault=Fault.STRAY)
         if data.startswith(_HEARTBEAT) or self._awaited.has_sent(transaction):
-            return super()._cut(data, began)
-        # The last bytes may be the start of a reply.
-        return Frame(data[:-_SIZE], began, fault=Fault.STRAY) if len(data) > _MAX_LENGTH else None
+            # These are heartbeats, or a reply with a bad header. The base class reports both.
+            return super()._cut(data, began_at)
+        if len(data) > _MAX_LENGTH:
+            # The foreign bytes must not pile up. The last few are kept, since they may begin a reply.
+            return Frame(data[:-_HEADER_SIZE], began_at, fault=Fault.STRAY)
+        return None
 
     def _begins_with_heartbeat(self, data: bytes) -> bool:
-        # One id in 256 begins with FF too.
-        is_our_id = data[2:3] != _HEARTBEAT and self._awaited.has_sent(int.from_bytes(data[:2]))
-        return super()._begins_with_heartbeat(data) and not is_our_id
+        if not data.startswith(_HEARTBEAT):
+            return False
+        # One in 256 of our own ids begins with FF too. But no FF follows an id, since the protocol id is 0.
+        return data.startswith(_HEARTBEAT, _ID_SIZE) or not self._awaited.has_sent(_transaction_id(data))
 
-    def _is_ours(self, data: bytes) -> bool:
-        if len(data) > _SIZE and self._size_at(data, 0):
+    def _may_begin_reply(self, data: bytes) -> bool:
+        """Whether `data`, which may be shorter than a header, begins as a reply to us would."""
+        if len(data) > _HEADER_SIZE and self._reply_size_at(data, 0):
             return True
-        return (
-            len(data) > 1 and self._awaited.has_sent(int.from_bytes(data[:2])) and not data[2:4].strip(b"\0")
-        )
+        if len(data) < _ID_SIZE or not self._awaited.has_sent(_transaction_id(data)):
+            return False
+        protocol_id_so_far = data[_ID_SIZE : 2 * _ID_SIZE]
+        return int.from_bytes(protocol_id_so_far) == 0
 
-    def _size_at(self, data: bytes, start: int) -> int | None:
-        """The length of the awaited reply's PDU, if its header and function stand at `start`."""
+    def _reply_size_at(self, data: bytes, start: int) -> int | None:
+        """The length of an awaited reply's PDU, if its header and function code stand at `start`."""
         transaction, protocol, length, unit = _HEADER.unpack_from(data, start)
-        head = data[start + _SIZE : start + _SIZE + MAX_PDU]
-        size = None if protocol else self._awaited.reply_size(transaction, unit, head, length - 1)
-        return size if size and 0 < size <= MAX_PDU else None
+        if protocol != 0:
+            return None
+        pdu_start = start + _HEADER_SIZE
+        size = self._awaited.reply_size(transaction, unit, data[pdu_start : pdu_start + MAX_PDU], length - 1)
+        return size if size is not None and 0 < size <= MAX_PDU else None
 
     def _find_reply(self, data: bytes) -> int | None:
-        starts = (at for at in range(1, len(data) - _SIZE) if data[at + 2] == data[at + 3] == 0)
-        return next((at for at in starts if self._size_at(data, at)), None)
+        """The first offset after 0 at which an awaited reply begins, if there is one."""
+        for start in range(1, len(data) - _HEADER_SIZE):
+            # Looking at the protocol id first is quick, and rules out most offsets.
+            if data.startswith(b"\0\0", start + _ID_SIZE) and self._reply_size_at(data, start):
+                return start
+        return None
+
+
+def _transaction_id(data: bytes) -> int:
+    return int.from_bytes(data[:_ID_SIZE])
+
+
+def _is_only_heartbeats(data: bytes) -> bool:
+    """Whether there is no byte in `data` that is not a heartbeat."""
+    return not data.strip(_HEARTBEAT)

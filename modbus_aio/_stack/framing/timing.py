@@ -1,33 +1,48 @@
-"""The times that follow from a line's speed."""
+"""The times that follow from a line's speed (Serial Line, section 2.5.1.1)."""
 
 from dataclasses import dataclass
 
+# An RTU character has 11 bits (Serial Line, section 2.5.1). Shorter ones get the same gaps.
 _MIN_CHARACTER_BITS = 11
+# Above this baud rate, the standard recommends fixed values for t1.5 and t3.5. They are in seconds.
 _FIXED_GAPS_ABOVE = 19200
-_SLACK = 0.05
-# A UART may keep a FIFO's worth of bytes, and wait four character times more.
+_FIXED_T15 = 0.00075
+_FIXED_T35 = 0.00175
+# The least default slack in seconds. It is well above the 16 ms for which a USB adapter may keep bytes.
+_MIN_SLACK = 0.05
+# A UART may keep 16 bytes in its FIFO, and wait four more character times before it passes them on.
 _FIFO_CHARACTERS = 20
 
 
 @dataclass(frozen=True, slots=True)
 class Timing:
-    """All in seconds. On a socket there is no wire to time, and all but `slack` are 0."""
+    """The times of one link, in seconds. A socket has no wire to time, so by default it has only a slack.
+
+    Attributes:
+        character: How long one character takes on the wire.
+        t15: The longest silence that the standard allows inside an RTU frame.
+        t35: The shortest silence that it allows between two RTU frames.
+        slack: How long a framer waits for the rest of an unfinished frame.
+    """
 
     character: float = 0.0
     t15: float = 0.0
     t35: float = 0.0
-    # How long an unfinished frame is held.
-    slack: float = _SLACK
+    slack: float = _MIN_SLACK
 
     @classmethod
     def at(cls, baud: int, bits: float = _MIN_CHARACTER_BITS) -> "Timing":
+        """The default times at a baud rate. `bits` includes the start, parity and stop bits."""
         character = max(bits, _MIN_CHARACTER_BITS) / baud
-        slack = max(_SLACK, _FIFO_CHARACTERS * character)
+        slack = max(_MIN_SLACK, _FIFO_CHARACTERS * character)
         if baud > _FIXED_GAPS_ABOVE:
-            return cls(character, 0.00075, 0.00175, slack)
+            return cls(character, _FIXED_T15, _FIXED_T35, slack)
         return cls(character, 1.5 * character, 3.5 * character, slack)
 
     @property
-    def settle(self) -> float:
-        """How long bytes are held that could be a whole frame already. Less than a socket's long slack."""
-        return min(self.slack, max(_SLACK, _FIFO_CHARACTERS * self.character))
+    def short_slack(self) -> float:
+        """How long a framer waits for more bytes if those that it has could already be a whole frame.
+
+        On a serial port this equals the default slack. It is shorter than a long slack, such as a socket's.
+        """
+        return min(self.slack, max(_MIN_SLACK, _FIFO_CHARACTERS * self.character))

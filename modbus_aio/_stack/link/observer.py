@@ -1,4 +1,4 @@
-"""Seeing the line: counters, the frame hook and the frame log."""
+"""The ways in which a program can watch its links: counters, the `on_frame` hook and the frame log."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -6,10 +6,9 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
 from ..arguments import check_plain_callable
+from ..framing.frame import NO_UNIT as NO_UNIT
 from ..framing.frame import Fault, Frame
 from ..log import frame_logger, logger
-
-NO_UNIT = -1
 
 
 @dataclass(slots=True, kw_only=True)
@@ -87,18 +86,20 @@ FrameHook = Callable[[FrameEvent], object]
 
 
 class Observer:
-    """One for each master or slave, across all of its connections."""
+    """Keeps the counters and the hook of one master or slave. All of its links share it."""
 
     def __init__(self, hook: FrameHook | None) -> None:
         check_plain_callable("on_frame", hook)
         self.hook = hook
-        # Only these are kept up; the link's counters are their sum.
+        # The counters by unit id. What belongs to no unit is counted under NO_UNIT.
         self.units: defaultdict[int, Counters] = defaultdict(Counters)
 
     def of_unit(self, unit: int) -> Counters:
+        """Returns a copy of one unit's counters."""
         return replace(self.units.get(unit) or Counters())
 
     def total(self) -> Counters:
+        """Returns the counters of all units together."""
         total = Counters()
         for name in (each.name for each in fields(Counters)):
             values = [getattr(each, name) for each in (total, *self.units.values())]
@@ -108,10 +109,15 @@ class Observer:
     def count_damage(self, frame: Frame) -> None:
         counters = self.units[frame.unit]
         counters.skipped_bytes += len(frame.raw)
-        counters.crc_errors += frame.fault is not Fault.STRAY
+        if frame.fault is not Fault.STRAY:
+            counters.crc_errors += 1
+        if frame.gap_violation:
+            counters.gap_violations += 1
 
     def show(self, direction: Literal["tx", "rx"], frame: Frame, peer: Any, fault: str | None = None) -> None:
-        fault = frame.fault.value if frame.fault else fault
+        """Logs a frame, and passes it to the hook. `fault` says why a good frame was thrown away."""
+        if frame.fault:
+            fault = frame.fault.value
         frame_logger.debug("%s %s %s%s", peer, direction, frame.raw.hex(" "), f" ({fault})" if fault else "")
         if not self.hook:
             return

@@ -97,7 +97,7 @@ class Dispatcher(Role):
         self._least_silence = 0.0
         # On a serial port, a reply that comes in pieces would set the timer again, for the end of the frame.
         # It costs less to ask for a tick at that time, this many seconds after the request, from the start.
-        self._first_tick_after = endpoint.times.settle if endpoint.medium == "serial" else None
+        self._first_tick_after = endpoint.times.short_slack if endpoint.medium == "serial" else None
         # How many seconds a line may stay busy, beyond a request's own delay and timeout.
         self._longest_busy_time = endpoint.longest_frame + endpoint.times.slack
         # While a request waits for the line to fall silent, the time at which the line counts as jammed.

@@ -61,7 +61,7 @@ NOISE = st.binary(min_size=1, max_size=400) | st.builds(
 def test_noise_is_bounded_and_accounted_for_and_the_next_frame_is_found(url, reads):
     feeder = Feeder(url)
     for pause, noise in reads:
-        assert len(feeder.wait(pause).feed(noise).framer.held) <= 520
+        assert len(feeder.wait(pause).feed(noise).framer.buffered) <= 520
     feeder.wait(2)
     assert b"".join(frame.raw for frame in feeder.out) == b"".join(noise for _, noise in reads)
     frame = BUILDERS.get(url, rtu)(17, b"\x07")
@@ -75,4 +75,4 @@ def test_endless_noise_keeps_the_buffers_bounded(url, pattern, gap):
     feeder = Feeder(url)
     for _ in range(700):
         feeder.wait(gap).feed(pattern)
-        assert len(feeder.framer.held) <= 520 >= len(getattr(feeder.framer, "_arrivals", ()))
+        assert len(feeder.framer.buffered) <= 520 >= len(getattr(feeder.framer, "_arrivals", ()))
