@@ -1,4 +1,8 @@
-"""CRC-16 and LRC: the C part where it is loaded, otherwise their Python twins."""
+"""The checksums of RTU and ASCII frames: CRC-16 and LRC (Serial Line, section 6.2).
+
+They are computed by the C extension if that is loaded, and otherwise by the Python functions here. Those take
+a `size` only so that they can be called in the same way as the C functions.
+"""
 
 from collections.abc import Callable
 from functools import cache
@@ -8,25 +12,33 @@ from .c_extension import lib
 
 Buffer = bytes | bytearray | memoryview
 
+_CRC_START = 0xFFFF
+# The polynomial has its bits in reverse order, because this CRC shifts to the right.
+_CRC_POLYNOMIAL = 0xA001
+
 
 @cache
 def _crc_table() -> tuple[int, ...]:
-    def shifted_out(crc: int) -> int:
+    """What eight shifts make of each value of the CRC's low byte. With this, a byte takes one step."""
+    table = []
+    for low_byte in range(256):
+        crc = low_byte
         for _ in range(8):
-            crc = (crc >> 1) ^ (0xA001 if crc & 1 else 0)
-        return crc
-
-    return tuple(map(shifted_out, range(256)))
+            crc = (crc >> 1) ^ _CRC_POLYNOMIAL if crc & 1 else crc >> 1
+        table.append(crc)
+    return tuple(table)
 
 
 def _python_crc16(data: bytes, size: int) -> int:
-    crc, table = 0xFFFF, _crc_table()
+    table = _crc_table()
+    crc = _CRC_START
     for byte in data[:size]:
         crc = (crc >> 8) ^ table[(crc ^ byte) & 0xFF]
     return crc
 
 
 def _python_lrc(data: bytes, size: int) -> int:
+    """The two's complement of the bytes' sum, in eight bits."""
     return -sum(data[:size]) & 0xFF
 
 

@@ -1,1 +1,4 @@
-"""The path of a frame between bytes and a role, the same on every medium."""
+"""The link, which carries frames between a transport and a role in the same way on every medium.
+
+Start with `link.py`, and then read its base class in `protocol.py`.
+"""

@@ -11,12 +11,18 @@ from ..framing.timing import Timing
 Framing = Literal["rtu", "ascii", "mbap"]
 Medium = Literal["serial", "tcp", "udp", "tls"]
 
+# This is the standard's default (Serial Line, section 3.2).
 DEFAULT_BAUD = 19200
+# The most character times that one character can take: its own, and a gap of t1.5 after it.
+_SLOWEST_CHARACTER = 2.5
 
 
 @dataclass(frozen=True, slots=True)
 class Endpoint:
-    """A parsed URL. `host` is the port's path on a serial line."""
+    """A parsed URL. On a serial line, `host` is the port's path.
+
+    The fields from `baud` on are the URL's options, which docs/endpoints.md describes. Times are in seconds.
+    """
 
     scheme: str
     framing: Framing
@@ -29,9 +35,10 @@ class Endpoint:
     parity: str = "E"
     bytesize: int = 8
     stopbits: float = 1
+    # Whether the adapter reads back what it sends. None leaves it to the echo filter to find out.
     echo: bool | None = None
     rs485: bool | Literal["software"] = False
-    # While nothing is being sent. None leaves it to `rs485`, or to the board.
+    # The level of RTS while nothing is being sent. None leaves it to `rs485`, or to the board.
     rts: bool | None = None
     dtr: bool = True
     timing: str = "adaptive"
@@ -52,9 +59,12 @@ class Endpoint:
     def __str__(self) -> str:
         if self.medium == "serial":
             return f"{self.scheme}://{self.host}"
-        return f"{self.scheme}://{f'[{self.host}]' if ':' in self.host else self.host}:{self.port}"
+        is_ipv6 = ":" in self.host
+        host = f"[{self.host}]" if is_ipv6 else self.host
+        return f"{self.scheme}://{host}:{self.port}"
 
     @property
     def longest_frame(self) -> float:
-        """How long a frame can be on the wire: the most characters, each with the longest gap."""
-        return 2.5 * self.times.character * (MAX_ASCII_FRAME if self.framing == "ascii" else MAX_RTU_FRAME)
+        """How many seconds a frame can take: the most characters, each with the longest gap."""
+        characters = MAX_ASCII_FRAME if self.framing == "ascii" else MAX_RTU_FRAME
+        return _SLOWEST_CHARACTER * self.times.character * characters

@@ -13,12 +13,12 @@ from .endpoint import Endpoint
 def make_framer(
     endpoint: Endpoint, expectations: Expectations, delimiters: dict[int, int], sizes: Sizes
 ) -> Framer:
-    """`sizes` gives the lengths that are expected, and those of our own echo."""
+    """The RTU framers use `sizes` in place of `expectations.sizes`, since it allows for our own echo too."""
     times = endpoint.times
-    # Only on a socket may a converter's own bytes stand in front of a reply.
-    awaited = (
-        expectations if isinstance(expectations, AwaitedReplies) and endpoint.medium != "serial" else None
-    )
+    # A master's framer searches for a reply behind a converter's own bytes, but only a socket can have those.
+    awaited = None
+    if isinstance(expectations, AwaitedReplies) and endpoint.medium != "serial":
+        awaited = expectations
     if endpoint.framing == "mbap":
         return ReplyFramer(times.slack, awaited) if awaited else MbapFramer(times.slack)
     if endpoint.framing == "ascii":
