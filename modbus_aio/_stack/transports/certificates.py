@@ -1,14 +1,17 @@
-"""The role in a certificate. Imported only by a TLS slave, since it needs the extra 'tls'.
+"""Reads the role that a client's certificate gives it (Modbus/TCP Security, requirements R-21 and R-22).
+
+Only a TLS slave imports this module, since it needs the extra 'tls'.
 
 OpenSSL has judged the certificate already. cryptography's X.509 reader is stricter, and would refuse some
-over fields that we do not need. So all but the role is left undecoded.
+over fields that we do not need. So the classes here spell out just enough of a certificate's structure to
+reach its extensions. A field of the type `asn1.TLV` is left undecoded.
 """
 
 from typing import Annotated
 
 from cryptography.hazmat import asn1
 
-# 1.3.6.1.4.1.50316.802.1
+# The object identifier of the role extension, 1.3.6.1.4.1.50316.802.1, in DER encoding.
 _ROLE_OID = bytes.fromhex("2b0601040183890c862201")
 
 
@@ -41,7 +44,7 @@ class _Certificate:
 
 
 def read_role(certificate: bytes) -> str | None:
-    """Raises ValueError if the role is malformed."""
+    """Returns the role, or None if there is none. Raises ValueError if the role is malformed."""
     extensions = asn1.decode_der(_Certificate, certificate).contents.extensions or []
     roles = [each.value for each in extensions if bytes(each.oid.data) == _ROLE_OID]
     if len(roles) > 1:

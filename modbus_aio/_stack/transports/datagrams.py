@@ -1,4 +1,8 @@
-"""Makes a UDP peer look like a connection, so that it needs nothing of its own further up."""
+"""UDP transports that look like connections, so that a link and its role need no code of their own for UDP.
+
+A master has one socket for its one peer, which is a `ConnectedDatagrams`. A slave has one socket for all of
+its peers. That is a `DatagramHub`, which gives each peer a `PeerTransport` and a link.
+"""
 
 import asyncio
 import socket
@@ -10,16 +14,19 @@ from typing import Any
 from ..link.link import Link
 from .intake import Intake
 
-# A longer datagram holds many requests, and would buy its sender that many replies.
+# The longest MBAP frame, in bytes (Application Protocol, section 4.1). A slave ignores a longer datagram,
+# which could hold many requests and get its sender that many replies.
 _LONGEST_REQUEST = 260
+# No UDP datagram has more bytes than this.
 _LONGEST_DATAGRAM = 0x10000
-# Python names it from 3.12 on.
+# The socket option that reports each datagram's destination. Python has a name for it only from 3.12 on.
 _LINUX_IP_PKTINFO = 8
+# The bytes of room for that report, which comes as ancillary data beside the datagram.
 _ANCILLARY_SIZE = 64
 
 # The ancillary data that makes a reply leave from a certain address of ours.
 Source = tuple[tuple[int, int, bytes], ...]
-# A peer's address, and where it reached us.
+# What identifies a peer: its address, and the address of ours to which it sends.
 Path = tuple[Any, Source]
 
 
@@ -27,8 +34,11 @@ class PeerTransport(asyncio.Transport):
     """One peer's share of a UDP socket."""
 
     def __init__(self, hub: "DatagramHub", path: Path, link: Link) -> None:
-        super().__init__({"peername": path[0]})
-        self._hub, self._path, self.link = hub, path, link
+        peer_address, _ = path
+        super().__init__({"peername": peer_address})
+        self._hub = hub
+        self._path = path
+        self.link = link
         self._closing = False
 
     def write(self, data: bytes | bytearray | memoryview) -> None:
@@ -46,19 +56,24 @@ class PeerTransport(asyncio.Transport):
     abort = close
 
     def pause_reading(self) -> None:
-        """A datagram cannot be held back."""
+        """Does nothing, since the socket is shared and cannot be paused for one peer."""
 
     resume_reading = pause_reading
 
 
 class DatagramHub:
-    """A slave's socket. `accept` gives a new peer its link, or None to refuse it."""
+    """Passes each datagram on a slave's socket to its peer's link.
+
+    `accept` returns the link for a new peer, or None to refuse that peer.
+    """
 
     def __init__(self, sock: socket.socket, accept: Callable[[], Link | None]) -> None:
-        self._socket, self._accept = sock, accept
+        self._socket = sock
+        self._accept = accept
         self.peers: dict[Path, PeerTransport] = {}
         take = self._take_with_destination if _ask_for_destinations(sock) else self._take
-        # An error is about one datagram. Windows reports here that an earlier reply found its port closed.
+        # An error concerns only one datagram, so there is no pause after it. For example, Windows reports
+        # here that an earlier reply found its port closed.
         self.intake = Intake(sock, take, self._wait_for, self._arrived, failed=lambda error: 0)
 
     def send(self, data: bytes | bytearray | memoryview, address: Any, source: Source) -> None:
@@ -70,6 +85,7 @@ class DatagramHub:
                 self._socket.sendto(data, address)
 
     def _take(self) -> tuple[bytes, Path]:
+        # Reading one byte more than is allowed shows whether the datagram is too long.
         data, address = self._socket.recvfrom(_LONGEST_REQUEST + 1)
         return data, (address, ())
 
@@ -96,7 +112,11 @@ class DatagramHub:
 
 
 def _ask_for_destinations(sock: socket.socket) -> bool:
-    """On a wildcard address the kernel picks a reply's source, and a client drops one that it did not ask."""
+    """Asks the kernel to report each datagram's destination, if that is needed. Returns whether it did.
+
+    A socket that listens on every address of the machine needs it. The kernel might otherwise send a reply
+    from another address than the one that the client asked, and the client would drop that reply.
+    """
     if sys.platform != "linux" or sock.getsockname()[0] not in ("0.0.0.0", "::"):
         return False
     if sock.family == socket.AF_INET6:
@@ -109,13 +129,18 @@ def _ask_for_destinations(sock: socket.socket) -> bool:
 def _source_for(level: int, kind: int, info: bytes) -> Source:
     """Turns a request's packet info into its reply's, and leaves the interface to the routing table."""
     if level == socket.IPPROTO_IP:
-        # The interface, our address (a proper one even for a broadcast), and the header's destination.
-        return ((level, kind, bytes(4) + info[4:8] + bytes(4)),)
-    # The destination and the interface. A group is no source, and a link-local address needs its interface.
-    if info[0] == 0xFF:
-        return ()
-    is_link_local = info[0] == 0xFE and info[1] & 0xC0 == 0x80
-    return ((level, kind, info if is_link_local else info[:16] + bytes(4)),)
+        # IPv4's info has three fields of 4 bytes: the interface, our own address, and the destination in the
+        # datagram's header. Our own address is a valid source even if the request was a broadcast.
+        own_address = info[4:8]
+        return ((level, kind, bytes(4) + own_address + bytes(4)),)
+    # IPv6's info has the destination in 16 bytes, and the interface in 4.
+    destination = info[:16]
+    is_multicast = destination[0] == 0xFF
+    if is_multicast:
+        return ()  # A group's address cannot be a source, so the kernel chooses one.
+    # A link-local address, which is one in fe80::/10, is valid only together with its interface.
+    is_link_local = destination[0] == 0xFE and destination[1] & 0xC0 == 0x80
+    return ((level, kind, info if is_link_local else destination + bytes(4)),)
 
 
 class ConnectedDatagrams(asyncio.Transport):
@@ -123,7 +148,8 @@ class ConnectedDatagrams(asyncio.Transport):
 
     def __init__(self, sock: socket.socket, link: Link) -> None:
         super().__init__({"socket": sock, "peername": sock.getpeername()})
-        self._socket, self._link = sock, link
+        self._socket = sock
+        self._link = link
         self._loop = asyncio.get_running_loop()
         self._intake = Intake(
             sock,
@@ -139,7 +165,9 @@ class ConnectedDatagrams(asyncio.Transport):
         try:
             self._socket.send(data)
         except BlockingIOError:
-            pass  # Lost, as on the network. Sent later, it could be carried out after its timeout.
+            # The kernel's buffer is full, so the request is dropped, as the network might drop it. If it
+            # were sent later, it could be carried out after its timeout.
+            pass
         except OSError as error:
             self._failed(error)
 
@@ -152,6 +180,7 @@ class ConnectedDatagrams(asyncio.Transport):
     abort = close
 
     def _failed(self, error: OSError) -> float:
+        """Closes the link soon. Returns the pause that `Intake` asks for, which is none."""
         # This may be called from inside a write, where the role does not expect to lose its link.
         self._loop.call_soon(self._link.close, error)
         return 0

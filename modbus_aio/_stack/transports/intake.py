@@ -13,10 +13,17 @@ Item = TypeVar("Item")
 
 
 class Intake(Generic[Item]):
-    """Owns a socket, and passes what it yields to `arrived`, at most `at_once` in a turn of the loop.
+    """Owns a socket, and takes items from it until it is closed. An item is a connection or a datagram.
 
-    `take` does not wait, and is for loops that tell when a socket is ready. Windows' loop only tells when a
-    call has ended, and gets `wait_for`. `failed` hears of each error, and returns the seconds to pause for.
+    Most event loops say when a socket is ready, and `take` is then called. Windows' loop only says when a
+    call has ended, so there a task awaits `wait_for` again and again.
+
+    Args:
+        take: Returns the next item without waiting, or raises BlockingIOError.
+        wait_for: Waits for the next item, and returns it.
+        arrived: Is called with each item.
+        failed: Is called with each error, and returns the seconds to pause for.
+        at_once: The most items that `take` is asked for in one turn of the loop.
     """
 
     def __init__(
@@ -28,12 +35,19 @@ class Intake(Generic[Item]):
         failed: Callable[[OSError], float],
         at_once: int = 1,
     ) -> None:
-        self._socket, self._take, self._wait_for = sock, take, wait_for
-        self._arrived, self._failed, self._at_once = arrived, failed, at_once
+        self._socket = sock
+        self._take = take
+        self._wait_for = wait_for
+        self._arrived = arrived
+        self._failed = failed
+        self._at_once = at_once
         self._loop = asyncio.get_running_loop()
+        # The task that awaits `wait_for`, on a loop that needs one.
         self._task: asyncio.Task[None] | None = None
+        # The timer that ends a pause after an error, or that cancels the task.
         self._timer: asyncio.TimerHandle | None = None
         self.is_closing = False
+        # This is done once the socket has been closed.
         self.closed: asyncio.Future[None] = self._loop.create_future()
         sock.setblocking(False)
         try:
@@ -47,7 +61,8 @@ class Intake(Generic[Item]):
             return
         self.is_closing = True
         if self._task:
-            # Timers run after the calls that have ended, so no accepted socket is dropped unclosed.
+            # An accept may just have ended, and cancelling now would lose its socket without closing it.
+            # The loop runs timers after such results, so the task gets that socket first.
             self._timer = self._loop.call_later(0, self._task.cancel)
         else:
             self._loop.remove_reader(self._socket.fileno())
@@ -85,7 +100,7 @@ class Intake(Generic[Item]):
             except OSError as error:
                 pause = self._failed(error)
             except Exception as error:
-                # As the loop treats a callback that fails: it is reported, and the next one is made.
+                # This is what the loop does when a callback fails: it reports the error, and goes on.
                 self._loop.call_exception_handler({"message": "cannot serve a socket", "exception": error})
-            # A call that ends at once does not yield, so a flood would hold the loop.
+            # Even a sleep of 0 lets other tasks run. Without it, a flood of items would hold the loop.
             await asyncio.sleep(pause)

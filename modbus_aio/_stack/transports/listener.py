@@ -7,7 +7,6 @@ import ssl
 import sys
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from math import inf
 from typing import Any
@@ -21,30 +20,38 @@ from .datagrams import DatagramHub
 from .intake import Intake
 from .sockets import describe, resolve, tune
 
+# How many connections the kernel keeps waiting until we accept them.
 _BACKLOG = 1024
-# In one turn of the loop, so that a flood of connections leaves time for the clients that we have.
+# The most connections that are accepted in one turn of the loop, so that a flood leaves time for our clients.
 _ACCEPTED_AT_ONCE = 16
-# After a failed accept. The cause is mostly a lack of descriptors, and the socket stays ready meanwhile.
+# The seconds to pause after a failed accept. The cause is mostly a lack of descriptors. The socket then stays
+# ready, so without a pause we would try again without end.
 _ACCEPT_PAUSE = 0.1
-# Replies beyond this wait in the kernel, and the client is not read until it takes them.
+# Once this many bytes of replies wait to be sent, their client is not read until it has taken them.
 _WRITE_BUFFER = 8192
-_PRIVILEGES = (
+# These two are added to the message that says why we cannot listen.
+_PERMISSION_ADVICE = (
     " (Windows has reserved the port, or another program holds it)"
     if sys.platform == "win32"
     else " (ports under 1024 need privileges)"
 )
-_OURS = (
+_OWN_PORT_ADVICE = (
     " by this very process (one slave serves any number of units and clients, so give them all to that "
     "one, or choose another port)"
 )
+# The addresses that stand for every address of the machine.
 _ANY_HOST = {"0.0.0.0", "::"}
-# The sockets that this process has bound, in any thread.
-_ours: WeakSet[socket.socket] = WeakSet()
-_binding = threading.Lock()
+# The sockets that this process has bound, in any thread, and the lock that guards the set.
+_own_sockets: WeakSet[socket.socket] = WeakSet()
+_own_sockets_lock = threading.Lock()
 
 
 class Listener:
-    """`has_room` is asked about each new peer, and told how many are accepted but not yet open."""
+    """Listens on the endpoint's address, and gives each new peer a link from `new_link`.
+
+    `has_room` is asked first whether one more peer may be served. Its argument is the number of connections
+    that have been accepted and are not yet open, of which the slave does not know.
+    """
 
     def __init__(
         self,
@@ -53,26 +60,30 @@ class Listener:
         has_room: Callable[[int], bool],
         new_link: Callable[[], Link],
     ) -> None:
-        self._endpoint, self._context = endpoint, context
-        self._has_room, self._new_link = has_room, new_link
+        self._endpoint = endpoint
+        self._context = context
+        self._has_room = has_room
+        self._new_link = new_link
         self._loop = asyncio.get_running_loop()
         self._intake: Intake[Any] | None = None
         # The connections that are being set up, which on TLS takes a handshake.
         self._handshakes: dict[asyncio.Task[None], tuple[socket.socket, Link]] = {}
         self._accepting = True
+        # Whether the latest accept failed. Only the first failure in a row is logged.
         self._failing = False
 
     async def start(self) -> tuple[str, int]:
-        """Returns the bound address. A name with several addresses is bound at the first."""
+        """Begins to listen, and returns the bound address. Of a name's addresses, the first is used."""
         endpoint = self._endpoint
         try:
             family, kind, address = (await resolve(endpoint))[0]
-            with _binding:
-                _ours.add(sock := _bound(family, kind, address))
+            with _own_sockets_lock:
+                sock = _listening_socket(family, kind, address)
+                _own_sockets.add(sock)
         except OSError as error:
-            advice = _PRIVILEGES if isinstance(error, PermissionError) else ""
+            advice = _PERMISSION_ADVICE if isinstance(error, PermissionError) else ""
             if error.errno == errno.EADDRINUSE and _is_ours(family, kind, address):
-                advice = _OURS
+                advice = _OWN_PORT_ADVICE
             raise LinkError(f"cannot listen on {endpoint}: {describe(error)}{advice}") from error
         if endpoint.medium == "udp":
             self._intake = DatagramHub(sock, self._accept_datagrams).intake
@@ -83,6 +94,7 @@ class Listener:
         return host, port
 
     def stop(self) -> None:
+        """Accepts no more peers, and gives up the connections that are still being set up."""
         self._accepting = False
         # A UDP socket has yet to carry the last replies.
         if self._intake and self._endpoint.medium != "udp":
@@ -94,7 +106,7 @@ class Listener:
                     task.cancel()
 
     async def close(self) -> None:
-        """Call this once the connections have been closed."""
+        """Closes the listening socket. Call this once the connections have been closed."""
         self.stop()
         if self._handshakes:
             await asyncio.wait(self._handshakes)
@@ -107,6 +119,7 @@ class Listener:
         return self._new_link() if self._accepting and self._has_room(0) else None
 
     def _failed(self, error: OSError) -> float:
+        """An accept has failed. Returns the seconds to pause for."""
         if isinstance(error, ConnectionError):
             return 0  # The client left before its turn.
         if not self._failing:
@@ -118,14 +131,14 @@ class Listener:
         sock, peer = accepted
         self._failing = False
         # A link opens a little before its task ends, and must not count twice.
-        unopened = sum(not link.opened.done() for _, link in self._handshakes.values())
-        if not (self._accepting and self._has_room(unopened)):
+        unopened = [link for _, link in self._handshakes.values() if not link.opened.done()]
+        if not self._accepting or not self._has_room(len(unopened)):
             sock.close()
             return
         sock.setblocking(False)
         tune(sock, self._endpoint.keepalive)
         link = self._new_link()
-        # A socket that has been reset no longer tells.
+        # The address is noted now, because a socket that has been reset can no longer be asked for it.
         link.peer = peer
         task = self._loop.create_task(self._set_up(sock, link))
         self._handshakes[task] = sock, link
@@ -133,6 +146,8 @@ class Listener:
 
     async def _set_up(self, sock: socket.socket, link: Link) -> None:
         timeout = self._endpoint.connect_timeout if self._context else None
+        # The descriptor moves to a new socket object, which the transport will own. Closing `sock` then
+        # does nothing.
         own = socket.socket(sock.family, sock.type, sock.proto, sock.detach())
         own.setblocking(False)
         try:
@@ -148,35 +163,45 @@ class Listener:
 
     def _set_up_ended(self, task: asyncio.Task[None]) -> None:
         sock, _ = self._handshakes.pop(task)
-        # Still ours only if the task was cancelled before it began.
+        # This socket still has its descriptor only if the task was cancelled before it began.
         sock.close()
 
 
 def most_connections() -> float:
-    """Out of descriptors, we could not even refuse a client. So some are left over."""
+    """How many connections the limit on open descriptors allows.
+
+    Some descriptors are kept spare, because without one we could not even accept a client to refuse it.
+    """
     if sys.platform == "win32":
         return inf
     import resource
 
-    limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
-    return inf if limit == resource.RLIM_INFINITY else limit - min(limit // 2, max(limit // 8, 128))
+    limit, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if limit == resource.RLIM_INFINITY:
+        return inf
+    # An eighth are kept spare, and at least 128, but never more than half.
+    spare = min(max(limit // 8, 128), limit // 2)
+    return limit - spare
 
 
 def _is_ours(family: socket.AddressFamily, kind: socket.SocketKind, address: Any) -> bool:
-    with _binding:
-        return any(
-            _occupies(each, *address[:2]) for each in _ours if (each.family, each.type) == (family, kind)
-        )
+    """Whether a socket of this very process occupies the address."""
+    host, port = address[:2]
+    with _own_sockets_lock:
+        alike = [sock for sock in _own_sockets if sock.family == family and sock.type == kind]
+        return any(_occupies(sock, host, port) for sock in alike)
 
 
 def _occupies(sock: socket.socket, host: str, port: int) -> bool:
-    with suppress(OSError):  # It has been closed.
+    try:
         own_host, own_port = sock.getsockname()[:2]
-        return own_port == port and (own_host == host or bool({own_host, host} & _ANY_HOST))
-    return False
+    except OSError:
+        return False  # The socket has been closed.
+    hosts_overlap = own_host == host or own_host in _ANY_HOST or host in _ANY_HOST
+    return bool(own_port == port and hosts_overlap)
 
 
-def _bound(family: socket.AddressFamily, kind: socket.SocketKind, address: Any) -> socket.socket:
+def _listening_socket(family: socket.AddressFamily, kind: socket.SocketKind, address: Any) -> socket.socket:
     if kind == socket.SOCK_STREAM:
         return socket.create_server(address, family=family, backlog=_BACKLOG)
     sock = socket.socket(family, kind)

@@ -15,8 +15,10 @@ from ..link.link import Link
 from .datagrams import ConnectedDatagrams
 from .threads import in_thread
 
+# After this many unanswered keepalive probes, the system gives a connection up.
 _KEEPALIVE_PROBES = 3
-# Windows' numbers, from its sockets and from its overlapped calls, in the words that other systems use.
+# The words that other systems use for Windows' error numbers. A cause can have several numbers, since
+# Windows' sockets and its overlapped calls each have their own.
 _WINDOWS_CAUSES = {
     code: cause
     for cause, codes in {
@@ -32,34 +34,42 @@ _WINDOWS_CAUSES = {
     }.items()
     for code in codes
 }
+# Windows numbers its socket errors from here up.
 _FIRST_WINSOCK_ERROR = 10000
 
 
 async def resolve(endpoint: Endpoint) -> list[tuple[socket.AddressFamily, socket.SocketKind, Any]]:
+    """Returns the endpoint's addresses. Only a name needs a thread, since looking it up can block."""
     kind = socket.SOCK_DGRAM if endpoint.medium == "udp" else socket.SOCK_STREAM
     try:
         found = socket.getaddrinfo(endpoint.host, endpoint.port, type=kind, flags=socket.AI_NUMERICHOST)
     except socket.gaierror:
         found = await in_thread(lambda: socket.getaddrinfo(endpoint.host, endpoint.port, type=kind))
-    # IPv4 first: most devices have nothing else, and over UDP a wrong guess does not show.
+    # Sorting puts IPv4 first. Most devices have nothing else, and over UDP a wrong choice gives no error.
     return sorted({(family, kind, address) for family, kind, _, _, address in found})
 
 
 def describe(error: BaseException) -> str:
+    """The cause of an error in a few words, which are the same on every system where possible."""
     if isinstance(error, ssl.SSLError | socket.gaierror):
         return error.strerror or str(error)
     if isinstance(error, OSError) and error.errno:
-        # Beside a Windows error, errno is mostly EINVAL. And strerror knows none of Winsock's numbers.
+        # Windows' number is in `winerror`, and `errno` is then mostly a meaningless EINVAL. Or it is in
+        # `errno` itself, but `os.strerror` does not know it.
         code = getattr(error, "winerror", None)
-        if code or error.errno >= _FIRST_WINSOCK_ERROR:
-            code = code or error.errno
+        if not code and error.errno >= _FIRST_WINSOCK_ERROR:
+            code = error.errno
+        if code:
             return _WINDOWS_CAUSES.get(code) or f"{error.strerror} (Windows error {code})"
         return os.strerror(error.errno).lower()
     return str(error) or type(error).__name__
 
 
 def tune(sock: Any, keepalive: int) -> None:
-    """Sends each frame at once, and finds a vanished peer within twice `keepalive` seconds."""
+    """Makes a socket send each frame at once, and notice a vanished peer within twice `keepalive` seconds.
+
+    The standard recommends both (Messaging on TCP/IP, section 4.3.2).
+    """
     options = [(socket.IPPROTO_TCP, "TCP_NODELAY", 1)]
     if keepalive:
         options += [
@@ -67,24 +77,31 @@ def tune(sock: Any, keepalive: int) -> None:
             (socket.IPPROTO_TCP, "TCP_KEEPALIVE" if sys.platform == "darwin" else "TCP_KEEPIDLE", keepalive),
             (socket.IPPROTO_TCP, "TCP_KEEPINTVL", max(1, keepalive // _KEEPALIVE_PROBES)),
             (socket.IPPROTO_TCP, "TCP_KEEPCNT", _KEEPALIVE_PROBES),
-            # No probes are sent while a request is unacknowledged.
-            (socket.IPPROTO_TCP, "TCP_USER_TIMEOUT", 2000 * keepalive),
+            # No probes are sent while a request is unacknowledged, so this limit covers that time. It is in
+            # milliseconds.
+            (socket.IPPROTO_TCP, "TCP_USER_TIMEOUT", 2 * keepalive * 1000),
         ]
     for level, name, value in options:
-        with suppress(AttributeError, OSError):  # Not every system has each.
+        with suppress(AttributeError, OSError):  # Not every system has every option.
             sock.setsockopt(level, getattr(socket, name), value)
 
 
 def reset_on_closing(sock: Any) -> None:
-    """A plain close looks like a client that has only shut its sending side, and still wants its replies."""
+    """Makes closing the socket reset the connection, so that the other side knows that we are gone.
+
+    After a plain close, we would look like a client that has finished sending and still wants its replies.
+    """
+    # The two fields say that lingering is on, and lasts for 0 seconds. On Windows they are shorts.
+    linger = struct.pack("hh" if os.name == "nt" else "ii", 1, 0)
     with suppress(AttributeError, OSError):  # A transport of the caller's own may have no socket.
-        sock.setsockopt(
-            socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("hh" if os.name == "nt" else "ii", 1, 0)
-        )
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
 
 
 def pending_error(sock: Any) -> OSError | None:
-    """The loop does not watch a socket whose peer has finished sending, and so misses a reset."""
+    """Asks the socket for an error that the event loop has not reported.
+
+    The loop does not watch a socket whose peer has finished sending, and so misses a later reset.
+    """
     code = sock.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
     return OSError(code, os.strerror(code)) if code else None
 
@@ -100,7 +117,9 @@ def _bind(sock: socket.socket, port: int) -> None:
 
 
 async def _connected_socket(endpoint: Endpoint) -> socket.socket:
-    loop, addresses = asyncio.get_running_loop(), await resolve(endpoint)
+    """Tries each of the endpoint's addresses in turn. If all fail, the last one's error is raised."""
+    loop = asyncio.get_running_loop()
+    addresses = await resolve(endpoint)
     for number, (family, kind, address) in enumerate(addresses, 1):
         sock = socket.socket(family, kind)
         try:
@@ -122,7 +141,9 @@ async def _connected_socket(endpoint: Endpoint) -> socket.socket:
 async def open_socket(
     endpoint: Endpoint, context: ssl.SSLContext | None, new_link: Callable[[], Link]
 ) -> None:
-    loop, sock = asyncio.get_running_loop(), await _connected_socket(endpoint)
+    """Connects to the endpoint, and puts a link from `new_link` on the connection."""
+    loop = asyncio.get_running_loop()
+    sock = await _connected_socket(endpoint)
     if endpoint.medium == "udp":
         ConnectedDatagrams(sock, new_link())
         return

@@ -1,4 +1,7 @@
-"""Blocking calls off the loop. The loop's executor would keep its threads after we close."""
+"""Runs a blocking call outside the event loop.
+
+The loop's own executor is not used, because its threads would live on after a master or slave has closed.
+"""
 
 import asyncio
 import threading
@@ -13,8 +16,8 @@ Result = TypeVar("Result")
 async def in_thread(call: Callable[[], Result], undo: Callable[[Result], object] | None = None) -> Result:
     """Runs `call` in a thread of its own.
 
-    A cancelled caller still waits for a call that has an `undo`, and its result is undone. Any other call
-    is left to end by itself.
+    A thread cannot be cancelled. If the caller is, a call without `undo` is left to end by itself. One with
+    `undo` is waited for, and `undo` is then called with its result: to close a port that it opened, say.
     """
     loop = asyncio.get_running_loop()
     outcome: Future[Result] = Future()

@@ -8,19 +8,21 @@ from ..link.endpoint import Endpoint
 from .sockets import describe
 from .threads import in_thread
 
-# TLS 1.2 suites: the two that the standard requires are among these, and none has a SHA-1 or null MAC.
+# The cipher suites for TLS 1.2. They include the two that the standard requires, and none has a SHA-1 or
+# null MAC, which it forbids.
 _CIPHERS = "ECDHE+AESGCM:ECDHE+CHACHA20"
 
+# A function that returns the role in a DER certificate, if it has one. It raises ValueError if the role is
+# malformed.
 RoleReader = Callable[[bytes], str | None]
 
 
 def check_tls_arguments(endpoint: Endpoint, context: ssl.SSLContext | None, *, server: bool) -> None:
+    """Raises an error if the URL's TLS options and the `ssl=` argument are incomplete or contradictory."""
     if context is None:
-        if (
-            server
-            and endpoint.medium == "tls"
-            and not (endpoint.cert and (endpoint.ca or not endpoint.verify))
-        ):
+        is_tls_slave = server and endpoint.medium == "tls"
+        lacks_ca = endpoint.verify and not endpoint.ca
+        if is_tls_slave and (not endpoint.cert or lacks_ca):
             raise ValueError("a TLS slave needs the options cert, key and ca, or an ssl= context")
         if endpoint.key and not endpoint.cert:
             raise ValueError("the option key needs the option cert")
@@ -40,9 +42,12 @@ def check_tls_arguments(endpoint: Endpoint, context: ssl.SSLContext | None, *, s
 async def tls_context(
     endpoint: Endpoint, given: ssl.SSLContext | None, *, server: bool
 ) -> ssl.SSLContext | None:
+    """Returns the `given` context, or one made from the URL's options. None if the endpoint has no TLS."""
     if endpoint.medium != "tls":
         return None
     context = given or await in_thread(lambda: _load(endpoint, server))
+    # The standard allows nothing older than TLS 1.2 (requirement R-01). MAXIMUM_SUPPORTED is newer, but its
+    # number is negative, so `max` would not keep it.
     if context.minimum_version != ssl.TLSVersion.MAXIMUM_SUPPORTED:
         context.minimum_version = max(context.minimum_version, ssl.TLSVersion.TLSv1_2)
     return context
@@ -53,6 +58,7 @@ def _load(endpoint: Endpoint, server: bool) -> ssl.SSLContext:
     context.set_ciphers(_CIPHERS)
     context.check_hostname = endpoint.verify and not server
     context.verify_mode = ssl.CERT_REQUIRED if endpoint.verify else ssl.CERT_NONE
+    # The files that are being loaded, for the message if that fails.
     files = f"ca={endpoint.ca}"
     try:
         if endpoint.ca:
@@ -69,7 +75,7 @@ def _load(endpoint: Endpoint, server: bool) -> ssl.SSLContext:
 
 
 def _check_revocations(context: ssl.SSLContext) -> None:
-    """OpenSSL loads revocation lists unasked, but reads them only if told to."""
+    """Turns on any revocation lists in the CA file. OpenSSL loads them, but uses them only if told to."""
     lists = context.cert_store_stats()["crl"]
     if lists:
         # Each certificate that is checked needs its issuer's list, so one list cannot serve a longer chain.
@@ -77,14 +83,15 @@ def _check_revocations(context: ssl.SSLContext) -> None:
 
 
 def _refuse_to_prompt() -> NoReturn:
+    """OpenSSL calls this for a key's password. Otherwise it would ask for one on the terminal."""
     raise ValueError("the TLS key is encrypted: load it into a context yourself, and pass that as ssl=")
 
 
 def role_reader() -> RoleReader:
-    """A function from a DER certificate to its role. That raises ValueError if the role is malformed."""
+    """Returns the function that reads roles. Raises ImportError if the extra 'tls' is not installed."""
     try:
         from .certificates import read_role
-    except (ImportError, AttributeError) as error:  # The latter with an older cryptography.
+    except (ImportError, AttributeError) as error:  # An older cryptography gives AttributeError.
         raise ImportError(
             "a TLS slave needs the extra 'tls' to read certificates: pip install 'cryptography>=47'"
         ) from error

@@ -15,7 +15,8 @@ _CAUSES = {
     errno.EBUSY: _BUSY,
     errno.EAGAIN: _BUSY,
 }
-_OURS = (
+# The braces take the name by which the port is open, if that is another.
+_BUSY_IN_THIS_PROCESS = (
     "the port is busy, since this very process has it open{} (open it once and share that: one master "
     "serves any number of tasks and units, and one slave any number of units)"
 )
@@ -23,15 +24,20 @@ _RENAMED = (
     "there is no such port (is the adapter plugged in? It can come back under another number, "
     "so use its path under /dev/serial/by-id/)"
 )
-# File or path not found; access denied, which is how Windows says that a port is open; sharing violation.
-_WINDOWS_CODES = {2: errno.ENOENT, 3: errno.ENOENT, 5: errno.EBUSY, 32: errno.EBUSY}
+# The errno for each of Windows' error codes.
+_WINDOWS_CODES = {
+    2: errno.ENOENT,  # File not found.
+    3: errno.ENOENT,  # Path not found.
+    5: errno.EBUSY,  # Access denied, which is how Windows says that a port is open.
+    32: errno.EBUSY,  # Sharing violation.
+}
 
 
-def opening_error(endpoint: Endpoint, error: BaseException, held_as: str = "") -> LinkError:
-    """`held_as` is the name by which this process has the port open, if it has."""
+def opening_error(endpoint: Endpoint, error: BaseException, open_as: str | None) -> LinkError:
+    """Explains why opening failed. `open_as` is any name by which this process already has the port open."""
     number = _errno_of(error)
-    if held_as and _CAUSES.get(number) == _BUSY:
-        cause = _OURS.format("" if held_as == endpoint.host else f" as {held_as}")
+    if open_as and _CAUSES.get(number) == _BUSY:
+        cause = _BUSY_IN_THIS_PROCESS.format("" if open_as == endpoint.host else f" as {open_as}")
     elif number == errno.ENOENT and (url := _meant_url(endpoint)):
         hint = "a path needs three slashes" if f":///{endpoint.host}" in url else "there is no such port"
         cause = f"{hint}; use {url!r}"
@@ -43,6 +49,7 @@ def opening_error(endpoint: Endpoint, error: BaseException, held_as: str = "") -
 
 
 def direction_error(endpoint: Endpoint) -> LinkError:
+    """Explains that the port cannot switch between sending and receiving in the way that `rs485` asks."""
     if endpoint.rs485 == "software":
         cause = "it has no RTS line (leave out rs485=software if the adapter switches direction by itself)"
     else:
@@ -53,18 +60,23 @@ def direction_error(endpoint: Endpoint) -> LinkError:
     return LinkError(f"cannot open {endpoint.host}: {cause}")
 
 
-def _meant_url(endpoint: Endpoint) -> str:
-    """Another URL, if the name is a port's with its slashes wrong, or a network address."""
+def _meant_url(endpoint: Endpoint) -> str | None:
+    """The URL that was probably meant, if the port's name has its slashes wrong or is a network address."""
     lacks_slash = "/" in endpoint.host and os.path.exists(f"/{endpoint.host}")
-    url = guess_url(f"{endpoint.scheme}://{'/' * lacks_slash}{endpoint.host}?{endpoint.query}").url
+    path = f"/{endpoint.host}" if lacks_slash else endpoint.host
+    url = guess_url(f"{endpoint.scheme}://{path}?{endpoint.query}").url
     scheme, _, place = url.partition("?")[0].partition("://")
     if scheme == endpoint.scheme:
-        return "" if place.upper() == endpoint.host.upper().removeprefix("\\\\.\\") else url
-    # A serial port's options do not suit a converter.
-    return f"{scheme}://{place}" if re.fullmatch(r"\d+(\.\d+){3}", place) else ""
+        # Windows ignores the case of a port's name, and allows a prefix before it.
+        is_same_port = place.upper() == endpoint.host.upper().removeprefix("\\\\.\\")
+        return None if is_same_port else url
+    is_ip_address = re.fullmatch(r"\d+(\.\d+){3}", place)
+    # The options are left out, since those of a serial port do not suit a converter.
+    return f"{scheme}://{place}" if is_ip_address else None
 
 
 def _errno_of(error: BaseException) -> int:
+    """The errno behind an error of pyserial, or 0 if there is none."""
     # On Windows, pyserial keeps only the repr of the system's error, which ends with its code.
     if code := re.fullmatch(r"could not open port .*Error\(.*, None, (\d+)\)", str(error), re.DOTALL):
         return _WINDOWS_CODES.get(int(code[1]), 0)

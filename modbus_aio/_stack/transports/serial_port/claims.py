@@ -1,4 +1,7 @@
-"""Which ports this process has open, under whatever name and in whichever thread."""
+"""Records which ports this process has open, under whatever name and in whichever thread.
+
+When a port is busy, the error can then say whether it is this very process that has it.
+"""
 
 import os
 import sys
@@ -9,12 +12,13 @@ from weakref import WeakValueDictionary
 
 
 class Claim:
-    """Shared by all who open one port. They open and close it under `lock`, so `held_as` is never behind."""
+    """The record of one port. The port is opened and closed under `lock`, so `open_as` is always true."""
 
     def __init__(self) -> None:
-        # Reentrant, since the garbage collector may close a forgotten port at any moment.
+        # The lock is reentrant, since the garbage collector may close a forgotten port at any moment.
         self.lock = threading.RLock()
-        self.held_as = ""
+        # The name by which this process has the port open, or None if it has not.
+        self.open_as: str | None = None
 
 
 _claims: WeakValueDictionary[Hashable, Claim] = WeakValueDictionary()
@@ -22,12 +26,14 @@ _lock = threading.Lock()
 
 
 def claim_on(path: str) -> Claim:
+    """Returns the port's claim, which is the same object for every name of that port."""
     identity = _identity(path)
     with _lock:
         return _claims.setdefault(identity, Claim())
 
 
 def _identity(path: str) -> Hashable:
+    """What all names of a port have in common: its inode, or on Windows its name in a standard form."""
     if sys.platform != "win32":
         with suppress(OSError, ValueError):
             found = os.stat(path)

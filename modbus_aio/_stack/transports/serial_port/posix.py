@@ -1,4 +1,4 @@
-"""What a POSIX port needs beyond pyserial. Linux's own requests are tried, and fail elsewhere."""
+"""What a POSIX port needs beyond pyserial. The ioctl requests that only Linux has raise OSError elsewhere."""
 
 import errno
 import fcntl
@@ -17,17 +17,36 @@ assert sys.platform != "win32"
 ERRORS = (OSError, ValueError, termios.error)
 
 _LINUX = sys.platform == "linux"
-_TCGETS2, _TIOCGEXCL = 0x802C542A, 0x80045440
-_TIOCGSERIAL, _TIOCSERGETLSR, _TIOCGRS485, _TIOCSRS485 = 0x541E, 0x5459, 0x542E, 0x542F
-_RS485_ENABLED, _RTS_ON_SEND, _RTS_AFTER_SEND, _RX_DURING_TX = 0x01, 0x02, 0x04, 0x10
+
+# Linux's ioctl requests, under the kernel's names.
+_TCGETS2 = 0x802C542A  # Gets `struct termios2`, which has the baud rate as a number.
+_TIOCGEXCL = 0x80045440  # Gets whether the port is in exclusive mode.
+_TIOCGSERIAL = 0x541E  # Gets `struct serial_struct`, which describes the UART.
+_TIOCSERGETLSR = 0x5459  # Gets the line status.
+_TIOCGRS485 = 0x542E  # Gets `struct serial_rs485`.
+_TIOCSRS485 = 0x542F  # Sets it.
+# The bit of the line status that says that the last bit has been sent.
+_TRANSMITTER_EMPTY = 0x01
+
+# The flags in the first word of `struct serial_rs485`.
+_RS485_ENABLED = 0x01
+_RTS_ON_SEND = 0x02
+_RTS_AFTER_SEND = 0x04
+_RX_DURING_TX = 0x10
 _POLARITY = _RTS_ON_SEND | _RTS_AFTER_SEND
+
+# The control flag that turns odd and even parity into mark and space parity.
 _CMSPAR = 0x40000000 if _LINUX else 0
-_PSEUDO_TERMINAL_MAJORS, _TTYS_MAJOR, _USB_SERIAL_MAJOR = range(136, 144), 4, 188
-# From the 8250 to the 16550A.
+# Linux's major device numbers, which tell what kind of port a descriptor is.
+_PSEUDO_TERMINAL_MAJORS = range(136, 144)
+_TTYS_MAJOR = 4
+_USB_SERIAL_MAJOR = 188
+# The kernel's numbers for the UART types from the 8250 to the 16550A.
 _PLAIN_UARTS = range(1, 5)
 
 
 def _ask(fd: int, request: int, words: int = 1) -> "array[int]":
+    """Makes an ioctl request, and returns its answer as that many words of 32 bits."""
     if not _LINUX:
         raise OSError(errno.ENOTTY, "only Linux has this request")
     answer = array("I", [0] * words)
@@ -46,29 +65,33 @@ def is_pseudo_terminal(fd: int) -> bool:
 
 
 def is_custom_rate(baud: int) -> bool:
-    """Whether it takes a request of its own, which tcsetattr would refuse or undo."""
+    """Whether the baud rate must be set by an ioctl of its own, since tcsetattr would refuse or undo it."""
     return sys.platform in ("linux", "darwin") and not hasattr(termios, f"B{baud}")
 
 
 def may_ignore(error: Exception, fd: int) -> bool:
-    """glibc reports a parity or size that the driver dropped as EINVAL, though the rest has been set."""
+    """Whether an error from setting up the port leaves it usable.
+
+    If the driver drops the parity or the character size, glibc reports EINVAL, though the rest has been set.
+    """
     return error.args[:1] == (errno.EINVAL,) and (_LINUX or is_pseudo_terminal(fd))
 
 
 def keep_others_out(fd: int, undo: ExitStack) -> None:
+    """Puts the port in exclusive mode, in which other programs cannot open it."""
     # On a pseudo-terminal the flag would outlive a program that is killed, and lock its next run out.
     if is_pseudo_terminal(fd):
         return
     with suppress(OSError):
-        if _ask(fd, _TIOCGEXCL)[0]:  # Another program's, which is not ours to clear.
-            return
+        if _ask(fd, _TIOCGEXCL)[0]:
+            return  # Another program has set the flag, so we must not clear it on closing.
     with suppress(OSError):
         fcntl.ioctl(fd, termios.TIOCEXCL)
         undo.callback(fcntl.ioctl, fd, termios.TIOCNXCL)
 
 
 def tune(fd: int, endpoint: Endpoint) -> None:
-    """Zeroes a byte with bad parity, and keeps a break from emptying the buffers."""
+    """Makes a byte with bad parity read as 00, and keeps a break from emptying the buffers."""
     input_flags, output_flags, control, *others = termios.tcgetattr(fd)
     input_flags &= ~(termios.IGNPAR | termios.BRKINT)
     if endpoint.parity != "N":
@@ -80,7 +103,11 @@ def tune(fd: int, endpoint: Endpoint) -> None:
 
 
 def enable_rs485(fd: int, endpoint: Endpoint, undo: ExitStack) -> None:
-    """Keeps the board's delays and termination, and its polarity unless the URL gives one."""
+    """Has the driver switch RTS for each frame.
+
+    The board's delays and termination are kept, and so is its polarity unless the URL gives one.
+    """
+    # The structure has 8 words, and the first has the flags.
     found = _ask(fd, _TIOCGRS485, 8)
     active_low = found[0] & _POLARITY == _RTS_AFTER_SEND
     listens_with_rts = active_low if endpoint.rts is None else endpoint.rts
@@ -100,30 +127,36 @@ def is_transmitting(fd: int) -> bool:
     """Whether the chip still has bits to send, if its driver can tell."""
     try:
         # A USB adapter's driver answers from the chip's last report, which may be stale.
-        return _major(fd) != _USB_SERIAL_MAJOR and not _ask(fd, _TIOCSERGETLSR)[0] & 1
+        return _major(fd) != _USB_SERIAL_MAJOR and not _ask(fd, _TIOCSERGETLSR)[0] & _TRANSMITTER_EMPTY
     except OSError:
         return False
 
 
 def actual_rate(fd: int) -> int | None:
-    """None if the system does not say."""
+    """The baud rate at which the port really runs, or None if the system does not say."""
     try:
+        # The output rate is the last of the structure's 11 words.
         rate = _ask(fd, _TCGETS2, 11)[10]
     except OSError:
         return None
     with suppress(OSError):
-        # These report the rate that was asked for, and run at the nearest whole fraction of their clock.
+        # A plain UART reports the rate that was asked for, but runs at its base rate over a whole number.
         info = _ask(fd, _TIOCGSERIAL, 32)
-        kind, base = info[0], info[7]
-        if _major(fd) == _TTYS_MAJOR and kind in _PLAIN_UARTS and 0 < rate <= base:
-            return base // ((base + rate // 2) // rate)
+        uart_type = info[0]
+        base_rate = info[7]
+        if _major(fd) == _TTYS_MAJOR and uart_type in _PLAIN_UARTS and 0 < rate <= base_rate:
+            nearest_divisor = (base_rate + rate // 2) // rate
+            return base_rate // nearest_divisor
     return rate or None
 
 
 def actual_character(fd: int) -> tuple[int, str]:
-    """The data bits and the parity."""
+    """The number of data bits and the parity's letter with which the port really runs."""
     control = termios.tcgetattr(fd)[2]
     bits = {termios.CS5: 5, termios.CS6: 6, termios.CS7: 7, termios.CS8: 8}[control & termios.CSIZE]
     if not control & termios.PARENB:
         return bits, "N"
-    return bits, ("SM" if control & _CMSPAR else "EO")[bool(control & termios.PARODD)]
+    is_odd = control & termios.PARODD
+    if control & _CMSPAR:
+        return bits, "M" if is_odd else "S"
+    return bits, "O" if is_odd else "E"

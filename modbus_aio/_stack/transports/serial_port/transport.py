@@ -14,19 +14,26 @@ import serial_asyncio
 from ..threads import in_thread
 from .port import Port
 
+# The most bytes that one read takes.
 _READ_SIZE = 4096
 
 
 class SerialPortTransport(serial_asyncio.SerialTransport):  # type: ignore[misc]
-    """Reads without select(), writes at once, and closes off the loop."""
+    """Mends three faults of pyserial-asyncio's transport.
+
+    That one reads through select(), which fails for descriptors from 1024 up. It writes one turn of the loop
+    late, and it blocks the loop on closing.
+    """
 
     def __init__(self, protocol: asyncio.BaseProtocol, port: Port) -> None:
         super().__init__(asyncio.get_running_loop(), protocol, port)
+        # On Windows a port has no descriptor, and is read and written through pyserial.
         self._fd = None if sys.platform == "win32" else port.fileno()
         if self._fd is not None:
             self._poller = select.poll()
             self._poller.register(self._fd, select.POLLIN)
         self.mismatch = port.mismatch
+        # The task that closes the port, once the connection has been lost.
         self.released: asyncio.Task[None] | None = None
 
     def read_waiting(self) -> None:
@@ -42,6 +49,7 @@ class SerialPortTransport(serial_asyncio.SerialTransport):  # type: ignore[misc]
             if self._fd is None:
                 data = self._serial.read(_READ_SIZE)
             elif not (data := os.read(self._fd, _READ_SIZE)):
+                # A port that is merely empty raises BlockingIOError.
                 raise OSError("the device has gone")
         except BlockingIOError:
             return
@@ -56,7 +64,8 @@ class SerialPortTransport(serial_asyncio.SerialTransport):  # type: ignore[misc]
             return
         try:
             written = self._serial.write(data) if self._fd is None else os.write(self._fd, data)
-            # The driver has room for many frames. Kept for later, the rest would be a stale fragment.
+            # The driver has room for many frames, so a short write means that the port is stuck. The rest
+            # is not kept for later, when it would only be a stale fragment.
             if written < len(data):
                 raise BlockingIOError
         except OSError as error:
@@ -70,6 +79,7 @@ class SerialPortTransport(serial_asyncio.SerialTransport):  # type: ignore[misc]
             super()._abort(exc)
 
     def _sending_failed(self, error: OSError) -> None:
+        """Ends the connection. Both transports raise BlockingIOError to say that the port is stuck."""
         self._abort(OSError("the port has stopped sending") if isinstance(error, BlockingIOError) else error)
 
     def _call_connection_lost(self, exc: Exception | None) -> None:
@@ -81,11 +91,16 @@ class SerialPortTransport(serial_asyncio.SerialTransport):  # type: ignore[misc]
 
 
 class SwitchingTransport(SerialPortTransport):
-    """Turns RTS over for each frame. A thread sends, since that means waiting for the wire."""
+    """For `rs485=software`: it switches RTS to sending for each frame, and back when the frame has left.
+
+    That means waiting for the wire, so a thread does the sending.
+    """
 
     def __init__(self, protocol: asyncio.BaseProtocol, port: Port) -> None:
         super().__init__(protocol, port)
+        # The frames for the thread to send. None tells it to end.
         self._frames: SimpleQueue[bytes | None] = SimpleQueue()
+        # This is set if the frames that are still queued should not be sent.
         self._abandoned = threading.Event()
         self._sender = threading.Thread(target=self._send_frames, name="modbus_aio", daemon=True)
         self._sender.start()
@@ -104,17 +119,18 @@ class SwitchingTransport(SerialPortTransport):
 
     def _send(self, frame: bytes) -> None:
         port: Port = self._serial
-        listening = port.rts
+        level_for_listening = port.rts
         try:
-            port.rts = not listening
-            if (port.write(frame) if self._fd is None else os.write(self._fd, frame)) != len(frame):
+            port.rts = not level_for_listening
+            written = port.write(frame) if self._fd is None else os.write(self._fd, frame)
+            if written != len(frame):
                 raise BlockingIOError
             # Many drivers call a frame sent while the chip still holds its end.
             time.sleep(len(frame) * port.character_time)
             if not port.drain(poll=port.character_time / 4):
                 raise BlockingIOError
         finally:
-            port.rts = listening
+            port.rts = level_for_listening
 
     def _release(self, drain: bool) -> None:
         if not drain:
