@@ -99,11 +99,11 @@ class Dispatcher(Role):
         self.write_locks = defaultdict[int, asyncio.Lock](asyncio.Lock)
         # The least silence in seconds before every request, beyond what the framing asks for.
         self._least_silence = 0.0
-        # On a serial port, the first piece of a reply makes the framer ask for a tick `settle` seconds later,
-        # in case the rest never comes. Setting the timer is a system call, which is saved if it is already
-        # set to an earlier time. So the first tick after a request is asked for that soon, and not at the
-        # timeout.
-        self._first_tick_after = endpoint.times.settle if endpoint.medium == "serial" else None
+        # On a serial port, the first piece of a reply makes the framer ask for a tick `short_slack` seconds
+        # later, in case the rest never comes. Setting the timer is a system call, which is saved if the timer
+        # is already set to an earlier time. So the first tick after a request is asked for that soon, and not
+        # at the timeout.
+        self._first_tick_after = endpoint.times.short_slack if endpoint.medium == "serial" else None
         # How many seconds a line may stay busy, beyond a request's own delay and timeout.
         self._longest_busy_time = endpoint.longest_frame + endpoint.times.slack
         # Whether the last request that was sent from the queue was a resync request.
