@@ -35,7 +35,7 @@ class AwaitedReplies(Expectations, ABC):
     """A master's expectations. They are so exact that the framer can find a reply among foreign bytes."""
 
     # Whether any unit is allowed to state a wrong length in the MBAP header of a normal reply.
-    bends_lengths = False
+    allows_loose_length = False
 
     @abstractmethod
     def has_sent(self, transaction: int) -> bool:

@@ -115,7 +115,7 @@ class MbapFramer(Framer):
         Nearly all frames are of this kind, so this is the quick path. `_cut` deals with all the others.
         """
         awaited = self._awaited
-        if awaited and awaited.bends_lengths:
+        if awaited and awaited.allows_loose_length:
             return data
         start = 0
         size = len(data)

@@ -341,15 +341,15 @@ class TimedProtocol(asyncio.BufferedProtocol, ABC):
         if released := getattr(self._transport, "released", None):
             await asyncio.shield(released)
 
-    async def shut(self, patience: float = 1.0) -> None:
-        """Closes the link and waits for that to end. After `patience` seconds, the transport is aborted."""
+    async def shut(self, timeout: float = 1.0) -> None:
+        """Closes the link and waits for that to end. After `timeout` seconds, the transport is aborted."""
         self.close()
         if not self.opened.done():
             # If a transport has been created, it calls `connection_made` within one turn of the loop.
             await asyncio.sleep(0)
             if not self.opened.done():
                 return  # There is no transport, and so nothing to wait for.
-        abort_timer = self._loop.call_later(patience, self.close, TimeoutError("closing took too long"))
+        abort_timer = self._loop.call_later(timeout, self.close, TimeoutError("closing took too long"))
         try:
             await self.wait_closed()
         finally:

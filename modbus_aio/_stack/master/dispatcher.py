@@ -40,8 +40,8 @@ from .silent_units import SilentUnits
 from .target import Target
 from .transaction import Transaction
 
-# Where transaction ids are ignored, a frame that is already waiting in the socket must not be taken for the
-# next reply. To prove a silence, the link first reads all that is waiting. So we ask for this tiny one.
+# The silence in seconds before each request, where transaction ids are ignored. Any silence above zero makes
+# the link empty the socket before it sends, so that an old frame cannot pass for the reply.
 _LOCK_STEP_SILENCE = 1e-6
 # How many seconds a device that serves one request on each connection gets to close the connection itself.
 # Until then it may have no socket for the next one.
@@ -121,7 +121,8 @@ class Dispatcher(Role):
     def adopt(self, target: Target) -> None:
         """Applies those settings of one unit that change the whole link."""
         if LOOSE_LENGTH in target.quirks:
-            self._expectations.bends_lengths = True
+            # The MBAP framer must put up with length fields that are wrong.
+            self._expectations.allows_loose_length = True
         if self.endpoint.framing != "mbap":
             return
         if target.resync:
@@ -150,6 +151,8 @@ class Dispatcher(Role):
         if target.send_within:
             transaction.send_by = self._clock() + target.send_within
             self._call_unless_done(transaction.future, target.send_within, partial(self._expire, transaction))
+            # Several calls may make up one operation, which has a deadline of its own. `admit` adds the call
+            # to its operation, and returns False if that deadline has already passed. See `facts.CallGroup`.
             if target.admit and not target.admit(transaction):
                 self._fail_overdue(transaction)
                 return transaction.future
@@ -245,7 +248,9 @@ class Dispatcher(Role):
             self._enqueue(transaction)
             return
         now = self._clock()
-        if link.take_turn(now, target.delay or self._least_silence, transaction.request.modifies):
+        # A write is not retried. So before a write, the link first looks whether the socket is still open.
+        look_first = transaction.request.modifies
+        if link.take_turn(now, target.delay or self._least_silence, look_first):
             self._send(link, transaction, now)
         else:
             # The link will tick when the line has been silent for long enough.
@@ -284,7 +289,7 @@ class Dispatcher(Role):
             self._wait_for_new_connection(link, now)
             return False
         silence = call.target.delay or self._least_silence
-        if not link.take_turn(now, silence, call.request.modifies):
+        if not link.take_turn(now, silence, look_first=call.request.modifies):
             self._start_jam_timer(link, call.target, now)
             return False
         self._jammed_at = inf
@@ -305,8 +310,7 @@ class Dispatcher(Role):
         if resync is None:
             self._queue.take(call)
         elif self._has_just_sent_resync:
-            # After an outage it can take many resync requests in a row, and other units must not wait for
-            # all.
+            # After an outage a unit can need many resync requests in a row. Other units get a turn between.
             self._queue.end_turn(call)
         self._has_just_sent_resync = resync is not None
         if self._silent_units.is_silent(call.target.unit):
@@ -344,8 +348,7 @@ class Dispatcher(Role):
             # The link was idle until now, and `Counters.busy_time` leaves idle time out.
             self._outcomes.busy_counted_until = now
             # Any part of a frame that the framer holds must not join the next reply. But on a stream of MBAP
-            # frames it may be the start of a late reply, and dropping that would lose our place in the
-            # stream.
+            # frames it may be the start of a late reply, and without it we would lose our place.
             if not self._attempts.ids.unanswered:
                 link.discard_unfinished()
         transaction.attempts += 1
@@ -364,8 +367,9 @@ class Dispatcher(Role):
     def _send_without_reply(self, link: Link, transaction: Transaction, now: float) -> None:
         """Sends a request that gets no reply, such as a broadcast (Serial Line, section 2.4.1)."""
         self._matcher.broadcast_sent(transaction)
-        # Some devices answer such a request all the same, with a copy of it. `repeatable` tells the link to
-        # expect that, and not to conclude from the copy that the adapter has begun to echo.
+        # Some devices answer such a request all the same, with a copy of it. If the adapter is known not to
+        # echo, `repeatable` keeps the link from concluding from that copy that it has begun to. If nothing is
+        # known of the adapter yet, an echo is by far the likelier cause of a copy, and it counts as one.
         is_known_not_to_echo = link.echo.echoes is False
         sent_until = link.send(
             transaction.target.unit, transaction.pdu, 0, now, repeatable=is_known_not_to_echo
@@ -397,8 +401,8 @@ class Dispatcher(Role):
         link = self.connection.link
         had_requests = bool(self._in_flight)
         self._matcher.damage_received(frame, awaits_echo=link is not None and link.echo.is_awaited)
-        # With nothing in flight, `_send` may be clearing leftovers away. It must not be entered a second
-        # time.
+        # With nothing in flight, this call may come from `discard_unfinished` in the middle of `_send`.
+        # Sending a request from here would then enter `_send` a second time.
         if had_requests or self._attempts.desync_reason:
             self._follow_matcher()
 

@@ -132,7 +132,7 @@ class Connector:
         except BaseException as error:
             link, self._link = self._link, None
             if link:
-                await link.shut(patience=0)
+                await link.shut(timeout=0)
             if isinstance(error, LinkError) or not isinstance(error, Exception):
                 raise
             raise LinkError(f"cannot connect to {self._endpoint}: {self._describe(error)}") from error

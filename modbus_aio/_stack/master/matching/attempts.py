@@ -125,8 +125,7 @@ class Attempts:
         may_have_reached_unit = isinstance(refusal, GatewayTargetSilent) or unit.oldest_match(frame.pdu)
         if may_have_reached_unit:
             waiting.maybe_executed = True
-        # A failed resync request is always remembered, or the next step would be to send it again without
-        # end.
+        # A failed resync request is always remembered. Otherwise it would be sent again without end.
         if self.uses_order and (may_have_reached_unit or waiting.is_resync):
             unit.attempt_got_no_reply(waiting.as_given_up_by_gateway(frame.time), self._clock())
         self._outcomes.frame_heard(frame)
@@ -213,7 +212,11 @@ class Attempts:
             self._outcomes.retry_or_fail(call, messages.resync_error(error), received)
 
     def _resync_failed(self, resync: Transaction) -> Transaction | None:
-        """Returns the call that the resync request was for, if the failure costs that call an attempt."""
+        """Returns the call that the resync request was for, if the failure costs that call an attempt.
+
+        It does so if the unit is known to answer resync requests. Otherwise the call is sent next without
+        one, and spends no retry.
+        """
         assert isinstance(resync, ResyncTransaction)
         record = self.units[resync.target.unit].resync
         record.failed()

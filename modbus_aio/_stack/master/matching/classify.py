@@ -109,7 +109,7 @@ def _looks_like_repeat(unit: UnitState, waiting: Transaction, pdu: bytes) -> boo
         return history.is_surprising(waiting, pdu)
     if history.changes_a_constant(waiting, pdu):
         # The master may be one reply behind, but only if this request followed the previous reply at once.
-        # In a longer pause, the reply that it was behind by would have arrived and been dropped.
+        # In a longer pause, a leftover reply would already have arrived and been dropped.
         pause = waiting.sent_at - history.previous_ended_at
         return pause <= unit.latency.longest_usual
     return False

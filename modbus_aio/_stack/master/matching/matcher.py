@@ -309,7 +309,10 @@ class ReplyMatcher:
         A converter that relabels replies would have used the next id, if the next request had already
         reached it.
         """
-        if self.attempts.mode is not Mode.ID_AND_ORDER or not self._may_come_to_trust_ids or self.held:
+        if self.attempts.mode is not Mode.ID_AND_ORDER or not self._may_come_to_trust_ids:
+            return False
+        if self.held:
+            # The held frame was judged by the rules of order, and the mode must not change before it is used.
             return False
         if is_from_gateway(frame.pdu) or not attempt.fits(frame.pdu):
             return False
@@ -361,6 +364,7 @@ class ReplyMatcher:
         if self.held:
             self._discard_held_frame(unit)
         if frame.fault is Fault.SWAPPED_CRC:
+            # Noise does not swap a CRC's bytes. The unit has sent this frame, so no better one will follow.
             self.attempts.reject_damaged(waiting, frame)
             return
         # This is nearly always the reply. If it is not, the real reply must not be left for the next request.

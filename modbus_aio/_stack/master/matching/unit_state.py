@@ -9,7 +9,9 @@
     DRAINING       A request is sent after the drain period.      DRAINED
     DRAINED        That request's reply comes on time.            IN_STEP
 
-Only the last two rows assume anything. They do not apply to a request that uses `resync`.
+The last two rows assume that the remaining attempts were lost. There is one more assumption: if a unit is
+IN_STEP, a damaged frame that looks like the awaited reply is taken to be that reply, and the state stays.
+None of these assumptions is made for a request that uses `resync`.
 """
 
 from collections import deque
@@ -84,7 +86,7 @@ class UnitState:
         self.history = ReplyHistory()
         self.resync = ResyncRecord()
         # With `resync_always`, the attempt that got the unit's previous reply, since that may come again.
-        self._may_be_answered_again: SentRequest | None = None
+        self._repeat_source: SentRequest | None = None
         self._drain_ends_at = -inf
         # When the guard time after the latest failed attempt ends.
         self._guard_ends_at = -inf
@@ -101,7 +103,7 @@ class UnitState:
 
     def is_clear(self) -> bool:
         """Whether no request to this unit has to wait, or needs a resync request before it."""
-        if self.unanswered or self._may_be_answered_again:
+        if self.unanswered or self._repeat_source:
             return False
         return not self.link.repeats.are_likely
 
@@ -124,8 +126,8 @@ class UnitState:
         if self.resync.support is Support.UNKNOWN and self._must_test_unit_itself(transaction):
             return False
         earlier: list[SentRequest] = [each for each in self.unanswered if each.call is not transaction.call]
-        if self._may_be_answered_again:
-            earlier.append(self._may_be_answered_again)
+        if self._repeat_source:
+            earlier.append(self._repeat_source)
         # Exceptions to one function all have the same shape, whatever the requests' normal replies are.
         return any(each.request.code == transaction.request.code and not each.is_resync for each in earlier)
 
@@ -150,9 +152,10 @@ class UnitState:
         return max(ready_at, self._guard_ends_at)
 
     def _must_test_unit_itself(self, transaction: Transaction) -> bool:
-        """Whether the call goes without a resync request, to show whether the unit merely ignores those.
+        """Whether to send the call without a resync request, to a unit that has never answered one.
 
-        That is so after a resync request has failed, and for the call's own retries while nothing is heard.
+        If the call is answered, the unit is alive, and may simply ignore resync requests. This applies after
+        a resync request has failed, and to the call's own retries while nothing is heard.
         """
         if not self.unanswered:
             return False
@@ -188,10 +191,10 @@ class UnitState:
 
     def is_expected_repeat(self, pdu: bytes) -> bool:
         """Whether `resync_always` takes this reply for a repeat of the previous one."""
-        if self._may_be_answered_again is None or pdu != self.history.previous:
+        if self._repeat_source is None or pdu != self.history.previous:
             return False
         # A unit that is busy refuses a read and the resync read with the same bytes, and none is a repeat.
-        resync = self._may_be_answered_again.target.resync
+        resync = self._repeat_source.target.resync
         return not (resync and resync.read and pdu[0] == resync.read.code | EXCEPTION_FLAG)
 
     def is_on_time(self, waiting: Transaction, frame: Frame) -> bool:
@@ -201,6 +204,7 @@ class UnitState:
     def assumes_attempts_lost(self, waiting: Transaction, frame: Frame) -> bool:
         """Whether the frame counts as the waiting request's reply, even if it fits an unanswered attempt."""
         if self.state is not State.DRAINED:
+            # Before a drain period has passed, only `guard=0` assumes that.
             return self.recovery_for(waiting) is Recovery.NONE
         # A slow reply may be an old one, so it starts a second drain period. If the reply after that period
         # is slow too, the unit has simply become slower, and the reply is accepted.
@@ -250,8 +254,7 @@ class UnitState:
         if not self.unanswered:
             self.latency.record(frame.time - waiting.sent_until)
         elif earlier := self._earlier_attempt_of(waiting, frame):
-            # The frame may answer an earlier attempt of the same call, and this attempt's reply may still
-            # come.
+            # The frame may answer an earlier attempt of the same call. Then this one is still unanswered.
             self._start_drain_period(now, on_time=self.is_on_time(waiting, frame))
             self._end_attempts_up_to(earlier)
             self.attempt_got_earlier_reply(waiting.as_unanswered(), now)
@@ -279,12 +282,12 @@ class UnitState:
     def expected_repeat_received(self, waiting: Transaction | None) -> None:
         """A frame has been dropped as a repeat of the previous reply. It also fits `waiting`, if given.
 
-        All replies to resync requests may be alike. If the frame could be one of those, no further repeat is
-        expected, or else the real reply to each further resync request would be dropped too.
+        The replies to resync requests can all be the same. At most one of them is dropped as a repeat,
+        because otherwise every real one would be dropped too.
         """
-        could_answer = (self._may_be_answered_again, waiting)
+        could_answer = (self._repeat_source, waiting)
         if any(request and request.is_resync for request in could_answer):
-            self._may_be_answered_again = None
+            self._repeat_source = None
 
     def alias_recognised(self, alias: int) -> None:
         """The unit has turned out to answer under the unit id `alias`.
@@ -325,14 +328,14 @@ class UnitState:
         history.previous_ended_at = now
         if not self.is_reached_directly():
             history.record(answered, frame.pdu)
-        if answered.target.resync or self._may_be_answered_again:
+        if answered.target.resync or self._repeat_source:
             self._note_reply_for_resync(answered, frame)
 
     def _note_reply_for_resync(self, answered: SentRequest, frame: Frame) -> None:
         if answered.is_resync:
             self.resync.answered(with_copy=frame.pdu == answered.pdu)
         excludes_repeats = answered.target.resync_always and self.resync.support is not Support.IGNORES
-        self._may_be_answered_again = answered if excludes_repeats else None
+        self._repeat_source = answered if excludes_repeats else None
 
     def _end_attempts_up_to(self, attempt: UnansweredAttempt) -> None:
         """Applies the core rule: a reply ends the attempt that it matches, and all older ones."""
@@ -367,7 +370,7 @@ class UnitState:
         return max(oldest.timeout + oldest.guard, by_age)
 
     def _forget_past_trouble(self) -> None:
-        """A failure that finds the unit in step starts afresh, even if late replies got it back in step."""
+        """Clears the flags and times that are left from the previous trouble, if that is over."""
         if self.state is State.IN_STEP:
             self._return_to_step()
 

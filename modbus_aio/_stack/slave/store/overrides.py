@@ -5,10 +5,10 @@ If those went straight to the table, a master could get round the rule. So the s
 of three ways:
 
 1. If the request's own method is overridden, the store calls that override.
-2. Otherwise, if a method that `RELATED` lists for it is overridden, a `OverrideDispatch` breaks the request
-up into calls of those overrides. Function 22 becomes a read and a write, for example, and function 16 becomes
-one `write_register` for each value. 3. Otherwise the store uses its tables directly, and nothing in this
-module runs.
+2. Otherwise, if a method that `RELATED` lists for it is overridden, an `OverrideDispatch` breaks the request
+   up into calls of those overrides. Function 22 becomes a read and a write, for example, and function 16
+   becomes one `write_register` for each value.
+3. Otherwise the store uses its tables directly, and nothing in this module runs.
 
 Two things make the second way more than a few calls:
 
