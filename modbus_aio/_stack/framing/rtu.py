@@ -57,7 +57,8 @@ class RtuFramer(SerialFramer):
             silence = arrival.interval - arrival.size * timing.character
             if silence > timing.t15:
                 return True
-        # The read's own time on the wire is not taken off here, so only a certain violation is counted.
+        # The interval between two reads includes the second one's time on the wire. That is not taken off
+        # here, so a doubtful case is not counted. Two frames that come in one read always count.
         return self._arrivals[0].interval < timing.t35
 
 
@@ -99,7 +100,7 @@ class StrictFramer(RtuFramer):
             self._fault = Fault.OVERRUN
             frames.append(self._take_frame(len(self._buffer) - 1, Fault.OVERRUN))
         self._has_passed_t15 = False
-        self.deadline = now + self._timing.character + min(self._timing.t15, self._timing.t35)
+        self.deadline = now + self._timing.character + self._timing.t15
         self.busy_until = self._frame_ends_at
         return frames
 

@@ -167,7 +167,8 @@ class AdaptiveFramer(RtuFramer):
         return self._cut_after_short_slack()
 
     def datagram_ended(self) -> Iterable[Frame]:
-        # A converter may split a frame over several datagrams, so this does not count as the full slack.
+        # A converter may split a frame over several datagrams. So this counts only as the short slack, which
+        # is less than a socket's full slack unless the URL has shortened that.
         return self._cut_after_short_slack()
 
     def flush(self) -> list[Frame]:
@@ -252,6 +253,8 @@ class AdaptiveFramer(RtuFramer):
             if state is State.UNKNOWN_LENGTH and may_wait:
                 if silence is Silence.NONE:
                     return Wait(start)
+                # The line has fallen silent, and no length says that more is due. Frames that have run
+                # together, or the awaited reply behind a converter's bytes, need not wait for the full slack.
                 return self._frame_without_pause(starts) or Wait(start)
 
         if silence is Silence.NONE:
@@ -325,7 +328,8 @@ class AdaptiveFramer(RtuFramer):
                 return state, begin, end
             if state is State.UNFINISHED and silence is not Silence.LONG:
                 if after_glitches == len(self._buffer):
-                    # Only glitches have come. Giving no end keeps them from holding up our sending.
+                    # Only glitches have come. Without an end, `_search` does not set `busy_until`, so they
+                    # do not hold up our sending.
                     return state, begin, None
                 return state, begin, end
             if state is not State.FAILED:
@@ -410,8 +414,8 @@ class AdaptiveFramer(RtuFramer):
         if len(well_formed) == 1:
             return well_formed[0]
         longest = max(well_formed or ends)
-        # A 00 right before the pause is taken as a part of the frame. One that is followed by a glitch
-        # may just as well be a glitch itself.
+        # If the longest candidate reaches the pause, it is taken. Otherwise a glitch follows its last 00.
+        # That 00 may then be a glitch too, and there is no telling.
         return longest if longest == pause else None
 
     def _may_end_at(self, pause: int, start: int, silence: Silence) -> bool:

@@ -80,7 +80,8 @@ class EchoFilter:
         # Our frames whose echo may still come, the oldest first. Other frames can overtake an echo.
         # Unless the adapter echoes, only the last frame is kept.
         self.pending: list[Frame] = []
-        # After this many seconds, a frame's echo is no longer awaited.
+        # When we send, the frames that are older than this many seconds stop being pending. Time alone does
+        # not end the wait, because a stalled event loop may read a real echo at any later time.
         self._echo_timeout = endpoint.longest_frame + endpoint.times.slack
         # Whether the other side may rightly send the same frame as our last one.
         self._is_repeatable = False
@@ -99,7 +100,11 @@ class EchoFilter:
     # Events
 
     def sent(self, frame: Frame, repeatable: bool) -> None:
-        """We have sent a frame. `repeatable` says that the other side may rightly send the same one next."""
+        """We have sent a frame. `repeatable` says that the other side may rightly send the same one next.
+
+        A copy of a repeatable frame is passed on, unless the adapter is known to echo. A slave needs that,
+        since the copy of its confirmation may be the master's next write.
+        """
         if self._copy is Copy.PROBABLE:
             self._learn_echo()
         self._copy = Copy.NONE
@@ -155,6 +160,7 @@ class EchoFilter:
             if frame.unit == sent.unit and frame.pdu == sent.pdu:
                 # Echoes come in order, so those of the earlier frames are lost.
                 del self.pending[: index + 1]
+                # A copy of a repeatable frame may be the other side's, so it is no proof of an echo.
                 if not self._is_repeatable:
                     self._misses = 0
                 return True
@@ -167,7 +173,7 @@ class EchoFilter:
         if self._copy is Copy.AMBIGUOUS:
             return False  # A frame has only one echo, so the second copy is the other side's.
         expected_sizes = self._expected_sizes(sent.unit, sent.pdu)
-        # Even a read request can equal its reply, if the reply has three bytes of bits.
+        # Even a read can equal its reply. For 17 to 24 coils at 03xx, the 03 reads as the right byte count.
         is_ambiguous = len(sent.pdu) in expected_sizes or may_be_confirmed_by_copy(sent.pdu)
         if is_ambiguous:
             if self._adapter is Adapter.NO_ECHO:
@@ -194,8 +200,7 @@ class EchoFilter:
     def _learn_echo(self) -> None:
         self._enter(Adapter.ECHOES)
         self._misses = 0
-        if self._copy is Copy.PROBABLE:
-            self._copy = Copy.NONE
+        self._copy = Copy.NONE
         if not self._has_warned:
             self._has_warned = True
             logger.warning(
@@ -222,7 +227,8 @@ class EchoFilter:
                 size = len(sent.pdu)
                 return [size] if self.echoes else [*self._longer_sizes(unit, head, size), size]
             if our_head.startswith(head):
-                # It is our echo so far. This size makes the framer wait for one more byte, and ask again.
+                # It is our echo so far. Give a PDU size that makes the frame one byte longer than what has
+                # come, so that the framer waits for that byte, and then asks again.
                 size_with_next_byte = max(len(head) + 1 - CRC_SIZE, 1)
                 return [size_with_next_byte, *self._expectations.sizes(unit, head)]
         return self._expectations.sizes(unit, head)

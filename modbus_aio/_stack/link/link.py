@@ -149,8 +149,8 @@ class Link(TimedProtocol):
         if self._observer.hook or frame_logger.isEnabledFor(DEBUG):
             self._observer.show("rx", frame, self.peer)
         self._observer.count_damage(frame)
-        # The role is told first. It asks the echo filter whether an echo is still awaited, and the filter
-        # stops awaiting one if this damage looks like it.
+        # The role is told before the echo filter. The role looks at `echo.is_awaited`, which the filter may
+        # clear on seeing this damage.
         self._role.damage_received(frame)
         self.echo.damage_received(frame)
 

@@ -50,6 +50,8 @@ class TimedProtocol(asyncio.BufferedProtocol, ABC):
     the port has been closed.
     """
 
+    # Slots make the attributes quicker to reach. `__weakref__` keeps weak references possible, since a
+    # transport that the user supplies may hold one to its protocol.
     __slots__ = (
         "__weakref__", "_character_time", "_framer", "_is_close_requested", "_is_full_duplex", "_is_reading",
         "_last_byte_at", "_last_read_at", "_loop", "_pending_tick", "_read_buffer", "_read_waiting", "_role",
@@ -199,12 +201,13 @@ class TimedProtocol(asyncio.BufferedProtocol, ABC):
                 and not look_first
             ):
                 return True
-            may_send_at = max(self.held_until, self._framer.busy_until)
+            may_send_at = self.held_until
         else:
             silent_enough_at = self._last_byte_at + max(silence, self._t35)
             # The framer's `busy_until` is in the future while it expects the rest of a frame.
             may_send_at = max(self.held_until, self._framer.busy_until, silent_enough_at)
 
+        # Only a tick proves that nothing is unread. We must be in one that began at `may_send_at` or later.
         if self._tick_time is None or self._tick_time < may_send_at:
             self._timer.wake_by(may_send_at)
             return False
@@ -288,8 +291,8 @@ class TimedProtocol(asyncio.BufferedProtocol, ABC):
     def _tick_after_reads(self, now: float) -> None:
         """Puts the tick off by one more turn of the event loop.
 
-        In each turn, the loop polls its sockets and queues their reads behind the callbacks that were already
-        waiting. So the loop has polled since `now`, but the reads that it found will run after this method.
+        The loop has polled its sockets since `now`, but it has queued their reads behind this callback. So
+        the tick is queued behind those reads.
         """
         self._pending_tick = self._loop.call_soon(self._tick, now)
 
