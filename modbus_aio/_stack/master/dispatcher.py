@@ -350,11 +350,11 @@ class Dispatcher(Role):
                 link.discard_unfinished()
         transaction.attempts += 1
         transaction.sent_at = now
-        if target.broadcast or not request.answered:
+        if target.broadcast or not request.expects_reply:
             self._send_without_reply(link, transaction, now)
             return
         self._attempts.begin(transaction, now)
-        sent_until = link.send(target.unit, transaction.pdu, transaction.id, now, request.repeated)
+        sent_until = link.send(target.unit, transaction.pdu, transaction.id, now, request.reply_is_copy)
         transaction.sent_until = sent_until
         transaction.deadline = deadline = sent_until + target.timeout
         if self._first_tick_after:

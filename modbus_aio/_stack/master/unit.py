@@ -85,7 +85,7 @@ class _Writer(Route):
         """
         request = Diagnostics(sub_function, integer("the data", data, 0, 0xFFFF).to_bytes(2))
         if not reply:
-            request.answered = False
+            request.expects_reply = False
         answer: bytes | None = await self._submit(request)
         if sub_function == Diagnostic.CHANGE_DELIMITER:
             units = range(256) if self._is_broadcast else [self._target.unit]

@@ -69,7 +69,7 @@ class WriteCoil(Confirmed):
 class WriteCoils(Confirmed):
     code, method = 15, "write_coils"
     request_size, reply_size = counted_at(5), HEADER.size
-    repeated = False
+    reply_is_copy = False
 
     def __init__(self, address: int, values: Iterable[bool]) -> None:
         self.address, self.values = address, [as_bit(value) for value in listed(values)]

@@ -56,8 +56,8 @@ class Diagnostics(Request[bytes]):
         if len(self.data) % 2:
             raise ValueError("the data of a diagnostic must be whole 16-bit words")
         self.modifies = self.broadcastable = sub_function not in _READINGS | {Diagnostic.LOOP_BACK}
-        self.repeated = sub_function in _REPEATED
-        self.answered = sub_function != Diagnostic.LISTEN_ONLY
+        self.reply_is_copy = sub_function in _REPEATED
+        self.expects_reply = sub_function != Diagnostic.LISTEN_ONLY
 
     def encode(self) -> bytes:
         return self.encode_reply(self.data)
@@ -89,7 +89,7 @@ class Diagnostics(Request[bytes]):
         data = pdu[_SUB_FUNCTION.size :]
         if sub_function != self.sub_function:
             raise ValueError(f"the reply is to sub-function {sub_function}, not {self.sub_function}")
-        if self.repeated and data != self.data:
+        if self.reply_is_copy and data != self.data:
             raise ValueError(f"the reply repeats {data.hex(' ')}, not {self.data.hex(' ')}")
         if len(data) != len(self.data):
             raise ValueError(f"the reply has {len(data)} bytes of data, not {len(self.data)}")

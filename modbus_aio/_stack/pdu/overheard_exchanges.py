@@ -37,7 +37,7 @@ class Conversation:
             is_request = fits_request
         else:
             # Three bytes of bits make a reply as long as its request, but hardly ever the same.
-            is_retry = self._request and not self._request.repeated and pdu == self._pdu
+            is_retry = self._request and not self._request.reply_is_copy and pdu == self._pdu
             is_request = bool(is_retry) or not self._awaits(unit, pdu)
         self._pdu = pdu
         self._asked = (unit, pdu[0]) if is_request and unit else None

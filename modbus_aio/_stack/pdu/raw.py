@@ -20,13 +20,13 @@ class RawRequest(Request[bytes]):
         self.code = integer("a function code", self._pdu[0], 1, EXCEPTION_FLAG - 1)  # type: ignore[misc]
         self._known = known = catalogue.understand(self._pdu)
         if known:
-            self.modifies, self.repeated = known.modifies, known.repeated
-            self.answered, self.broadcastable = known.answered, known.broadcastable
+            self.modifies, self.reply_is_copy = known.modifies, known.reply_is_copy
+            self.expects_reply, self.broadcastable = known.expects_reply, known.broadcastable
         else:
             self.modifies = self.code not in READ_CODES
             # A device may confirm what we find malformed, such as a coil's value of 0100.
             is_like_a_reply = self.modifies and catalogue.reply_size(self._pdu) == len(self._pdu)
-            self.repeated = is_like_a_reply or may_be_confirmed_by_copy(self._pdu)
+            self.reply_is_copy = is_like_a_reply or may_be_confirmed_by_copy(self._pdu)
 
     def encode(self) -> bytes:
         return self._pdu

@@ -25,7 +25,7 @@ class Read(Request[list[Item]]):
 
     request_size: ClassVar[SizeRule] = HEADER.size
     reply_size = counted_at(1)
-    modifies = broadcastable = repeated = False
+    modifies = broadcastable = reply_is_copy = False
     table: ClassVar[Table]
     method: ClassVar[str]
 

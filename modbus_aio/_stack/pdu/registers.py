@@ -134,7 +134,7 @@ class WriteRegister(RegisterFunction, Confirmed):
 class WriteRegisters(RegisterFunction, Confirmed):
     code, method = 16, "write_registers"
     request_size, reply_size = counted_at(5), HEADER.size
-    repeated = False
+    reply_is_copy = False
 
     def __init__(self, address: int, values: Iterable[int]) -> None:
         self.address, self.values = address, listed(values)

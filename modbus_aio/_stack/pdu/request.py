@@ -31,8 +31,8 @@ class Request(Function[Result]):
     # The Handler method that serves a standard function.
     method: ClassVar[str | None] = None
     # Whether a good reply repeats the request, and so cannot be told from an adapter's echo.
-    repeated: bool = False
-    answered: bool = True
+    reply_is_copy: bool = False
+    expects_reply: bool = True
     broadcastable: bool = True
     # Whether any reply to the request's function is accepted, even one that `reply_start` does not foresee.
     takes_any_reply: bool = False
@@ -86,14 +86,14 @@ class Request(Function[Result]):
 class Confirmed(Request[None]):
     """A write whose reply repeats the request, or its first fields."""
 
-    repeated = True
+    reply_is_copy = True
     _pdu: bytes
 
     def encode(self) -> bytes:
         return self._pdu
 
     def encode_reply(self, result: object) -> bytes:
-        return self._pdu if self.repeated else self._pdu[:5]
+        return self._pdu if self.reply_is_copy else self._pdu[:5]
 
     def decode_reply(self, pdu: bytes) -> None:
         if pdu != (expected := self.encode_reply(None)):

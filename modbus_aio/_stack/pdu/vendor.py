@@ -52,7 +52,7 @@ class VendorRequest(Request[Result]):
         return measure(type(self.own).reply_size, head)
 
     @cached_property
-    def repeated(self) -> bool:  # type: ignore[override]
+    def reply_is_copy(self) -> bool:  # type: ignore[override]
         """Whether this is a write, and all that its class says would let a copy pass as the reply."""
         has_decoder = type(self.own).decode_reply is not Function.decode_reply
         fits = self.modifies and self.size_of_reply(self._pdu) in (None, len(self._pdu))

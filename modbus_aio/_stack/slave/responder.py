@@ -161,7 +161,7 @@ class LocalResponder(Responder):
             reply = self._execute(client, unit, pdu, request, sends_reply)
             if not isinstance(reply, bytes):
                 return reply
-            if not request.answered:
+            if not request.expects_reply:
                 sends_reply = False
         except (Exception, asyncio.CancelledError) as error:
             # Nothing here awaits, so a CancelledError is the handler's own failure, and no cancellation.

@@ -157,7 +157,7 @@ class Pairing:
         decoded = self._catalogue.understand(frame.pdu) or RawRequest(frame.pdu, self._catalogue)
         heard = self._record("request", frame, describe_request(decoded, frame.pdu))
         self._unanswered.pop(frame.unit, None)
-        if frame.unit != BROADCAST and decoded.answered:
+        if frame.unit != BROADCAST and decoded.expects_reply:
             self._open = _HeardRequest(heard, decoded, self._end_of(frame, now))
         return heard
 
