@@ -6,10 +6,10 @@ from itertools import chain, pairwise
 from typing import Any
 
 from ..arguments import integer, with_advice
+from .advice import splitting_advice, value_advice
 from .function import ADDRESSES as ADDRESSES
 from .function import AddressError, Table
 from .numbering import numbering_advice
-from .remedies import splitting_advice, value_advice
 
 MAX_READ_BYTES = 250
 MAX_WRITE_BYTES = 246

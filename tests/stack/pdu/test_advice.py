@@ -1,4 +1,4 @@
-"""The usual mistakes with addresses, values and quantities. Each remedy is taken from its message and run."""
+"""The usual mistakes with addresses, values and quantities. Each hint is taken from its message and run."""
 
 import ast
 import re

@@ -118,7 +118,7 @@ async def followed(given):
         return await master.unit(ast.literal_eval(unit[1]) if unit else 17).read_holding_registers(0, 1)
 
 
-async def test_the_remedies_work_on_a_network():
+async def test_the_advice_works_on_a_network():
     units = {each: mb.DataStore(holding_registers={0: [each]}) for each in (5, 17)}
     async with mb.open_slave("tcp://:0", units) as slave, mb.open_slave("rtu+tcp://:0", units) as converter:
         place = slave.url.removeprefix("tcp://")
@@ -130,7 +130,7 @@ async def test_the_remedies_work_on_a_network():
         assert await followed(converter.url.replace("rtu+tcp", "socket")) == [17]
 
 
-async def test_the_remedies_work_on_a_port(tmp_path):
+async def test_the_advice_works_on_a_port(tmp_path):
     with Adapter(tmp_path / "port") as adapter:
         for mistake in (adapter.link, str(adapter.link), f"serial://{adapter.link}?baudrate=9600&timeout=3"):
             assert await followed(mistake) == [17000]
