@@ -1,6 +1,7 @@
-"""What to do with a value that no register holds, or with more items than a request holds.
+"""Advice for a value that does not fit a register, and for more items than one request can hold.
 
-The numbers are worked out here, since `Codec` is built on this part. A test holds them to what it gives.
+Each function returns an empty text if it has no advice. The examples show what `Codec` gives, but are
+worked out here, because `Codec` imports this package. A test checks that the two agree.
 """
 
 import math
@@ -12,13 +13,19 @@ from typing import Any
 from ..hints import EncodedValue, compose, joined
 from .function import ADDRESSES
 
+# The finest scale that an example offers has this many decimal places.
 _MOST_DECIMALS = 4
+# How many start addresses the advice on splitting a request lists.
 _STARTS_SHOWN = 3
+# The `struct` format of a float, by its size in bytes.
+_FLOAT_FORMATS = {4: ">f", 8: ">d"}
 
 
 def splitting_advice(address: Any, count: Any, most: int) -> str:
+    """Says how to split `count` items from `address` into requests of at most `most` items."""
     try:
-        first, total = operator.index(address), operator.index(count)
+        first = operator.index(address)
+        total = operator.index(count)
     except TypeError:
         return ""
     if total <= most or first + total > ADDRESSES:
@@ -30,7 +37,7 @@ def splitting_advice(address: Any, count: Any, most: int) -> str:
 
 
 def value_advice(value: Any, width: int) -> str:
-    """For a register of `width` bytes."""
+    """Says how to store a value that a register of `width` bytes has refused."""
     if isinstance(value, list | tuple):
         return "a list of values goes to write_registers, or to a slice of a table"
     if isinstance(value, str | bytes):
@@ -44,8 +51,12 @@ def value_advice(value: Any, width: int) -> str:
 
 def _for_integer(value: int, width: int) -> str:
     if width > 2:
-        fits = -(1 << 8 * width - 1) <= value < 0
-        return f"registers are unsigned: its two's complement is {value % (1 << 8 * width)}" if fits else ""
+        # A wide register holds a whole value, so only a negative one that fits can be helped.
+        modulus = 1 << (8 * width)
+        if -modulus // 2 <= value < 0:
+            return f"registers are unsigned: its two's complement is {value + modulus}"
+        return ""
+    # The example uses the smallest type that holds the value. The sizes are in bytes.
     for size in (2, 4, 8):
         with suppress(OverflowError):
             data = value.to_bytes(size, signed=value < 0)
@@ -61,15 +72,16 @@ def _for_float(value: float, width: int) -> str:
     if not math.isfinite(value):
         return 'Codec("float32") turns a float into registers'
     if width > 2:
-        if not (code := {4: ">f", 8: ">d"}.get(width)):
+        if width not in _FLOAT_FORMATS:
             return ""
-        return f"as a float{8 * width}, its bits make the number {int.from_bytes(struct.pack(code, value))}"
+        data = struct.pack(_FLOAT_FORMATS[width], value)
+        return f"as a float{8 * width}, its bits make the number {int.from_bytes(data)}"
     ways = [*_as_scaled(value), _example("float32", value, struct.pack(">f", value))]
     return compose("the device's manual says how it is stored: ", joined(", and ", ways))
 
 
 def _as_scaled(value: float) -> list[EncodedValue]:
-    """The example with the coarsest scale that keeps the value, if one register can hold that."""
+    """One example with the coarsest scale that keeps the value, or none if no register can hold that."""
     for decimals in range(_MOST_DECIMALS + 1):
         if round(value, decimals) == value:
             type_name = "int16" if value < 0 else "uint16"

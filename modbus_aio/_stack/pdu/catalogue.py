@@ -53,39 +53,49 @@ READS: dict[Table, type[Read[Any]]] = {
     function.table: function
     for function in (ReadCoils, ReadDiscreteInputs, ReadHoldingRegisters, ReadInputRegisters)
 }
-# These change nothing, whatever a device makes of their fields.
+# Functions 1 to 4. Even a malformed request with one of these codes changes nothing in a device.
 READ_CODES = range(ReadCoils.code, ReadInputRegisters.code + 1)
+# The standard functions whose reply can be a copy of the request.
 _CONFIRMED_BY_COPY = frozenset(
     function.code for function in (WriteCoil, WriteRegister, Diagnostics, WriteFileRecords, MaskWriteRegister)
 )
 
 
 def may_be_confirmed_by_copy(pdu: bytes) -> bool:
-    """Whether its function, well-formed or not, is one that a device may answer with the very same PDU."""
-    return pdu[0] in _CONFIRMED_BY_COPY or (pdu[0] not in STANDARD_CODES and pdu[0] < EXCEPTION_FLAG)
+    """Whether a device might answer this PDU with a copy of it. Only the function code is looked at."""
+    code = pdu[0]
+    if code in STANDARD_CODES:
+        return code in _CONFIRMED_BY_COPY
+    # Any vendor's function might be. An exception reply is no request, and gets no answer.
+    return code < EXCEPTION_FLAG
 
 
 def values_written(request: Request[Any]) -> Sequence[int]:
-    """The whole values that it carries for a table. Function 22 has none, only masks."""
+    """The values that a request writes to a table. Function 22 has none, since it carries only masks."""
     if isinstance(request, WriteCoil | WriteRegister):
         return [request.value]
-    return request.values if isinstance(request, WriteCoils | WriteRegisters | ReadWriteRegisters) else ()
+    if isinstance(request, WriteCoils | WriteRegisters | ReadWriteRegisters):
+        return request.values
+    return ()
 
 
 class Catalogue(dict[int, type[Request[Any]]]):
     """Function classes by code."""
 
-    # The standard register functions' stand-ins for a unit with other register widths.
+    # For a unit with wide registers, this maps each standard register function to the subclass that knows
+    # the unit's widths. Otherwise it is empty.
     sized: Mapping[type[Request[Any]], type[Request[Any]]] = MappingProxyType({})
 
     @classmethod
     def including(cls, vendor_functions: Iterable[type[Function[Any]]] = ()) -> "Catalogue":
+        """The standard functions and these others. A vendor's replaces a standard one with the same code."""
         vendor: dict[int, type[Function[Any]]] = {}
         for function in vendor_functions:
             check_function(function)
             if vendor.setdefault(function.code, function) is not function:
                 raise ValueError(f"two functions have the code {function.code}")
-        return cls({function.code: function for function in (*_STANDARD, *map(wrapped, vendor.values()))})
+        functions = [*_STANDARD, *map(wrapped, vendor.values())]
+        return cls({function.code: function for function in functions})
 
     def with_width(self, setting: RegisterWidth) -> "Catalogue":
         """The catalogue for a unit with this `register_width`."""
@@ -102,10 +112,12 @@ class Catalogue(dict[int, type[Request[Any]]]):
         return widened
 
     def request_size(self, head: bytes) -> int | None:
+        """The length in bytes of a request that begins with `head`, as `measure` gives it."""
         function = self.get(head[0])
         return measure(function.request_size, head) if function else self._exception_size(head)
 
     def reply_size(self, head: bytes) -> int | None:
+        """The length in bytes of a reply that begins with `head`, as `measure` gives it."""
         function = self.get(head[0])
         return measure(function.reply_size, head) if function else self._exception_size(head)
 
@@ -114,7 +126,7 @@ class Catalogue(dict[int, type[Request[Any]]]):
         return exception_size(head) if head[0] & EXCEPTION_FLAG else None
 
     def understand(self, pdu: bytes) -> Request[Any] | None:
-        """The request in `pdu`, if it is a well-formed one of a known function."""
+        """The request in `pdu`, or None if it is malformed or its function is unknown."""
         try:
             return parse_request(self[pdu[0]], pdu)
         except Exception:

@@ -1,4 +1,4 @@
-"""Function 8."""
+"""Function 8, whose sub-functions test a serial line and read or reset a device's counters."""
 
 import struct
 from enum import IntEnum
@@ -10,7 +10,9 @@ from .fields import HEADER
 from .function import MAX_PDU
 from .request import Request
 
+# With this data, RESTART also clears the event log (Application Protocol, section 6.8.1).
 CLEAR_LOG = 0xFF00
+# The function code and the sub-function, with which both the request and the reply begin.
 _SUB_FUNCTION = struct.Struct(">BH")
 
 
@@ -35,19 +37,44 @@ class Diagnostic(IntEnum):
 
 
 _STANDARD = frozenset(Diagnostic)
+# The sub-functions that read a counter or the diagnostic register.
 _READINGS = frozenset({Diagnostic.REGISTER, *range(Diagnostic.BUS_MESSAGES, Diagnostic.OVERRUNS + 1)})
-_REPEATED = _STANDARD - _READINGS
+_READ_ONLY = _READINGS | {Diagnostic.LOOP_BACK}
+# The sub-functions whose reply, if they have one, is a copy of the request.
+_ANSWERED_BY_COPY = _STANDARD - _READINGS
 
 
 def _size(head: bytes) -> int | None:
+    """The length of a request or a reply, if its sub-function always has one word of data."""
     _, sub_function = _SUB_FUNCTION.unpack_from(head)
-    return HEADER.size if sub_function in _STANDARD and sub_function != Diagnostic.LOOP_BACK else None
+    if sub_function == Diagnostic.LOOP_BACK or sub_function not in _STANDARD:
+        return None
+    return HEADER.size
+
+
+def _takes_data(sub_function: int, data: bytes) -> bool:
+    """Whether a standard sub-function may have this data (Application Protocol, section 6.8.1)."""
+    if sub_function == Diagnostic.LOOP_BACK or data == b"\0\0":
+        return True
+    if sub_function == Diagnostic.RESTART:
+        return data == CLEAR_LOG.to_bytes(2)
+    if sub_function == Diagnostic.CHANGE_DELIMITER:
+        # The first byte is the new delimiter.
+        return data[1:] == b"\0"
+    return False
 
 
 class Diagnostics(Request[bytes]):
-    """A sub-function and its data. The result is the reply's data."""
+    """Function 8, Diagnostics (Application Protocol, section 6.8).
 
-    code, method = 8, "diagnostics"
+    Request: sub-function (2), data (2, or any number of words for LOOP_BACK)
+    Reply:   sub-function (2), data of the same length
+
+    The result is the reply's data. LISTEN_ONLY gets no reply.
+    """
+
+    code = 8
+    method = "diagnostics"
     request_size = reply_size = staticmethod(_size)
 
     def __init__(self, sub_function: int, data: bytes) -> None:
@@ -55,11 +82,12 @@ class Diagnostics(Request[bytes]):
         self.data = octets("the data", data, 0, MAX_PDU - _SUB_FUNCTION.size)
         if len(self.data) % 2:
             raise ValueError("the data of a diagnostic must be whole 16-bit words")
-        self.modifies = self.broadcastable = sub_function not in _READINGS | {Diagnostic.LOOP_BACK}
-        self.reply_is_copy = sub_function in _REPEATED
+        self.modifies = self.broadcastable = sub_function not in _READ_ONLY
+        self.reply_is_copy = sub_function in _ANSWERED_BY_COPY
         self.expects_reply = sub_function != Diagnostic.LISTEN_ONLY
 
     def encode(self) -> bytes:
+        # The request has the same layout as the reply.
         return self.encode_reply(self.data)
 
     @classmethod
@@ -68,13 +96,7 @@ class Diagnostics(Request[bytes]):
         data = pdu[_SUB_FUNCTION.size :]
         if sub_function not in _STANDARD:
             raise IllegalFunction(f"there is no sub-function {sub_function}")
-        allowed = (
-            sub_function == Diagnostic.LOOP_BACK
-            or data == b"\0\0"
-            or (sub_function == Diagnostic.RESTART and data == CLEAR_LOG.to_bytes(2))
-            or (sub_function == Diagnostic.CHANGE_DELIMITER and data[1:] == b"\0")
-        )
-        if not allowed:
+        if not _takes_data(sub_function, data):
             raise ValueError(f"sub-function {sub_function} does not take the data {data.hex(' ')}")
         return cls(sub_function, data)
 

@@ -11,30 +11,40 @@ from .function import ADDRESSES as ADDRESSES
 from .function import AddressError, Table
 from .numbering import numbering_advice
 
+# The most bytes of bits or registers in one read and in one write. They follow from the largest quantities,
+# 125 and 123 registers (Application Protocol, sections 6.3 and 6.12).
 MAX_READ_BYTES = 250
 MAX_WRITE_BYTES = 246
+# A register's width is the number of bytes at one address.
 STANDARD_WIDTH = 2
 
-# The code, then two 16-bit fields: the start of most requests.
+# The function code and two 16-bit fields, with which most requests begin.
 HEADER = struct.Struct(">BHH")
 
+# A function that gives the width of the register at a table's address.
 WidthOf = Callable[[Table, int], int]
+# The forms of the setting `register_width`: one width for all, widths by ranges of addresses, or a function.
 RegisterWidth = int | Mapping[range, int] | WidthOf
 
+# WORDS[n] packs and unpacks n standard registers. No PDU has room for 128.
 WORDS = [struct.Struct(f">{count}H") for count in range(128)]
+# The eight bits of each byte value, the lowest first.
 _BITS_OF = [tuple(bool(byte >> bit & 1) for bit in range(8)) for byte in range(256)]
 
 
 def check_range(address: int, count: int, most: int) -> None:
-    """Checks the quantity before the address, which is the standard's order."""
+    """Checks that `count` is 1 to `most`, and then that the addresses exist. That is the standard's order."""
+    # A good range of plain ints needs no further call. The rest takes other integer types, and names faults.
     if type(address) is type(count) is int and 0 < count <= most and 0 <= address <= ADDRESSES - count:
         return
-    count, address = as_quantity("the quantity", address, count, most), as_address(address)
+    count = as_quantity("the quantity", address, count, most)
+    address = as_address(address)
     if address + count > ADDRESSES:
         raise AddressError(f"{count} items from address {address} run past the last address, 65535")
 
 
 def as_quantity(name: str, address: Any, count: Any, most: int) -> int:
+    """Checks that `count` is 1 to `most`. The address serves only the advice on splitting a request."""
     try:
         return integer(name, count, 1, most)
     except ValueError as error:
@@ -49,19 +59,21 @@ def as_address(address: Any) -> int:
 
 
 def listed(values: Iterable[Any]) -> list[Any]:
+    """The values as a list. Text, bytes, sets and mappings can be iterated too, but are surely mistakes."""
     if isinstance(values, str | bytes | bytearray | set | frozenset | Mapping):
         raise TypeError(f"the values must be a sequence of numbers, not {type(values).__name__}")
     return list(values)
 
 
 def as_bit(value: Any) -> bool:
-    # numpy's booleans are not integers.
+    # Comparing with 0 and 1 also admits numpy's booleans, which `integer` would refuse.
     if not isinstance(value, float) and value in (0, 1):
         return bool(value)
     return bool(integer("a bit", value, 0, 1))
 
 
 def pack_bits(values: Sequence[Any]) -> bytes:
+    """Packs eight bits to a byte, the first into the lowest bit (Application Protocol, section 6.1)."""
     digits = "".join(["1" if value else "0" for value in values])
     return int(digits[::-1], 2).to_bytes((len(digits) + 7) // 8, "little")
 
@@ -84,7 +96,7 @@ def pack_registers(values: Sequence[int], width: int = STANDARD_WIDTH) -> bytes:
         try:
             return WORDS[len(values)].pack(*values)
         except (struct.error, IndexError):
-            pass  # The slow way names the bad value.
+            pass  # The slower code below raises an error that names the bad value.
     return b"".join([as_register(value, width).to_bytes(width) for value in values])
 
 
@@ -97,7 +109,7 @@ def unpack_registers(data: bytes, width: int = STANDARD_WIDTH) -> list[int]:
 
 
 def width_lookup(setting: RegisterWidth) -> WidthOf | None:
-    """Turns any form of the `register_width` setting into a function; None if all are standard."""
+    """Turns any form of the setting `register_width` into a function, or None for the standard width."""
     if callable(setting):
         return setting
     if not isinstance(setting, Mapping):
@@ -113,4 +125,11 @@ def width_lookup(setting: RegisterWidth) -> WidthOf | None:
     for (first, _), (second, _) in pairwise(spans):
         if first.stop > second.start:
             raise ValueError(f"register_width: {first} overlaps {second}")
-    return lambda _, address: next((width for span, width in spans if address in span), STANDARD_WIDTH)
+
+    def width_of(table: Table, address: int) -> int:
+        for span, width in spans:
+            if address in span:
+                return width
+        return STANDARD_WIDTH
+
+    return width_of

@@ -1,20 +1,27 @@
-"""The public face of a function code, and the limits that all of them share."""
+"""The public base class of all functions, and the limits that they share."""
 
 from collections.abc import Callable
 from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 
+# How many addresses each table has (Application Protocol, section 4.3).
 ADDRESSES = 0x10000
+# The most bytes in a PDU (Application Protocol, section 4.1).
 MAX_PDU = 253
 BIT_TABLES = ("coils", "discrete_inputs")
+# An exception reply has this bit set in its function code (Application Protocol, section 7).
 EXCEPTION_FLAG = 0x80
 
 Result = TypeVar("Result")
 Table = Literal["coils", "discrete_inputs", "holding_registers", "input_registers"]
+# A PDU's length in bytes, a function that finds it from the first bytes, or None if it cannot be known.
 SizeRule = int | Callable[..., int | None] | None
 
 
 class AddressError(ValueError):
-    """An address that no device can have: a slave answers 02, where other ValueErrors give 03."""
+    """A request names an impossible address.
+
+    A slave answers this with exception 02, and any other ValueError with exception 03.
+    """
 
 
 class Function(Generic[Result]):

@@ -11,17 +11,24 @@ from .request import Request
 
 
 class RawRequest(Request[bytes]):
-    """Any PDU. The reply must have its code and be consistent in itself; its meaning is the caller's."""
+    """A request with any PDU. The result is the reply's whole PDU, which the caller interprets.
+
+    The reply only has to have the request's function code, and the length that its own fields imply.
+    """
 
     takes_any_reply = True
 
     def __init__(self, pdu: bytes, catalogue: Catalogue) -> None:
-        self._pdu, self._catalogue = octets("a PDU", pdu, 1, MAX_PDU), catalogue
+        self._pdu = octets("a PDU", pdu, 1, MAX_PDU)
+        self._catalogue = catalogue
         self.code = integer("a function code", self._pdu[0], 1, EXCEPTION_FLAG - 1)  # type: ignore[misc]
-        self._known = known = catalogue.understand(self._pdu)
-        if known:
-            self.modifies, self.reply_is_copy = known.modifies, known.reply_is_copy
-            self.expects_reply, self.broadcastable = known.expects_reply, known.broadcastable
+        # The same request in decoded form, or None if it is malformed or its function is unknown.
+        self._known = catalogue.understand(self._pdu)
+        if self._known:
+            self.modifies = self._known.modifies
+            self.reply_is_copy = self._known.reply_is_copy
+            self.expects_reply = self._known.expects_reply
+            self.broadcastable = self._known.broadcastable
         else:
             self.modifies = self.code not in READ_CODES
             # A device may confirm what we find malformed, such as a coil's value of 0100.
@@ -32,6 +39,7 @@ class RawRequest(Request[bytes]):
         return self._pdu
 
     def decode_reply(self, pdu: bytes) -> bytes:
+        # Functions 8 and 43 are not checked, since their replies have no field that reliably gives a length.
         if self.code not in (Diagnostics.code, ReadDeviceIdentification.code):
             size = self.size_of_reply(pdu)
             if size not in (None, len(pdu)):
@@ -40,6 +48,7 @@ class RawRequest(Request[bytes]):
 
     def size_of_reply(self, head: bytes) -> int | None:
         if self.code == WriteRegister.code:
+            # The reply is a copy, even from a device whose registers are wider than we know.
             return len(self._pdu)
         return self._known.size_of_reply(head) if self._known else self._catalogue.reply_size(head)
 
@@ -50,7 +59,7 @@ class RawRequest(Request[bytes]):
         return self._known.reach() if self._known else super().reach()
 
     def explain(self, refusal: ExceptionResponse) -> None:
-        """The bytes are the caller's, or those of a gateway's client, who sees only the code."""
+        """Adds no advice. The caller chose the bytes itself, and a gateway's client sees only the code."""
 
     def accepts(self, pdu: bytes) -> bool:
         return self._known is None or self._known.accepts(pdu)

@@ -27,23 +27,31 @@ from .reads import Read
 from .request import Confirmed, Request
 from .sizes import counted_at, counted_data
 
+# The most values in the queue of function 24 (Application Protocol, section 6.18).
 MAX_FIFO = 31
+# The most registers in one read, 125 (Application Protocol, section 6.3).
 _MAX_READ = MAX_READ_BYTES // STANDARD_WIDTH
+# The most that function 23 writes, in bytes and as 121 registers (Application Protocol, section 6.17).
 _MAX_READ_WRITE_BYTES = 242
 _MAX_READ_WRITE = _MAX_READ_WRITE_BYTES // STANDARD_WIDTH
+# The function code and an address.
 _ADDRESSED = struct.Struct(">BH")
+# The function code and a byte count of two bytes, with which the reply to function 24 begins.
+_FIFO_HEADER = struct.Struct(">BH")
+# The request of function 22, and that of function 23 up to its byte count.
 _MASKS = struct.Struct(">BHHH")
 _READ_WRITE = struct.Struct(">BHHHH")
 
 
 class RegisterFunction:
-    """A function whose layout depends on how many bytes an address holds.
+    """A function whose layout depends on the registers' width, which is how many bytes an address holds.
 
-    Enron and KROHNE devices give each 32- or 64-bit value one address. A unit like that gets its own
-    subclasses of these functions, with `width_of` set.
+    The standard width is 2, but Enron and KROHNE devices give each 32- or 64-bit value one address. For such
+    a unit, `Catalogue.with_width` makes subclasses of these functions that have `width_of` set.
     """
 
     table: ClassVar[Table] = "holding_registers"
+    # None if every register has the standard width.
     width_of: ClassVar[WidthOf | None] = None
 
     @classmethod
@@ -52,7 +60,7 @@ class RegisterFunction:
 
     @classmethod
     def checked_width(cls, address: int, count: int, most_bytes: int) -> int:
-        """The one width of the registers in a range, after checking that the range is possible."""
+        """Checks that one request can hold the range, and returns the width that all its registers share."""
         if cls.width_of is None:
             check_range(address, count, most_bytes // STANDARD_WIDTH)
             return STANDARD_WIDTH
@@ -64,6 +72,7 @@ class RegisterFunction:
 
     @classmethod
     def unpack_written(cls, address: int, count: int, data: bytes) -> list[int]:
+        """The values in a write request's data. Raises ValueError unless there are `count` of them."""
         values = unpack_registers(data, cls.width_at(address))
         if len(values) != count:
             raise ValueError(f"the quantity is {count}, but {len(values)} registers follow")
@@ -71,6 +80,8 @@ class RegisterFunction:
 
 
 class ReadRegisters(RegisterFunction, Read[int]):
+    """A read of registers. `width` is the size of each in bytes."""
+
     width = STANDARD_WIDTH
 
     def __init__(self, address: int, count: int) -> None:
@@ -78,51 +89,82 @@ class ReadRegisters(RegisterFunction, Read[int]):
             self.width = self.checked_width(address, count, MAX_READ_BYTES)
         else:
             check_range(address, count, _MAX_READ)
-        self._ask_for(address, count, count * self.width)
+        self._set_range(address, count, count * self.width)
 
     def _pack(self, values: Sequence[int]) -> bytes:
         return pack_registers(values, self.width)
 
     def decode_reply(self, pdu: bytes) -> list[int]:
+        # The usual case is decoded in one step: the byte count fits both the PDU and the request.
         if pdu[1] == len(pdu) - 2 == self.byte_count and self.width == STANDARD_WIDTH:
             return [*WORDS[self.count].unpack_from(pdu, 2)]
         data = counted_data(pdu, 1)
         if len(data) != self.byte_count:
-            problem = f"the reply has {len(data)} bytes for {self.count} registers, not {self.byte_count}"
-            width, rest = divmod(len(data), self.count)
-            if width > self.width and not rest and width % 2 == 0:
-                advice = compose(f" (if each address holds {width} bytes, ", WideRegisters(width), ")")
-                problem = compose(problem, Aside(advice))
-            raise ValueError(problem)
+            raise ValueError(self._describe_wrong_size(len(data)))
         return unpack_registers(data, self.width)
+
+    def _describe_wrong_size(self, size: int) -> str:
+        """The message for a reply with `size` bytes of data, with advice if wider registers explain it."""
+        problem = f"the reply has {size} bytes for {self.count} registers, not {self.byte_count}"
+        width, leftover = divmod(size, self.count)
+        is_whole_words_each = leftover == 0 and width % 2 == 0
+        if is_whole_words_each and width > self.width:
+            advice = compose(f" (if each address holds {width} bytes, ", WideRegisters(width), ")")
+            return compose(problem, Aside(advice))
+        return problem
 
 
 class ReadHoldingRegisters(ReadRegisters):
-    code, method = 3, "read_holding_registers"
+    """Function 3, Read Holding Registers (Application Protocol, section 6.3).
+
+    Request: address (2), quantity (2)
+    Reply:   byte count (1), registers
+    """
+
+    code = 3
+    method = "read_holding_registers"
 
 
 class ReadInputRegisters(ReadRegisters):
-    code, table, method = 4, "input_registers", "read_input_registers"
+    """Function 4, Read Input Registers (Application Protocol, section 6.4).
+
+    Request: address (2), quantity (2)
+    Reply:   byte count (1), registers
+    """
+
+    code = 4
+    table = "input_registers"
+    method = "read_input_registers"
 
 
 class WriteRegister(RegisterFunction, Confirmed):
-    code, method = 6, "write_register"
+    """Function 6, Write Single Register (Application Protocol, section 6.6).
+
+    Request: address (2), value (2, or the register's width)
+    Reply:   a copy of the request
+    """
+
+    code = 6
+    method = "write_register"
 
     @classmethod
     def request_size(cls, head: bytes) -> int:
-        return _ADDRESSED.size + cls.width_at(_ADDRESSED.unpack_from(head)[1])
+        _, address = _ADDRESSED.unpack_from(head)
+        return _ADDRESSED.size + cls.width_at(address)
 
     reply_size = request_size
 
     def __init__(self, address: int, value: int) -> None:
         width = self.checked_width(address, 1, MAX_READ_BYTES)
-        self.address, self.value = address, value
+        self.address = address
+        self.value = value
         self._pdu = _ADDRESSED.pack(self.code, address) + pack_registers([value], width)
 
     @classmethod
     def decode(cls, pdu: bytes) -> Self:
         _, address = _ADDRESSED.unpack_from(pdu)
-        return cls(address, cls.unpack_written(address, 1, pdu[_ADDRESSED.size :])[0])
+        (value,) = cls.unpack_written(address, 1, pdu[_ADDRESSED.size :])
+        return cls(address, value)
 
     def execute(self, handler: Any) -> Any:
         return handler.write_register(self.address, self.value)
@@ -132,19 +174,29 @@ class WriteRegister(RegisterFunction, Confirmed):
 
 
 class WriteRegisters(RegisterFunction, Confirmed):
-    code, method = 16, "write_registers"
-    request_size, reply_size = counted_at(5), HEADER.size
+    """Function 16, Write Multiple Registers (Application Protocol, section 6.12).
+
+    Request: address (2), quantity (2), byte count (1), registers
+    Reply:   address (2), quantity (2)
+    """
+
+    code = 16
+    method = "write_registers"
+    request_size = counted_at(HEADER.size)
+    reply_size = HEADER.size
     reply_is_copy = False
 
     def __init__(self, address: int, values: Iterable[int]) -> None:
-        self.address, self.values = address, listed(values)
-        data = pack_registers(self.values, self.checked_width(address, len(self.values), MAX_WRITE_BYTES))
+        self.address = address
+        self.values = listed(values)
+        width = self.checked_width(address, len(self.values), MAX_WRITE_BYTES)
+        data = pack_registers(self.values, width)
         self._pdu = HEADER.pack(self.code, address, len(self.values)) + bytes([len(data)]) + data
 
     @classmethod
     def decode(cls, pdu: bytes) -> Self:
         _, address, count = HEADER.unpack_from(pdu)
-        return cls(address, cls.unpack_written(address, count, counted_data(pdu, 5)))
+        return cls(address, cls.unpack_written(address, count, counted_data(pdu, HEADER.size)))
 
     def execute(self, handler: Any) -> Any:
         return handler.write_registers(self.address, self.values)
@@ -154,19 +206,28 @@ class WriteRegisters(RegisterFunction, Confirmed):
 
 
 class MaskWriteRegister(RegisterFunction, Confirmed):
-    code, method = 22, "mask_write_register"
+    """Function 22, Mask Write Register (Application Protocol, section 6.16).
+
+    Request: address (2), AND mask (2), OR mask (2)
+    Reply:   a copy of the request
+    """
+
+    code = 22
+    method = "mask_write_register"
     request_size = reply_size = _MASKS.size
 
     def __init__(self, address: int, and_mask: int, or_mask: int) -> None:
-        check_range(address, 1, 1)
+        check_range(address, count=1, most=1)
         if self.width_at(address) != STANDARD_WIDTH:
             raise AddressError(f"register {address} is wider than the 16 bits of a mask")
-        self.address, self.masks = address, (as_register(and_mask), as_register(or_mask))
+        self.address = address
+        self.masks = (as_register(and_mask), as_register(or_mask))
         self._pdu = _MASKS.pack(self.code, address, *self.masks)
 
     @classmethod
     def decode(cls, pdu: bytes) -> Self:
-        return cls(*_MASKS.unpack(pdu)[1:])
+        _, address, and_mask, or_mask = _MASKS.unpack(pdu)
+        return cls(address, and_mask, or_mask)
 
     def execute(self, handler: Any) -> Any:
         return handler.mask_write_register(self.address, *self.masks)
@@ -176,13 +237,24 @@ class MaskWriteRegister(RegisterFunction, Confirmed):
 
 
 class ReadWriteRegisters(ReadRegisters):
-    code, method = 23, "read_write_registers"
+    """Function 23, Read/Write Multiple Registers (Application Protocol, section 6.17).
+
+    Request: read address (2), read quantity (2), write address (2), write quantity (2),
+             byte count (1), registers to write
+    Reply:   byte count (1), registers read
+
+    The device writes before it reads. `address` and `count` are those of the read.
+    """
+
+    code = 23
+    method = "read_write_registers"
     request_size = counted_at(_READ_WRITE.size)
     modifies = True
 
     def __init__(self, address: int, count: int, write_address: int, values: Iterable[int]) -> None:
-        self.write_address, self.values = write_address, listed(values)
-        # Both quantities are judged before either address.
+        self.write_address = write_address
+        self.values = listed(values)
+        # The standard checks both quantities before either address.
         as_quantity("the quantity to write", write_address, len(self.values), _MAX_READ_WRITE)
         super().__init__(address, count)
         width = self.checked_width(write_address, len(self.values), _MAX_READ_WRITE_BYTES)
@@ -207,13 +279,24 @@ class ReadWriteRegisters(ReadRegisters):
 
 
 class ReadFifoQueue(Request[list[int]]):
-    code, method = 24, "read_fifo_queue"
+    """Function 24, Read FIFO Queue (Application Protocol, section 6.18).
+
+    Request: the queue's address (2)
+    Reply:   byte count (2), number of values (2), values (2 each)
+    """
+
+    code = 24
+    method = "read_fifo_queue"
     request_size = _ADDRESSED.size
-    reply_size = staticmethod(lambda head: _ADDRESSED.size + _ADDRESSED.unpack_from(head)[1])
     modifies = broadcastable = False
 
+    @staticmethod
+    def reply_size(head: bytes) -> int:
+        byte_count: int = _FIFO_HEADER.unpack_from(head)[1]
+        return _FIFO_HEADER.size + byte_count
+
     def __init__(self, address: int) -> None:
-        check_range(address, 1, 1)
+        check_range(address, count=1, most=1)
         self.address = address
 
     def encode(self) -> bytes:
@@ -221,7 +304,8 @@ class ReadFifoQueue(Request[list[int]]):
 
     @classmethod
     def decode(cls, pdu: bytes) -> Self:
-        return cls(_ADDRESSED.unpack(pdu)[1])
+        _, address = _ADDRESSED.unpack(pdu)
+        return cls(address)
 
     def execute(self, handler: Any) -> Any:
         return handler.read_fifo_queue(self.address)
@@ -240,8 +324,9 @@ class ReadFifoQueue(Request[list[int]]):
         return values
 
     def reach(self) -> tuple[Table, range, range]:
-        # The count register, and all that the queue may occupy behind it.
-        return "holding_registers", range(self.address, min(self.address + 1 + MAX_FIFO, ADDRESSES)), range(0)
+        # The register at the address holds the queue's length, and up to MAX_FIFO values follow it.
+        end = min(self.address + 1 + MAX_FIFO, ADDRESSES)
+        return "holding_registers", range(self.address, end), range(0)
 
 
 def check_fifo_length(length: int) -> None:

@@ -1,6 +1,7 @@
-"""What the roles need to know of a request, beyond a function's public face.
+"""`Request`, which adds to the public `Function` what a master and a slave need to know of a request.
 
-Each standard function is a subclass. A vendor's is wrapped in one, so that these names stay out of its way.
+Each standard function is a subclass of `Request`. A vendor's function is wrapped in one (see `vendor.py`),
+so that these names cannot clash with the vendor's own.
 """
 
 import struct
@@ -28,16 +29,21 @@ class WrongConfirmation(ValueError):
 
 
 class Request(Function[Result]):
-    # The Handler method that serves a standard function.
+    """One request. `Result` is the type of the value in its reply."""
+
+    # The name of the `Handler` method that serves a standard function.
     method: ClassVar[str | None] = None
-    # Whether a good reply repeats the request, and so cannot be told from an adapter's echo.
+    # Whether a good reply is a copy of the request, and so cannot be told from an adapter's echo.
     reply_is_copy: bool = False
+    # Whether the unit replies at all. It does not when it is told to listen only, for example.
     expects_reply: bool = True
+    # Whether the function can be broadcast. A master also requires that a broadcast `modifies`.
     broadcastable: bool = True
-    # Whether any reply to the request's function is accepted, even one that `reply_start` does not foresee.
+    # Whether any reply to the request's function is accepted, even one that differs from `reply_start`.
     takes_any_reply: bool = False
 
     def size_of_reply(self, head: bytes) -> int | None:
+        """The length in bytes of a normal reply that begins with `head`, as `measure` gives it."""
         return measure(type(self).reply_size, head)
 
     def reply_start(self) -> bytes:
@@ -49,7 +55,7 @@ class Request(Function[Result]):
         return self.could_be_answer(other.reply_start())
 
     def could_be_answer(self, head: bytes) -> bool:
-        """Whether a PDU that starts so may be a good reply to this request."""
+        """Whether a PDU that begins with `head` may be a good reply to this request."""
         start = self.reply_start()
         return head.startswith(start) or start.startswith(head)
 
@@ -62,29 +68,38 @@ class Request(Function[Result]):
         return True
 
     def reach(self) -> tuple[Table | None, range, range]:
-        """The table, the addresses read and the addresses written."""
+        """The table that the request touches, if any, with the addresses read and the addresses written."""
         return None, range(0), range(0)
 
     def explain(self, refusal: ExceptionResponse) -> None:
-        """Gives the device's refusal a note, if a manual's number in place of an address may be the cause."""
+        """Adds advice to an exception reply, if its cause may be an address such as 40011 from a manual."""
         table, reads, writes = self.reach()
-        # Exception 03 to a write is nearly always about its value.
-        is_about_address = isinstance(refusal, IllegalDataAddress) or (
-            isinstance(refusal, IllegalDataValue) and not writes
-        )
-        for address in (span.start for span in (reads, writes) if span):
+        # Exception 03 to a write is nearly always about its value, and not about its address.
+        is_refused_read = isinstance(refusal, IllegalDataValue) and not writes
+        is_about_address = isinstance(refusal, IllegalDataAddress) or is_refused_read
+        first_addresses = [span.start for span in (reads, writes) if span]
+        for address in first_addresses:
             place = place_of(address)
-            # 0x3000 is a common register, and no manual's number of a discrete input.
-            if not place or (place[0] in BIT_TABLES and table not in BIT_TABLES):
+            if place is None:
                 continue
-            is_wrong_table = isinstance(refusal, IllegalFunction) and place[0] != table
-            if (is_about_address or is_wrong_table) and (advice := numbering_advice(address)):
-                refusal.args = refusal.code, advice
+            meant_table, _ = place
+            if meant_table in BIT_TABLES and table not in BIT_TABLES:
+                # A request for registers hardly means a bit. 0x3000 is a common address of a register,
+                # although as 12288 it looks like a manual's number of a discrete input.
+                continue
+            is_wrong_table = isinstance(refusal, IllegalFunction) and meant_table != table
+            if not (is_about_address or is_wrong_table):
+                continue
+            if advice := numbering_advice(address):
+                refusal.args = (refusal.code, advice)
                 return
 
 
 class Confirmed(Request[None]):
-    """A write whose reply repeats the request, or its first fields."""
+    """A write whose reply is known in advance: a copy of the request, or of its first five bytes.
+
+    Those five bytes are the function code, the address and the quantity. A subclass sets `_pdu`.
+    """
 
     reply_is_copy = True
     _pdu: bytes
@@ -96,7 +111,8 @@ class Confirmed(Request[None]):
         return self._pdu if self.reply_is_copy else self._pdu[:5]
 
     def decode_reply(self, pdu: bytes) -> None:
-        if pdu != (expected := self.encode_reply(None)):
+        expected = self.encode_reply(None)
+        if pdu != expected:
             cause = f"the write was confirmed as {pdu.hex(' ')}, not {expected.hex(' ')}"
             advice = compose(" (", Quirk("loose_confirmation"), " accepts this)")
             raise WrongConfirmation(compose(cause, Aside(advice)))
@@ -109,6 +125,7 @@ class Confirmed(Request[None]):
 
 
 def exception_pdu(function: int, code: int) -> bytes:
+    """An exception reply (Application Protocol, section 7)."""
     return bytes((function | EXCEPTION_FLAG, code))
 
 
@@ -121,10 +138,15 @@ def parse_request(function: type[Request[Result]], pdu: bytes) -> Request[Result
 
 
 def refusal_for(error: Exception) -> Exception:
-    """What a slave makes of a decoder's error. One that is not about the request stays as it is."""
+    """The exception reply for a decoder's error.
+
+    An error that is not the request's fault stays as it is.
+    """
     if isinstance(error, AddressError):
         return IllegalDataAddress(str(error))
-    return IllegalDataValue(str(error)) if isinstance(error, MALFORMED) else error
+    if isinstance(error, MALFORMED):
+        return IllegalDataValue(str(error))
+    return error
 
 
 def parse_reply(request: Request[Result], pdu: bytes) -> Result:

@@ -1,4 +1,4 @@
-"""Gives a vendor's function, which has only the public face, all that a request needs."""
+"""Wraps a vendor's function, which is only a `Function`, in the `Request` that the roles work with."""
 
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -16,16 +16,20 @@ def check_function(function: type) -> None:
 
 
 class VendorRequest(Request[Result]):
-    # Set in the subclass that stands for one vendor function in a catalogue.
+    """A request of a vendor's function. `own` is the vendor's object, which encodes and decodes."""
+
+    # The vendor's class. It is set only in the subclasses that `wrapped` makes.
     function: ClassVar[type[Function[Any]]]
 
     def __init__(self, own: Function[Result], pdu: bytes) -> None:
-        self.own, self._pdu, self.modifies = own, pdu, own.modifies
+        self.own = own
+        self._pdu = pdu
+        self.modifies = own.modifies
         self.code = own.code  # type: ignore[misc]
 
     @classmethod
     def of(cls, own: Function[Result]) -> Self:
-        """For a request that a program has made."""
+        """Checks and wraps a request that a program wants to send."""
         check_function(type(own))
         pdu = octets("a PDU", own.encode(), 1, MAX_PDU)
         if pdu[0] != own.code:
@@ -53,13 +57,21 @@ class VendorRequest(Request[Result]):
 
     @cached_property
     def reply_is_copy(self) -> bool:  # type: ignore[override]
-        """Whether this is a write, and all that its class says would let a copy pass as the reply."""
+        """A vendor's class does not declare this. It is assumed of a write, unless the class rules it out."""
+        if not self.modifies:
+            return False
+        if self.size_of_reply(self._pdu) not in (None, len(self._pdu)):
+            return False
         has_decoder = type(self.own).decode_reply is not Function.decode_reply
-        fits = self.modifies and self.size_of_reply(self._pdu) in (None, len(self._pdu))
-        return fits and (not has_decoder or self.accepts(self._pdu))
+        return not has_decoder or self.accepts(self._pdu)
 
 
 def wrapped(function: type[Function[Any]]) -> type[Request[Any]]:
     """The class that stands for a vendor's function in a catalogue."""
-    sizes = {"request_size": function.request_size, "reply_size": function.reply_size}
-    return type(function.__name__, (VendorRequest,), {"function": function, "code": function.code, **sizes})
+    attributes = {
+        "function": function,
+        "code": function.code,
+        "request_size": function.request_size,
+        "reply_size": function.reply_size,
+    }
+    return type(function.__name__, (VendorRequest,), attributes)
