@@ -1,4 +1,7 @@
-"""Checks of callers' arguments, with messages that name the argument."""
+"""Checks of callers' arguments, with messages that name the argument.
+
+A check raises TypeError or ValueError. Most are named after what they accept, and return the value.
+"""
 
 import inspect
 import math
@@ -10,6 +13,7 @@ from .hints import compose
 
 
 def integer(name: str, value: Any, lowest: int, highest: float = math.inf) -> int:
+    """Accepts any integer type, such as numpy's, from `lowest` to `highest` inclusive."""
     try:
         number = operator.index(value)
     except TypeError:
@@ -21,19 +25,25 @@ def integer(name: str, value: Any, lowest: int, highest: float = math.inf) -> in
 
 
 def with_advice(error: TypeError | ValueError, advice: str) -> TypeError | ValueError:
-    """The error with the advice after its message, if there is any."""
-    return type(error)(compose(f"{error} (", advice, ")")) if advice else error
+    """A new error with the advice in brackets after its message, or the same error if it is empty."""
+    if not advice:
+        return error
+    return type(error)(compose(f"{error} (", advice, ")"))
 
 
 def seconds(name: str, value: Any, *, zero: bool = True) -> float:
+    """Accepts a finite time that is not negative. `zero` says whether 0 is allowed."""
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise TypeError(f"{name} must be a number of seconds, not {type(value).__name__}")
-    if not 0 <= value < math.inf or not (value or zero):
-        raise ValueError(f"{name} must be {'0 or more' if zero else 'more than 0'} seconds, not {value}")
+    is_long_enough = value >= 0 if zero else value > 0
+    if not is_long_enough or value == math.inf:
+        allowed = "0 or more" if zero else "more than 0"
+        raise ValueError(f"{name} must be {allowed} seconds, not {value}")
     return float(value)
 
 
 def octets(name: str, value: Any, shortest: int, longest: int) -> bytes:
+    """Accepts `shortest` to `longest` bytes, and returns them as `bytes`."""
     if not isinstance(value, bytes | bytearray | memoryview):
         raise TypeError(f"{name} must be bytes, not {type(value).__name__}")
     data = bytes(value)
@@ -42,6 +52,7 @@ def octets(name: str, value: Any, shortest: int, longest: int) -> bytes:
 
 
 def names(kind: str, chosen: str | Iterable[str], valid: Collection[str]) -> frozenset[str]:
+    """Accepts one name or several, all of which must be `valid`. `kind` is a word such as "quirk"."""
     found = frozenset([chosen] if isinstance(chosen, str) else chosen)
     for name in found:
         if name not in valid:
@@ -50,5 +61,8 @@ def names(kind: str, chosen: str | Iterable[str], valid: Collection[str]) -> fro
 
 
 def check_plain_callable(name: str, hook: object, *, optional: bool = True) -> None:
-    if not (optional and hook is None) and (not callable(hook) or inspect.iscoroutinefunction(hook)):
+    """Accepts a callback that is not `async`, since nothing would await it. An optional one may be None."""
+    if optional and hook is None:
+        return
+    if not callable(hook) or inspect.iscoroutinefunction(hook):
         raise TypeError(f"{name} must be a plain function, not {hook!r}")

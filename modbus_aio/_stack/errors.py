@@ -87,21 +87,28 @@ class ExceptionResponse(ModbusError):
     """
 
     code: int
+    # What the code means, for the message. Application Protocol, section 7, defines all but 07.
     _meaning: ClassVar[str] = "not a standard code; see the device's manual"
 
     def __new__(cls, *args: Any, **kwargs: Any) -> "ExceptionResponse":
         code = args[0] if args else kwargs.get("code")
-        chosen = _STANDARD.get(code, cls) if cls is ExceptionResponse and isinstance(code, int) else cls
-        return super().__new__(chosen)
+        if cls is ExceptionResponse and isinstance(code, int):
+            # A standard code gets its own subclass, so that `except IllegalDataAddress` catches it.
+            return super().__new__(_STANDARD.get(code, cls))
+        return super().__new__(cls)
 
     def __init__(self, code: int | str | None = None, note: str = "") -> None:
         if isinstance(code, int):
-            if not 0 <= code <= 0xFF or code != getattr(self, "code", code):
+            differs_from_class = hasattr(self, "code") and code != self.code
+            if differs_from_class or not 0 <= code <= 0xFF:
                 raise ValueError(f"{type(self).__name__} cannot have the code {code}")
             self.code = code
         elif not hasattr(self, "code"):
             raise TypeError("ExceptionResponse needs an exception code")
-        super().__init__(self.code, code if isinstance(code, str) else note)
+        if isinstance(code, str):
+            # A subclass knows its code, so its first argument may be the note.
+            note = code
+        super().__init__(self.code, note)
 
     def _cause(self) -> str:
         note = self.args[1]
@@ -114,66 +121,77 @@ class ExceptionResponse(ModbusError):
 class IllegalFunction(ExceptionResponse):
     """Exception 01: the device does not have the function, or does not allow it now."""
 
-    code, _meaning = 0x01, "illegal function"
+    code = 0x01
+    _meaning = "illegal function"
 
 
 class IllegalDataAddress(ExceptionResponse):
     """Exception 02: part of the address range does not exist."""
 
-    code, _meaning = 0x02, "illegal data address"
+    code = 0x02
+    _meaning = "illegal data address"
 
 
 class IllegalDataValue(ExceptionResponse):
     """Exception 03: the request has a bad length, quantity or field."""
 
-    code, _meaning = 0x03, "illegal data value"
+    code = 0x03
+    _meaning = "illegal data value"
 
 
 class DeviceFailure(ExceptionResponse):
     """Exception 04: the device failed while carrying the request out."""
 
-    code, _meaning = 0x04, "device failure"
+    code = 0x04
+    _meaning = "device failure"
 
 
 class Acknowledge(ExceptionResponse):
     """Exception 05: the device has begun a long job and is to be polled for its end."""
 
-    code, _meaning = 0x05, "acknowledged, still working"
+    code = 0x05
+    _meaning = "acknowledged, still working"
 
 
 class DeviceBusy(ExceptionResponse):
     """Exception 06: the device or gateway has no room for the request now."""
 
-    code, _meaning = 0x06, "device busy"
+    code = 0x06
+    _meaning = "device busy"
 
 
 class NegativeAcknowledge(ExceptionResponse):
     """Exception 07: the device cannot do the programming job."""
 
-    code, _meaning = 0x07, "negative acknowledge"
+    code = 0x07
+    _meaning = "negative acknowledge"
 
 
 class MemoryParityError(ExceptionResponse):
     """Exception 08: a file failed the device's consistency check."""
 
-    code, _meaning = 0x08, "memory parity error"
+    code = 0x08
+    _meaning = "memory parity error"
 
 
 class GatewayPathUnavailable(ExceptionResponse):
     """Exception 0A: the gateway has no way to the unit."""
 
-    code, _meaning = 0x0A, "gateway has no path to the unit"
+    code = 0x0A
+    _meaning = "gateway has no path to the unit"
 
 
 class GatewayTargetSilent(ExceptionResponse):
     """Exception 0B: the unit behind the gateway did not answer."""
 
-    code, _meaning = 0x0B, "unit behind the gateway did not answer"
+    code = 0x0B
+    _meaning = "unit behind the gateway did not answer"
 
 
+# The class of each exception code that has one.
 _STANDARD = {error.code: error for error in ExceptionResponse.__subclasses__()}
 
-# The codes by which a device says that it never began the job.
+# The exception codes which mean that the device did not begin to carry the request out.
 NOT_EXECUTED = frozenset({0x01, 0x02, 0x03, 0x06, 0x07, 0x0A})
 
 
@@ -185,6 +203,7 @@ def message_of(error: BaseException) -> str:
 
 
 def _hinted_argument(error: BaseException) -> Message | None:
+    """The error's only argument, if that is a message with hints."""
     match error.args:
         case [Message() as message]:
             return message
@@ -192,8 +211,11 @@ def _hinted_argument(error: BaseException) -> Message | None:
 
 
 def own_copy(error: ModbusError) -> ModbusError:
-    """An error may have reached other requests or points too, so only a copy may be changed or get notes."""
-    twin = copy(error)
-    vars(twin).pop("__notes__", None)
-    twin.__cause__ = error.__cause__
-    return twin
+    """A copy of the error without its notes, which the caller is free to change.
+
+    One error may have been given to several requests or points, so the original must stay as it is.
+    """
+    duplicate = copy(error)
+    vars(duplicate).pop("__notes__", None)
+    duplicate.__cause__ = error.__cause__
+    return duplicate

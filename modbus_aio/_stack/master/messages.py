@@ -1,6 +1,7 @@
-"""Puts into words what was heard in place of a reply."""
+"""The master's errors and warnings: what was heard in place of a reply, and what to do about it."""
 
 import re
+from collections.abc import Iterator
 
 from ..checksums import crc16, lrc
 from ..errors import InvalidResponse, ModbusError, QueueFull, ResponseTimeout, message_of
@@ -12,6 +13,7 @@ from ..pdu.function import EXCEPTION_FLAG
 from .target import Target
 from .transaction import Transaction, UnansweredAttempt
 
+# These three describe frames that were heard in place of a reply. `Transaction.note` keeps them.
 ECHO = "our own echo"
 NOISE = "noise"
 FOREIGN_ID = compose(
@@ -24,13 +26,18 @@ _JAMMED = (
     "(suspect the baud rate or parity, then the wiring)"
 )
 _LOOSE_LENGTH = compose(Quirk("loose_length"), " goes by the reply's function instead")
-_EACH_BYTE = (
+_STRICT_TIMING_ADVICE = (
     "timing=strict needs a port that delivers each byte as it arrives: leave it out, or on a 16550 "
     "write 1 to /sys/class/tty/ttyS*/rx_trig_bytes"
 )
+# The most bytes that an error keeps in `received`, and that are searched for a good frame.
 _MAX_RECEIVED = 1024
+# Printable text and FF bytes, which some converters send to keep a connection alive.
 _HEARTBEATS = re.compile(rb"[\xff\t\r\n -~]*")
+# An ASCII frame up to its CR. The groups are its start character, if any, and its hex digits.
 _ASCII_FRAME = re.compile(rb"([^0-9A-Fa-f]?)((?:[0-9A-Fa-f]{2}){3,})\r")
+# In an MBAP header, the length field ends after this many bytes, and counts all the bytes after it.
+_MBAP_LENGTH_END = 6
 
 
 def describe_late(attempt: UnansweredAttempt, frame: Frame) -> str:
@@ -39,6 +46,7 @@ def describe_late(attempt: UnansweredAttempt, frame: Frame) -> str:
 
 
 def describe_stray(frame: Frame, transaction: Transaction) -> str:
+    """Describes a good frame that came from the wrong unit, or has the wrong function."""
     if frame.unit != transaction.target.unit:
         advice = compose("if that is the same device, ", Quirk("any_reply_unit"), " accepts it")
         return compose(f"a frame from another unit, unit {frame.unit} (", advice, ")")
@@ -46,6 +54,7 @@ def describe_stray(frame: Frame, transaction: Transaction) -> str:
 
 
 def describe_surplus(frame: Frame) -> str:
+    """The warning for a frame that may be the reply to another master."""
     return (
         f"heard a frame from unit {frame.unit} that nobody here asked for: if a second master shares this "
         "line or converter, its replies from the same unit cannot always be told from ours"
@@ -69,15 +78,20 @@ def describe_useless_resync(target: Target) -> str:
 
 
 def received_bytes(transaction: Transaction) -> bytes:
+    """The bytes that were heard in place of the reply, for an error's `received`."""
     return b"".join(frame.raw for _, frame in transaction.heard)[:_MAX_RECEIVED]
 
 
 def timeout(message: str, mismatch: str) -> ResponseTimeout:
-    """`mismatch` is the link's. A port with other settings than the URL's explains any timeout."""
+    """A timeout error. `mismatch` names any settings of the URL that the port's driver has changed.
+
+    Such a change can explain any timeout, so every one mentions it.
+    """
     return ResponseTimeout(joined("; ", [message, mismatch]))
 
 
 def jammed_error(mismatch: str) -> ResponseTimeout:
+    """The error of a call that was not sent, because the line was never silent."""
     return timeout(_JAMMED, mismatch)
 
 
@@ -103,53 +117,85 @@ def resync_error(error: ModbusError) -> ModbusError:
 def timeout_error(
     transaction: Transaction, endpoint: Endpoint, has_spoken: bool, mismatch: str
 ) -> ModbusError:
-    """`has_spoken` says that the link has carried a good frame, which rules some causes out."""
-    kinds = list(dict.fromkeys(what for what, _ in transaction.heard))
-    if not kinds:
+    """The error of an attempt that got no reply in time. It says what was heard instead.
+
+    `has_spoken` says that the link has carried a good frame, which rules some causes out.
+    """
+    descriptions = list(dict.fromkeys(description for description, _ in transaction.heard))
+    if not descriptions:
         heard = compose("nothing at all (check ", _causes_of_silence(endpoint, has_spoken), ")")
-    elif kinds == [ECHO]:
-        heard = f"only {ECHO} (" + (
-            "so the adapter works, but the unit is silent)" if endpoint.echo else "add echo=true to the URL)"
-        )
-    elif endpoint.framing == "mbap" and not (
-        has_spoken or _HEARTBEATS.fullmatch(received_bytes(transaction))
-    ):
+    elif descriptions == [ECHO] and endpoint.echo:
+        heard = f"only {ECHO} (so the adapter works, but the unit is silent)"
+    elif descriptions == [ECHO]:
+        heard = f"only {ECHO} (add echo=true to the URL)"
+    elif _seems_not_to_speak_mbap(transaction, endpoint, has_spoken):
         converter = "rtu+udp" if endpoint.medium == "udp" else "rtu+tcp"
         return InvalidResponse(f"the reply has no MBAP header (if the device speaks RTU, use {converter}://)")
     else:
-        heard = joined("; ", (_noise(transaction, endpoint) if what == NOISE else what for what in kinds))
+        details = [_describe_noise(transaction, endpoint) if each == NOISE else each for each in descriptions]
+        heard = joined("; ", details)
     return timeout(compose(f"no reply within {transaction.target.timeout:g} s; heard ", heard), mismatch)
+
+
+def _seems_not_to_speak_mbap(transaction: Transaction, endpoint: Endpoint, has_spoken: bool) -> bool:
+    """Whether an MBAP link has never carried a good frame, and has now carried more than heartbeats."""
+    if endpoint.framing != "mbap" or has_spoken:
+        return False
+    return not _HEARTBEATS.fullmatch(received_bytes(transaction))
 
 
 def _causes_of_silence(endpoint: Endpoint, has_spoken: bool) -> str:
     causes = "the unit id" if endpoint.framing == "mbap" else "the unit id, the power and the wiring"
-    if endpoint.medium == "udp" and not (has_spoken or endpoint.local_port):
+    if has_spoken:
+        return causes
+    if endpoint.medium == "udp" and not endpoint.local_port:
         causes += "; a device that replies to a fixed port needs local_port in the URL"
-    if endpoint.framing == "mbap" and not has_spoken:
+    if endpoint.framing == "mbap":
         return compose(
             causes, "; one that answers only transaction id 0 needs ", Quirk("zero_transaction_id")
         )
     return causes
 
 
-def _noise(transaction: Transaction, endpoint: Endpoint) -> str:
-    frames = [frame for what, frame in transaction.heard if what == NOISE]
+def _describe_noise(transaction: Transaction, endpoint: Endpoint) -> str:
+    """Describes the bytes that the framer threw away during an attempt, with their likeliest cause."""
+    frames = [frame for description, frame in transaction.heard if description == NOISE]
     data = b"".join(frame.raw for frame in frames)
-    if endpoint.framing != "mbap" and (found := _sound_frame_in(data[:_MAX_RECEIVED], transaction, endpoint)):
-        return found
-    if endpoint.medium != "serial" and data.strip(b"\xff") and _HEARTBEATS.fullmatch(data):
+    if good_frame := _describe_good_frame(data[:_MAX_RECEIVED], transaction, endpoint):
+        return good_frame
+    is_text = _HEARTBEATS.fullmatch(data) and data.strip(b"\xff")
+    if is_text and endpoint.medium != "serial":
         return f"only {len(data)} bytes of text, such as a converter's heartbeat (check the unit id)"
     faults = ", ".join(dict.fromkeys(frame.fault.value for frame in frames if frame.fault))
-    advice = "" if endpoint.framing == "mbap" else "; suspect the baud rate or parity, then the wiring"
     if endpoint.timing == "strict":
-        advice = f"; {_EACH_BYTE}; if that is not the cause, suspect the baud rate or parity"
+        advice = f"; {_STRICT_TIMING_ADVICE}; if that is not the cause, suspect the baud rate or parity"
+    elif endpoint.framing == "mbap":
+        advice = ""
+    else:
+        advice = "; suspect the baud rate or parity, then the wiring"
     return f"noise ({len(data)} bytes: {faults}{advice})"
 
 
-def _sound_frame_in(data: bytes, transaction: Transaction, endpoint: Endpoint) -> str | None:
-    """Bytes that check somewhere have crossed the line unharmed, so its speed and wiring are not to blame."""
+def _describe_good_frame(data: bytes, transaction: Transaction, endpoint: Endpoint) -> str | None:
+    """Looks for a good frame of any framing in the noise of an RTU or ASCII link.
+
+    Such a frame has crossed the line unharmed, so the baud rate and the wiring are not to blame.
+    """
+    if endpoint.framing == "mbap":
+        return None
+    if description := _describe_ascii_frame(data, endpoint):
+        return description
+    if description := _describe_rtu_reply(data, transaction, endpoint):
+        return description
+    if endpoint.medium != "serial" and _is_mbap_frame(data):
+        return f"a good MBAP frame (use {endpoint.medium}://)"
+    return None
+
+
+def _describe_ascii_frame(data: bytes, endpoint: Endpoint) -> str | None:
     for start, digits in _ASCII_FRAME.findall(data):
-        if lrc(bytes.fromhex(digits.decode())):
+        # The LRC of a good frame, taken with its own LRC byte, is 0.
+        if lrc(bytes.fromhex(digits.decode())) != 0:
             continue
         if endpoint.framing != "ascii":
             return f"a good ASCII frame (use {endpoint.scheme.replace('rtu', 'ascii')}://)"
@@ -157,28 +203,43 @@ def _sound_frame_in(data: bytes, transaction: Transaction, endpoint: Endpoint) -
             advice = f"add reply_start=0x{start.hex()} to the URL"
             return f"a good frame that begins with {chr(start[0])!r} ({advice})"
         return "a good frame without its colon, or with another end (see the URL's option delimiter)"
-    unit, code = transaction.target.unit, transaction.pdu[0]
-    for at in range(len(data) - MIN_FRAME + 1):
-        if data[at] != unit or data[at + 1] & ~EXCEPTION_FLAG != code:
-            continue
-        end = at + OVERHEAD + (transaction.reply_size(data[at + 1 :]) or len(data) - at - OVERHEAD)
-        if end <= len(data) and not crc16(data[at:end]):
-            if endpoint.framing == "ascii":
-                return f"a good RTU frame (use {endpoint.scheme.replace('ascii', 'rtu')}://)"
-            if at or end < len(data):
-                return (
-                    f"a good reply with {at} other bytes before it and {len(data) - end} after, and no "
-                    "silence between them (turn off the header or the messages that the device adds)"
-                )
-            if endpoint.timing == "strict":
-                return f"a good reply with gaps in it ({_EACH_BYTE})"
-    if (
-        endpoint.medium != "serial"
-        and data[2:4] == b"\0\0"
-        and int.from_bytes(data[4:6]) == len(data) - 6 > 0
-    ):
-        return f"a good MBAP frame (use {endpoint.medium}://)"
     return None
+
+
+def _describe_rtu_reply(data: bytes, transaction: Transaction, endpoint: Endpoint) -> str | None:
+    for start, end in _rtu_replies_in(data, transaction):
+        if endpoint.framing == "ascii":
+            return f"a good RTU frame (use {endpoint.scheme.replace('ascii', 'rtu')}://)"
+        if start > 0 or end < len(data):
+            return (
+                f"a good reply with {start} other bytes before it and {len(data) - end} after, and no "
+                "silence between them (turn off the header or the messages that the device adds)"
+            )
+        if endpoint.timing == "strict":
+            return f"a good reply with gaps in it ({_STRICT_TIMING_ADVICE})"
+    return None
+
+
+def _rtu_replies_in(data: bytes, transaction: Transaction) -> Iterator[tuple[int, int]]:
+    """The start and the end of each RTU frame that has the request's unit id and function, and a good CRC."""
+    for start in range(len(data) - MIN_FRAME + 1):
+        unit = data[start]
+        function = data[start + 1] & ~EXCEPTION_FLAG
+        if unit != transaction.target.unit or function != transaction.pdu[0]:
+            continue
+        pdu_size = transaction.reply_size(data[start + 1 :])
+        # A reply of unknown length is taken to run to the end of the data.
+        end = start + OVERHEAD + pdu_size if pdu_size else len(data)
+        # The CRC of a good frame, taken with its own CRC bytes, is 0.
+        if end <= len(data) and crc16(data[start:end]) == 0:
+            yield start, end
+
+
+def _is_mbap_frame(data: bytes) -> bool:
+    """Whether the data begins with an MBAP header whose length field fits the rest."""
+    protocol_id = data[2:4]
+    length = int.from_bytes(data[4:_MBAP_LENGTH_END])
+    return protocol_id == b"\0\0" and length > 0 and len(data) == _MBAP_LENGTH_END + length
 
 
 def damaged_reply_error(frame: Frame, endpoint: Endpoint) -> InvalidResponse:
@@ -191,6 +252,7 @@ def damaged_reply_error(frame: Frame, endpoint: Endpoint) -> InvalidResponse:
 
 
 def ambiguous_reply_error(transaction: Transaction, frame: Frame, *, uses_resync: bool) -> InvalidResponse:
+    """The error of a call whose reply fits an earlier request too, and which cannot be sent again."""
     is_write = transaction.request.modifies
     if frame.pdu[0] & EXCEPTION_FLAG:
         reply = f"exception {frame.pdu[-1]:02X}"
@@ -209,6 +271,7 @@ def ambiguous_reply_error(transaction: Transaction, frame: Frame, *, uses_resync
 
 
 def header_error(frame: Frame) -> InvalidResponse:
+    """The error for a reply with a faulty MBAP header."""
     if frame.fault is Fault.TRUNCATED:
         cause = f"the reply ended after {len(frame.raw)} bytes, short of its MBAP length field"
         return InvalidResponse(compose(cause, " (if only that field is wrong, ", _LOOSE_LENGTH, ")"))
@@ -218,7 +281,10 @@ def header_error(frame: Frame) -> InvalidResponse:
 
 
 def wrong_length_error(error: InvalidResponse) -> InvalidResponse:
-    """A wrong MBAP length explains why the reply could not be decoded, so the decoder's advice is dropped."""
+    """The error for a reply that could not be decoded, and whose MBAP length field does not fit it.
+
+    That field explains the failure, so the decoder's own advice is dropped.
+    """
     cause = without(Aside, message_of(error))
     return InvalidResponse(
         compose(cause, " (the MBAP length field does not fit the reply; ", _LOOSE_LENGTH, ")")
