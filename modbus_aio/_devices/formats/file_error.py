@@ -5,11 +5,11 @@ from typing import Any
 
 
 class FileError(ValueError):
-    """The file cannot be made sense of. `place` is such as "row 7", and `remedy` is a sentence."""
+    """The file cannot be made sense of. `place` is such as "row 7", and `advice` is a sentence."""
 
-    def __init__(self, cause: str, place: str = "", remedy: str = "") -> None:
+    def __init__(self, cause: str, place: str = "", advice: str = "") -> None:
         super().__init__(cause)
-        self.place, self.remedy = place, remedy
+        self.place, self.advice = place, advice
 
 
 def parsed(language: str, loads: Callable[[str], Any], text: str) -> Any:

@@ -67,7 +67,7 @@ def load_profile(
         settings: Replace the profile's own, such as `order="CDAB"` or `numbering="40001"`.
 
     Raises:
-        ProfileError: With the file, and with the rows and the remedy for each cause.
+        ProfileError: With the file, and with the rows and the advice for each cause.
     """
     file = os.fsdecode(source)
     if decimal is not None:
@@ -87,7 +87,7 @@ def load_profile(
     try:
         described = _describe(source, report, encoding, decimal, options, settings)
     except FileError as error:
-        report.refuse(message_of(error), error.place, error.remedy)
+        report.refuse(message_of(error), error.place, error.advice)
         raise report.error() from error.__cause__
     return make_profile(file, os.path.splitext(os.path.basename(file))[0], described, settings, report)
 
@@ -129,7 +129,7 @@ def _find(file: str, *, may_be_built_in: bool) -> tuple[list[FileFormat], bytes]
     if may_be_built_in and file == "sunspec":
         raise FileError(
             "a SunSpec profile comes from the device, and there is none to ask here",
-            remedy="Use discover_sunspec(unit), or --profile sunspec with the commands read, write and poll",
+            advice="Use discover_sunspec(unit), or --profile sunspec with the commands read, write and poll",
         )
     if formats := [each for each in FORMATS if os.path.splitext(file)[1].lower() in each.suffixes]:
         return formats, read_file(file)

@@ -93,7 +93,7 @@ def _apply_scaling_option(scaled: list[Keys], source: Source, report: Report) ->
             keys["scale"] = 1 / keys["scale"]
     elif not source.options.scaling and scaled and all(abs(keys["scale"]) > 1 for keys in scaled):
         cause = "its scales multiply, as in modpoll, but they are all above 1, like a maker's divisors"
-        report.warn(cause, remedy=compose("Give ", one_of("scaling", "multiply", "divide")))
+        report.warn(cause, advice=compose("Give ", one_of("scaling", "multiply", "divide")))
 
 
 def _devices(rows: Rows, report: Report) -> list[_Device]:

@@ -43,7 +43,7 @@ def as_bad_row(report: Report, place: str, point: str = "") -> Iterator[None]:
         yield
     except ValueError as error:
         report.bad_row(
-            message_of(error), place, error.remedy if isinstance(error, FileError) else "", point=point
+            message_of(error), place, error.advice if isinstance(error, FileError) else "", point=point
         )
 
 
@@ -61,7 +61,7 @@ def pick(
     report.choices[setting] = shown
     if named and len({name for name, _ in chosen}) != 1:
         cause = f"it has {len(choices)} {setting}s" if chosen else f"it has no {setting} {wanted!r}"
-        report.refuse(cause, remedy=compose("Give ", one_of(setting, *shown[:_MOST_CHOICES])))
+        report.refuse(cause, advice=compose("Give ", one_of(setting, *shown[:_MOST_CHOICES])))
         return list(items)
     if others := [each for each in choices if each != chosen[0][0]]:
         report.leave_out(f"the other {setting}s, {', '.join(f'{each!r:.80}' for each in others)}")

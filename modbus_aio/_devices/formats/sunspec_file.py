@@ -37,8 +37,8 @@ def _describe(source: Source, report: Report) -> Description:
         report.warn(note.removesuffix("."))
     if "address_offset" not in source.settings:
         offsets = one_of("address_offset", 0, *(base - _USUAL_BASE for base in _OTHER_BASES))
-        remedy = compose("Ask the device with ", SunSpecDiscovery(), ", or give ", offsets)
-        report.warn(_NO_ADDRESSES, remedy=remedy)
+        advice = compose("Ask the device with ", SunSpecDiscovery(), ", or give ", offsets)
+        report.warn(_NO_ADDRESSES, advice=advice)
         described.contents["unconfirmed"].append(f"{_NO_ADDRESSES}.")
     return described
 

@@ -22,7 +22,7 @@ def _describe(source: Source, report: Report) -> Description:
     if not sheets:
         cause = "it has no sheet" if wanted is None else f"it has no sheet {wanted!r}"
         raise FileError(
-            cause, remedy=compose("Give ", one_of("sheet", *found["names"])) if found["names"] else ""
+            cause, advice=compose("Give ", one_of("sheet", *found["names"])) if found["names"] else ""
         )
     if wanted is None and len(sheets) > 1:
         return describe_sheet(_with_points(sheets, source, report), source, report)
@@ -37,12 +37,12 @@ def _with_points(sheets: list[Sheet], source: Source, report: Report) -> Sheet:
     if len(maps) > 1:
         report.refuse(
             f"{len(maps)} sheets have points (all else here is about {best.name!r})",
-            remedy=compose("Give ", one_of("sheet", *maps)),
+            advice=compose("Give ", one_of("sheet", *maps)),
         )
     else:
         others = [sheet.name for sheet in sheets if sheet is not best]
         report.leave_out(
-            f"the sheets {others!r}", remedy=compose("To say so, give ", one_of("sheet", best.name))
+            f"the sheets {others!r}", advice=compose("To say so, give ", one_of("sheet", best.name))
         )
     return best
 

@@ -153,7 +153,7 @@ class Fetcher:
 
 
 def advice_for_a_profile(refusal: ExceptionResponse, unit: Unit) -> str:
-    """A unit's only note is its advice on a manual's number. With a profile, the remedy is a setting.
+    """A unit's only note is its advice on a manual's number. With a profile, the hint names a setting.
 
     A unit that has given values, as one with SunSpec does at 40000, has shown that the numbering is right.
     """

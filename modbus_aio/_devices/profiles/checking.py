@@ -89,8 +89,8 @@ class _Checker:
             self._report.bad_row(lone_bytes.CROWDED, self._place("points", entry))
             del points[entry]
         for entry in lone_bytes.doubtful():
-            remedy = compose("For all points, give ", one_of("fills_register", True, False))
-            self._report.warn(lone_bytes.DOUBTFUL, self._place("points", entry), remedy)
+            advice = compose("For all points, give ", one_of("fills_register", True, False))
+            self._report.warn(lone_bytes.DOUBTFUL, self._place("points", entry), advice)
         # A point that is left out takes those that need it along.
         while unsound := list(self._with_bad_references(points, tables)):
             for entry in unsound:
@@ -120,11 +120,11 @@ class _Checker:
             for each in points
             if each.storage and each.storage.span.count > 1 and each.storage.fills_span
         ]
-        remedy = compose("If each value has one address, give ", setting(addressing="value"))
+        advice = compose("If each value has one address, give ", setting(addressing="value"))
         for (first, name), (second, other) in pairwise(sorted(wide)):
             if first.table == second.table and first.address < second.address < first.stop < second.stop:
                 cause = f"the points {name!r} and {other!r} overlap"
-                self._report.warn(cause, self._place("points", other), remedy)
+                self._report.warn(cause, self._place("points", other), advice)
 
     @contextmanager
     def _needing(self, section: str = "", entry: str = "") -> Iterator[None]:

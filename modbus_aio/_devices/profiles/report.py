@@ -40,7 +40,7 @@ class _Finding:
     """One cause, as it was first met, and each place that has it."""
 
     cause: str
-    remedy: str
+    advice: str
     places: list[str] = field(default_factory=list)
     causes_differ: bool = False
 
@@ -51,11 +51,11 @@ class _Finding:
             where, likewise = places[0], f"Likewise {_listed(places[1:], most_places)}"
         else:
             where, likewise = _listed(places, most_places), ""
-        return where, joined(". ", (self.cause, likewise, self.remedy))
+        return where, joined(". ", (self.cause, likewise, self.advice))
 
 
 class Report:
-    """A place is such as "row 7", or "row 7, point 'flow'". A remedy is a sentence."""
+    """A place is such as "row 7", or "row 7, point 'flow'". Advice is a sentence."""
 
     def __init__(self, file: str) -> None:
         self._file = file
@@ -72,23 +72,23 @@ class Report:
     def has_errors(self) -> bool:
         return bool(self._errors)
 
-    def refuse(self, cause: str, place: str = "", remedy: str = "") -> None:
-        _add(self._errors, cause, place, remedy)
+    def refuse(self, cause: str, place: str = "", advice: str = "") -> None:
+        _add(self._errors, cause, place, advice)
 
-    def warn(self, cause: str, place: str = "", remedy: str = "") -> None:
-        _add(self._warnings, cause, place, remedy)
+    def warn(self, cause: str, place: str = "", advice: str = "") -> None:
+        _add(self._warnings, cause, place, advice)
 
-    def leave_out(self, cause: str, place: str = "", remedy: str = "") -> None:
-        self.warn(compose("left out: ", cause), place, remedy)
+    def leave_out(self, cause: str, place: str = "", advice: str = "") -> None:
+        self.warn(compose("left out: ", cause), place, advice)
 
-    def bad_row(self, cause: str, place: str, remedy: str = "", *, point: str = "") -> None:
+    def bad_row(self, cause: str, place: str, advice: str = "", *, point: str = "") -> None:
         """A fault of one point, which says nothing against the others. If it is left out, it is named."""
         if self.skip_bad_rows:
-            self.leave_out(cause, point_at(place, point), remedy)
+            self.leave_out(cause, point_at(place, point), advice)
         elif self.skip_bad_rows is None:
-            self.refuse(cause, place, remedy)
+            self.refuse(cause, place, advice)
         else:
-            self.refuse(cause, place, joined(". ", (remedy, _HOW_TO_SKIP)))
+            self.refuse(cause, place, joined(". ", (advice, _HOW_TO_SKIP)))
 
     def error(self) -> ProfileError:
         errors = [each.told(_MOST_PLACES) for each in self._errors.values()]
@@ -121,9 +121,9 @@ def point_at(place: str, name: str) -> str:
     return f"{place}, point {name!r:.80}" if name else place
 
 
-def _add(findings: dict[tuple[str, str], _Finding], cause: str, place: str, remedy: str) -> None:
+def _add(findings: dict[tuple[str, str], _Finding], cause: str, place: str, advice: str) -> None:
     kind = _PARTICULARS.sub("_", cause) if place else cause
-    finding = findings.setdefault((kind, remedy), _Finding(cause, remedy))
+    finding = findings.setdefault((kind, advice), _Finding(cause, advice))
     finding.places.append(place)
     finding.causes_differ |= cause != finding.cause
 

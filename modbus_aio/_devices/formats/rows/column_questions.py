@@ -29,15 +29,15 @@ def ask_about_columns(listing: Listing) -> None:
     likely |= suspects
     if not listing.header.row and (units := _likeliest(listing, "units", likely)) is not None:
         likely["units"] = units
-    remedies = [compose("If that is right, give ", listing.naming(**likely))] if likely else []
+    hints = [compose("If that is right, give ", listing.naming(**likely))] if likely else []
     if suspects:
-        remedies.append(compose("To leave a column out, give such as ", listing.ignoring(*suspects.values())))
+        hints.append(compose("To leave a column out, give such as ", listing.ignoring(*suspects.values())))
     for key in (key for key in _missing_keys(listing) if key not in likely):
-        remedy = compose("Name its column, as in ", setting(columns={key: "HEADING"}))
+        advice = compose("Name its column, as in ", setting(columns={key: "HEADING"}))
         if key == "type":
-            remedy = compose(remedy, ", or for one type throughout ", setting(types={"": "uint16"}))
-        remedies.append(remedy)
-    listing.report.refuse("; ".join(causes), listing.header_place, joined(". ", remedies))
+            advice = compose(advice, ", or for one type throughout ", setting(types={"": "uint16"}))
+        hints.append(advice)
+    listing.report.refuse("; ".join(causes), listing.header_place, joined(". ", hints))
     listing.columns |= likely
 
 

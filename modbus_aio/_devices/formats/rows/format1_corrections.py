@@ -169,7 +169,7 @@ class Corrections:
         literal = {"literal_units": listing.columns["units"]} if "units" in applied else {}
         listing.report.warn(
             f"what release 0.1.0 ignored is now applied: {'; '.join(facts)}",
-            remedy=compose("To read the file as before, give ", listing.ignoring(*ignored, **literal)),
+            advice=compose("To read the file as before, give ", listing.ignoring(*ignored, **literal)),
         )
 
 

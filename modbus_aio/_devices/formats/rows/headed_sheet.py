@@ -117,9 +117,9 @@ class Listing:
             given["ignore"] = [self._column(at) for at in sorted({*self.ignored, *ignored})]
         return setting(columns=given)
 
-    def doubt(self, cause: str, place: str = "", remedy: str = "") -> None:
+    def doubt(self, cause: str, place: str = "", advice: str = "") -> None:
         """Something that may change values. It stops the loading, unless the file has always opened."""
-        (self.report.warn if self.is_format_1 else self.report.refuse)(cause, place, remedy)
+        (self.report.warn if self.is_format_1 else self.report.refuse)(cause, place, advice)
 
     def _column(self, position: int) -> str | int:
         heading = self.heading_at(position)

@@ -22,7 +22,7 @@ def list_ignored_columns(listing: Listing) -> None:
         headings = [listing.heading_at(position) or position + 1 for position in ignored]
         listing.report.warn(
             f"these columns are ignored (# before a heading says so): {headings!r:.1000}",
-            remedy=compose("So does ", listing.ignoring(*ignored[:_MOST_SHOWN])),
+            advice=compose("So does ", listing.ignoring(*ignored[:_MOST_SHOWN])),
         )
 
 

@@ -84,13 +84,13 @@ def place_points(listing: Listing, entries: list[Entry]) -> None:
             raise FileError(str(error)) from None
     elif not (has_aliases and 0 <= lowest - _FIRST_ALIAS[table] < 9999):
         listing.report.refuse(
-            "ioBroker's files do not name their table", remedy=compose("Give ", one_of("table", *tables))
+            "ioBroker's files do not name their table", advice=compose("Give ", one_of("table", *tables))
         )
     first = _FIRST_ALIAS[table]
     if lowest >= first and settings.keys().isdisjoint(("numbering", "address_offset")):
         listing.report.refuse(
             f"its addresses may be ioBroker's aliases, where {first} is address 0 on the wire",
-            remedy=compose(
+            advice=compose(
                 "If ioBroker is set to use aliases, give ",
                 one_of("numbering", "40001"),
                 ". If not, give ",

@@ -89,10 +89,10 @@ class PointReader:
             yield
         except ValueError as error:
             ignoring = self._listing.ignoring(self._listing.columns[key])
-            remedy = compose(
+            advice = compose(
                 f"If all points have the same {key}, give ", ignoring, " and ", one_of(key, *choices)
             )
-            raise FileError(message_of(error), remedy=remedy) from None
+            raise FileError(message_of(error), advice=advice) from None
 
     def _meaning(self, record: Record, *, is_text: bool) -> Keys:
         number = self.scales.number

@@ -160,7 +160,7 @@ class Scales:
         return formula
 
     def _unclear(self, cause: str) -> FileError:
-        return FileError(cause, remedy=self._how_to_keep_units())
+        return FileError(cause, advice=self._how_to_keep_units())
 
     def _how_to_keep_units(self) -> str:
         keeping = self._listing.naming(literal_units=self._listing.columns["units"])

@@ -55,8 +55,8 @@ def _check_bare_hex(listing: Listing, records: Records) -> None:
         return
     for row, record in records.items():
         if re.fullmatch("[0-9A-Fa-f]{1,4}", cell := record["address"]) and not cell.isdigit():
-            remedy = compose("If they all are, give ", listing.naming(hex_address=listing.columns["address"]))
-            listing.report.refuse(f"the address {cell!r} seems to be hex", f"row {row}", remedy)
+            advice = compose("If they all are, give ", listing.naming(hex_address=listing.columns["address"]))
+            listing.report.refuse(f"the address {cell!r} seems to be hex", f"row {row}", advice)
             return
 
 
@@ -76,7 +76,7 @@ def _check_offsets(listing: Listing, records: Records, entries: Sequence[Entry])
     if "offset" not in listing.columns or "offset" in listing.named or not any(offsets):
         return
     at, place = listing.columns["offset"], listing.header_place
-    remedy = compose(
+    advice = compose(
         "If it is part of the address, give ",
         listing.ignoring(at),
         ". If not, give ",
@@ -86,10 +86,10 @@ def _check_offsets(listing: Listing, records: Records, entries: Sequence[Entry])
     is_complete = all("offset" in record for record in records.values())
     if is_complete and (bases <= _FIRST_NUMBERS or (len(bases) == 1 and len(offsets) > 1)):
         cause = "the column offset follows the addresses, but an offset is added to the value"
-        listing.report.refuse(cause, place, remedy)
+        listing.report.refuse(cause, place, advice)
     elif len(offsets) > max(3, 2 * len(bases)):
         listing.doubt(
-            "the column offset seems to follow the addresses, but is added to the value", place, remedy
+            "the column offset seems to follow the addresses, but is added to the value", place, advice
         )
 
 
@@ -111,11 +111,11 @@ def _check_write_only(listing: Listing, records: Records) -> None:
     cells = {row: re.sub(r"\W", "", record.get("access", "")).lower() for row, record in records.items()}
     if listing.source.options.w_means or not {"rw", "wr", "readwrite"}.isdisjoint(cells.values()):
         return
-    remedy = compose(
+    advice = compose(
         "If it can be read too, give ", setting(w_means="rw"), ". If not, give ", setting(w_means="w")
     )
     for row in (row for row, cell in cells.items() if cell in ("w", "write")):
-        listing.report.warn("the access W is taken as write-only, so it is never read", f"row {row}", remedy)
+        listing.report.warn("the access W is taken as write-only, so it is never read", f"row {row}", advice)
 
 
 def _check_names(listing: Listing, records: Records) -> None:
@@ -124,4 +124,4 @@ def _check_names(listing: Listing, records: Records) -> None:
         return
     if (at := likeliest("name", listing.unused())) is not None:
         cause = f"most points have no name, and {listing.label(at)} looks like it"
-        listing.report.warn(cause, remedy=compose("If that is right, give ", listing.naming(name=at)))
+        listing.report.warn(cause, advice=compose("If that is right, give ", listing.naming(name=at)))

@@ -69,7 +69,7 @@ class Types:
             raise FileError(
                 f"{self._listing.label(column.position)} has {size}, which does not fit "
                 f"the type {record.get('type', keys['type'])!r:.60}",
-                remedy=STRING_LENGTH if in_registers else compose("Correct the type, or give ", ignoring),
+                advice=STRING_LENGTH if in_registers else compose("Correct the type, or give ", ignoring),
             )
         if registers not in (None, parse_type(keys["type"]).registers):
             raise ValueError(f"its {registers} addresses do not fit the type {keys['type']!r}")
@@ -81,7 +81,7 @@ class Types:
             return type_keys(name)
         except ValueError as error:
             cause = without(Aside, message_of(error)) if name else "it has no type"
-            raise FileError(cause, remedy=self._how_to_name) from None
+            raise FileError(cause, advice=self._how_to_name) from None
 
     def _meant_by(self, cell: str) -> str:
         return self._renamed.get(cell, self._in_any_case.get(cell.casefold(), cell))

@@ -40,7 +40,7 @@ def check_conventions(listing: Listing, records: Records, entries: Sequence[Entr
 def _assume(listing: Listing, assumption: str, key: str, *choices: str) -> None:
     if not listing.header.merit.is_format_1:
         listing.report.warn(
-            f"it is assumed that {assumption}", remedy=compose("Give ", one_of(key, *choices))
+            f"it is assumed that {assumption}", advice=compose("Give ", one_of(key, *choices))
         )
 
 
@@ -56,19 +56,19 @@ def _check_numbering(listing: Listing, points: Sequence[Keys]) -> None:
         return
     lowest = min(fitting)
     as_they_are = compose("If they go on the wire as they are, give ", setting(numbering="wire"))
-    remedies = [
+    hints = [
         compose("If 40001 is the first holding register, give ", setting(numbering="40001")),
         as_they_are,
     ]
     if lowest in (30_000, 40_000):
-        remedies = [
+        hints = [
             as_they_are,
             compose(f"If {lowest} is the first register, give ", setting(address_offset=-lowest)),
         ]
     listing.doubt(
         f"addresses such as {lowest} may name the table with their first digit"
         + ", but are taken as they are" * listing.is_format_1,
-        remedy=joined(". ", remedies),
+        advice=joined(". ", hints),
     )
 
 

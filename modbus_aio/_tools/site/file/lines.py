@@ -115,8 +115,8 @@ class _Claims:
         if endpoint.medium == "serial":
             port = os.path.normcase(os.path.realpath(endpoint.host))
             if (owner := self._ports.setdefault(port, claimant)) != claimant:
-                remedy = "all the devices on one port belong to one line"
-                raise table.error(key, f"{owner} has the same serial port, {endpoint.host}: {remedy}")
+                advice = "all the devices on one port belong to one line"
+                raise table.error(key, f"{owner} has the same serial port, {endpoint.host}: {advice}")
             return
         for other, owner in self._addresses:
             if _collide(endpoint, other):

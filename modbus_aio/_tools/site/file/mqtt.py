@@ -67,8 +67,8 @@ def _topic(table: Table) -> str:
 def _broker(table: Table) -> tuple[str, str, int]:
     url = table.take("url", str).strip()
     if "@" in url or "password" in url.partition("?")[2].lower():
-        remedy = f"give username, and {_WHERE_PASSWORDS_GO}"
-        raise table.error("url", f"a user name or password does not belong in it: {remedy}")
+        advice = f"give username, and {_WHERE_PASSWORDS_GO}"
+        raise table.error("url", f"a user name or password does not belong in it: {advice}")
     with suppress(ValueError):
         parts = urlsplit(url)
         has_more = parts.path.strip("/") or parts.query or parts.fragment
