@@ -32,9 +32,9 @@ def _describe(source: Source, report: Report) -> Description:
         except ValueError as error:
             raise FileError(str(error), f"model {number} of the list (id {values['ID']})") from None
         address = models[-1].stop
-    described = describe_models(models, definitions, source.settings)
-    for note in described.contents["unconfirmed"]:
-        report.warn(note.removesuffix("."))
+    described, notes = describe_models(models, definitions, source.settings)
+    for note in notes:
+        report.warn(note)
     if "address_offset" not in source.settings:
         offsets = one_of("address_offset", 0, *(base - _USUAL_BASE for base in _OTHER_BASES))
         advice = compose("Ask the device with ", SunSpecDiscovery(), ", or give ", offsets)

@@ -63,7 +63,7 @@ async def discover_sunspec(unit: Unit, /, **settings: Any) -> Profile:
     models = [await chain.with_counts(model, definitions.get(model.id)) for model in models]
 
     def build() -> Profile:
-        described = describe_models(models, definitions, settings, break_note)
+        described, _ = describe_models(models, definitions, settings, break_note)
         return make_profile(f"the SunSpec models of unit {unit.id}", "sunspec", described, settings)
 
     profile = await in_thread(build)

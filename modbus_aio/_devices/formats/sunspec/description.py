@@ -27,8 +27,11 @@ def describe_models(
     definitions: Mapping[int, Group],
     settings: Mapping[str, Any],
     break_note: str | None = None,
-) -> Description:
-    """Describes the models' points, and lists whatever has to be left out as unconfirmed.
+) -> tuple[Description, list[str]]:
+    """Returns the description of the models' points, and a note on each thing that had to be left out.
+
+    The notes have no full stop, like any cause in a `Report`. The description lists them as unconfirmed,
+    in whole sentences.
 
     Args:
         settings: The profile's settings that the user has given.
@@ -37,29 +40,30 @@ def describe_models(
     """
     max_registers = settings.get("max_registers")
     builder = _Builder(max_registers if isinstance(max_registers, int) else MAX_READ_REGISTERS)
-    if break_note:
-        builder.notes.append(break_note)
     seen: Counter[int] = Counter()
     for model in models:
         seen[model.id] += 1
         name = str(model.id) if seen[model.id] == 1 else f"{model.id}_{seen[model.id]}"
         if model.id not in definitions:
-            builder.notes.append(f"Model {name} at {model.address} is left out, since it has no definition.")
+            builder.notes.append(f"Model {name} at {model.address} is left out, since it has no definition")
         elif break_note and model is models[-1]:
             doubt = "The chain of models breaks off after its model."
             builder.add(name, model, definitions[model.id], doubt)
         else:
             builder.add(name, model, definitions[model.id])
+    unconfirmed = [f"{note}." for note in builder.notes]
+    if break_note:
+        unconfirmed.insert(0, break_note)
     contents = {
         "format": FORMAT_VERSION,
         "description": f"SunSpec models {', '.join(str(model.id) for model in models)}",
-        "unconfirmed": builder.notes,
+        "unconfirmed": unconfirmed,
         # Some devices refuse a read across the edge of a model, so each is a range with no gaps.
         "settings": {"max_gap": MAX_READ_REGISTERS, "write_multiple": True},
         "ranges": builder.ranges,
         "points": builder.points,
     }
-    return Description(contents, lambda section, entry: "")
+    return Description(contents, lambda section, entry: ""), builder.notes
 
 
 class _Builder:
@@ -83,12 +87,12 @@ class _Builder:
             else:
                 self.points[f"{model_name}.{point.name}"] = _point_keys(model_name, model, point, doubt)
         for cause, names in left_out.items():
-            self.notes.append(f"Model {model_name}: left out, {cause}: {_shortened_list(names)}.")
+            self.notes.append(f"Model {model_name}: left out, {cause}: {_shortened_list(names)}")
         spare_registers = model.stop - with_padding[-1].stop
         if spare_registers > 0:
             self.notes.append(
                 f"Model {model_name}: its last {spare_registers} registers fit no definition, "
-                "and are left out."
+                "and are left out"
             )
 
     def _cause_to_leave_out(
