@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from ..profiles.description import Description
-from ..profiles.report import Report
+from ..profiles.report import Report, Row
 from .file_error import FileError
 from .file_format import FileFormat, Source
 from .rows.cells import looks_like_point, tidy
@@ -37,7 +37,7 @@ def split_rows(text: str, delimiter: str) -> dict[int, list[str]]:
     for number, cells in rows.items():
         lines = (line for cell in cells if "\n" in cell for line in cell.split("\n"))
         if any(looks_like_point(line.split(delimiter)) for line in lines):
-            raise FileError("its quotes are not paired: a cell runs on into the next points", f"row {number}")
+            raise FileError("its quotes are not paired: a cell runs on into the next points", Row(number))
     return {number: [tidy(cell) for cell in cells] for number, cells in rows.items()}
 
 
@@ -55,7 +55,7 @@ def _rows(text: str, delimiter: str, *, strict: bool) -> Iterator[tuple[int, lis
         for number, cells in enumerate(reader, 1):
             yield number, cells
     except csv.Error as error:
-        raise FileError(f"its quotes are not paired: {error}", f"row {number + 1}") from None
+        raise FileError(f"its quotes are not paired: {error}", Row(number + 1)) from None
 
 
 FORMAT = FileFormat(suffixes=(".csv", ".tsv", ".txt"), describe=_describe, options=TABLE_OPTIONS)

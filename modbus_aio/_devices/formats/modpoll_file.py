@@ -14,7 +14,7 @@ from itertools import islice
 from ..._stack.hints import compose
 from ..profiles.advice import one_of
 from ..profiles.description import Description
-from ..profiles.report import Report
+from ..profiles.report import Report, Row
 from ..values.types import parse_type
 from .csv_file import DELIMITERS, first_rows, split_rows
 from .file_format import FileFormat, Source
@@ -107,7 +107,7 @@ def _devices(rows: Rows, report: Report) -> list[_Device]:
             continue
         padding = [""] * (_CELLS_IN_ROW - len(cells))
         kind, *rest = [*cells, *padding]
-        with as_bad_row(report, f"row {row}"):
+        with as_bad_row(report, Row(row)):
             match kind.lower():
                 case "device":
                     device = poll = None
@@ -127,7 +127,7 @@ def _devices(rows: Rows, report: Report) -> list[_Device]:
                     poll = None
                     raise ValueError(f"a row begins with device, poll or ref, not {kind!r:.60}")
                 case _:
-                    report.leave_out("titles and notes", f"row {row}")
+                    report.leave_out("titles and notes", Row(row))
     return devices
 
 
@@ -145,10 +145,10 @@ def _entries(poll: _Poll, decimal_mark: str | None, report: Report) -> Iterator[
     for row, (name, *cells) in poll.refs:
         name = name.replace(" ", "_")
         points = []
-        with as_bad_row(report, f"row {row}", name):
+        with as_bad_row(report, Row(row), name):
             points = _points_of_ref(poll, cells, decimal_mark)
         for keys in points:
-            yield Entry(f"row {row}", name, keys)
+            yield Entry(Row(row), name, keys)
 
 
 def _points_of_ref(poll: _Poll, cells: list[str], decimal_mark: str | None) -> list[Keys]:

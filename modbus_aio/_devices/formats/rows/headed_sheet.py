@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from ...profiles.advice import setting
-from ...profiles.report import Report
+from ...profiles.report import Report, Row
 from ..file_format import Source
 from .cells import BLANKS, one_line
 from .header_row import Header
@@ -66,7 +66,7 @@ class Listing:
 
     @property
     def header_place(self) -> str:
-        return f"row {self.header.row}" if self.header.row else ""
+        return Row(self.header.row) if self.header.row else ""
 
     @cached_property
     def filled(self) -> dict[int, dict[int, str]]:

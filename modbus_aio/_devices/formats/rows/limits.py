@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from ...._stack.errors import message_of
 from ...._stack.hints import compose
+from ...profiles.report import Row
 from ...values.types import parse_type
 from ..point_list import Entry, Keys
 from .headed_sheet import Listing
@@ -36,12 +37,12 @@ class Limits:
             if self._is_named:
                 raise
             self._listing.report.warn(
-                compose("its limits are not applied, since ", message_of(error)), f"row {row}"
+                compose("its limits are not applied, since ", message_of(error)), Row(row)
             )
             return {}
         if limits and not self._is_in_units and _is_scaled(others) and not record.keys().isdisjoint(ENDS):
             cause = "its limits are not applied, since they may be raw numbers or in the point's units"
-            self._listing.report.warn(cause, f"row {row}", _advice(self._listing, self._listing.columns))
+            self._listing.report.warn(cause, Row(row), _advice(self._listing, self._listing.columns))
             return {}
         return limits
 

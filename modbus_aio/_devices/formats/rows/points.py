@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ...profiles.description import Description
-from ...profiles.report import Report
+from ...profiles.report import Report, Row
 from ...values.types import parse_type
 from ..file_error import FileError
 from ..file_format import Source
@@ -56,8 +56,8 @@ def _entries(listing: Listing, records: Records) -> list[Entry]:
     reader, entries = PointReader(listing, records), []
     for row, record in records.items():
         name = str(one_line(record.get("name", "")))
-        with as_bad_row(listing.report, f"row {row}", name):
-            entries.append(Entry(f"row {row}", name, reader.keys(row, record)))
+        with as_bad_row(listing.report, Row(row), name):
+            entries.append(Entry(Row(row), name, reader.keys(row, record)))
     reader.scales.check_direction()
     entries = tell_apart(list(_without_further_registers(entries, listing.report)))
     return _with_exponents_named(entries, listing.report)

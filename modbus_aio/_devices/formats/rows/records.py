@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 
 from ...._stack.hints import compose
-from ...profiles.report import point_at
+from ...profiles.report import Row, point_at
 from ..point_list import pick
 from .cells import one_line
 from .headed_sheet import Listing
@@ -37,7 +37,7 @@ def read_records(listing: Listing) -> Records:
             if at < len(cells) and cells[at] not in blanks
         }
         if _is_title(record):
-            listing.report.leave_out("titles and notes, with no address and no type", f"row {row}")
+            listing.report.leave_out("titles and notes, with no address and no type", Row(row))
             listing.titles.add(row)
             table = table_after(" ".join(cells), table)
         elif _is_point(listing, row, record, spare_from):
@@ -57,9 +57,9 @@ def _check_comments(listing: Listing) -> None:
         if row <= listing.header.row or not (cells and _NO_COMMENT.match(cells[0]) and has_a_type(cells)):
             continue
         if _SPREADSHEET_ERROR.fullmatch(cells[0]) and not listing.is_format_1:
-            listing.report.bad_row(f"its first cell is {_NO_VALUE}", f"row {row}")
+            listing.report.bad_row(f"its first cell is {_NO_VALUE}", Row(row))
         else:
-            listing.report.warn(f"{cells[0]!r:.80} is left out, since it begins with #", f"row {row}")
+            listing.report.warn(f"{cells[0]!r:.80} is left out, since it begins with #", Row(row))
 
 
 def _first_spare_position(listing: Listing) -> int:
@@ -86,16 +86,16 @@ def _is_point(listing: Listing, row: int, record: Record, spare_from: int) -> bo
     if listing.is_format_1:
         return True
     cells, report = listing.body[row], listing.report
-    place = point_at(f"row {row}", one_line(record.get("name", "")))
+    place = point_at(Row(row), one_line(record.get("name", "")))
     if key_of(record.get("address", "")) and sum(key_of(cell) in REQUIRED for cell in cells) > 1:
         if [key_of(cell) for cell in cells] != [key_of(cell) for cell in listing.header.cells]:
             report.refuse("it is another header, with other columns", place, "Give each table its own file")
     elif _is_unused(record, cells):
-        report.leave_out("addresses that are reserved or unused", f"row {row}")
+        report.leave_out("addresses that are reserved or unused", Row(row))
     elif any(cells[spare_from:]):
         report.bad_row(
             f"it has more cells than the header: quote any cell that has a {listing.sheet.delimiter!r} in it",
-            f"row {row}",
+            Row(row),
             compose(
                 "If they are only remarks, give ", listing.ignoring(*range(spare_from, listing.width)[:50])
             ),

@@ -7,6 +7,7 @@ from fractions import Fraction
 from ...._stack.arguments import integer
 from ...._stack.hints import compose
 from ...profiles.advice import setting
+from ...profiles.report import Row
 from ..file_error import FileError
 from ..point_list import Keys
 from .column_guesses import has_fixed_points
@@ -154,7 +155,7 @@ class Scales:
             formula, units = formula if formula.scale == factor else formula.times(factor), found.units
         elif not (found or is_literal) and formula.scale == 1 and hints_at_factor(units):
             cause = f"the factor in the units {units!r:.60} is not applied"
-            listing.report.warn(cause, f"row {row}", self._how_to_keep_units())
+            listing.report.warn(cause, Row(row), self._how_to_keep_units())
         if units:
             keys["units"] = units
         return formula

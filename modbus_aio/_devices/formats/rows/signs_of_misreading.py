@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from ...._stack.hints import compose
 from ...profiles.advice import one_of, setting
+from ...profiles.report import Row
 from ..point_list import Entry
 from .cells import words_in
 from .column_guesses import likeliest
@@ -38,7 +39,7 @@ def _check_titles(listing: Listing, records: Records) -> None:
         is_above = row < listing.header.row
         if row and not is_above and (row not in listing.titles):
             continue
-        title, place = " ".join(cells), f"row {row}" if row else f"sheet {listing.sheet.name!r:.80}"
+        title, place = " ".join(cells), Row(row) if row else f"sheet {listing.sheet.name!r:.80}"
         is_taken = not listing.is_format_1 and table_in_title(title)
         if row and is_above and has_a_type(cells) and not cells[0].startswith("#"):
             listing.report.warn("it is left out, since it is above the header", place)
@@ -56,7 +57,7 @@ def _check_bare_hex(listing: Listing, records: Records) -> None:
     for row, record in records.items():
         if re.fullmatch("[0-9A-Fa-f]{1,4}", cell := record["address"]) and not cell.isdigit():
             advice = compose("If they all are, give ", listing.naming(hex_address=listing.columns["address"]))
-            listing.report.refuse(f"the address {cell!r} seems to be hex", f"row {row}", advice)
+            listing.report.refuse(f"the address {cell!r} seems to be hex", Row(row), advice)
             return
 
 
@@ -102,7 +103,7 @@ def _check_merged_tables(listing: Listing, records: Records) -> None:
             "hold|^(h|hr|4x|(fc)?0?3)$", above.get("table", "h").lower()
         ):
             cause = "it has no table, and does not take that of the row above"
-            listing.doubt(cause, f"row {row}", compose("Fill it in, or give ", one_of("table", *_TABLES[:2])))
+            listing.doubt(cause, Row(row), compose("Fill it in, or give ", one_of("table", *_TABLES[:2])))
             return
 
 
@@ -115,7 +116,7 @@ def _check_write_only(listing: Listing, records: Records) -> None:
         "If it can be read too, give ", setting(w_means="rw"), ". If not, give ", setting(w_means="w")
     )
     for row in (row for row, cell in cells.items() if cell in ("w", "write")):
-        listing.report.warn("the access W is taken as write-only, so it is never read", f"row {row}", advice)
+        listing.report.warn("the access W is taken as write-only, so it is never read", Row(row), advice)
 
 
 def _check_names(listing: Listing, records: Records) -> None:

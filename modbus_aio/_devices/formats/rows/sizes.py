@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ...._stack.errors import message_of
 from ...._stack.hints import Aside, compose, without
 from ...profiles.advice import one_of, setting
+from ...profiles.report import Row
 from ...profiles.spelling import closest
 from ...values.byte_sequence import ByteSequence
 from ...values.types import parse_type
@@ -99,7 +100,7 @@ class Types:
         measure = self._string_measure or column.measure
         if not measure:
             cause = f"{self._listing.label(column.position)} may count a string's registers or its bytes"
-            self._listing.report.refuse(cause, f"row {row}", STRING_LENGTH)
+            self._listing.report.refuse(cause, Row(row), STRING_LENGTH)
         return column.by_row[row] * (measure or 8) // 8
 
     def _fixed_type(self, record: Record) -> ValueType | None:
