@@ -11,20 +11,25 @@ _ESCAPES = {'"': '\\"', "\\": "\\\\", "\n": "\\n", "\t": "\\t"}
 
 
 def toml_document(contents: Mapping[str, Any]) -> str:
+    """A whole file: first the plain keys, and then each table that is not empty under its heading."""
     tables = {key: value for key, value in contents.items() if isinstance(value, Mapping)}
-    sections = [_pairs({key: value for key, value in contents.items() if key not in tables})]
-    sections += [[f"[{name}]", *_pairs(table)] for name, table in tables.items() if table]
-    return "\n\n".join(map("\n".join, sections)) + "\n"
+    plain_keys = {key: value for key, value in contents.items() if key not in tables}
+    sections = [_pairs(plain_keys)]
+    for name, table in tables.items():
+        if table:
+            sections.append([f"[{name}]", *_pairs(table)])
+    return "\n\n".join("\n".join(lines) for lines in sections) + "\n"
 
 
 def toml_value(value: Any) -> str:
+    """A value as it stands after the `=`, on one line."""
     match value:
         case bool():
             return str(value).lower()
         case str():
             return _quoted(value)
         case Fraction():
-            return _exactly(value)
+            return _exact_number(value)
         case Mapping():
             return f"{{ {', '.join(_pairs(value))} }}" if value else "{}"
         case list() | tuple():
@@ -45,8 +50,8 @@ def _key(key: str) -> str:
     return key if re.fullmatch("[A-Za-z0-9_-]+", key) else _quoted(key)
 
 
-def _exactly(number: Fraction) -> str:
-    """A quotient, as text, where no decimal number will do."""
+def _exact_number(number: Fraction) -> str:
+    """A TOML number if one is exact, and otherwise a quotient in quotes, such as "1/3"."""
     if number.denominator == 1:
         return str(number.numerator)
     decimal = repr(float(number))
@@ -54,13 +59,19 @@ def _exactly(number: Fraction) -> str:
 
 
 def _quoted(text: str) -> str:
-    # A file is normalised as it is read, but its escapes are not.
-    is_normal = unicodedata.is_normalized("NFC", text)
-    escaped = (
-        _ESCAPES.get(each, each if each.isprintable() and (is_normal or each.isascii()) else _escape(each))
-        for each in text
-    )
-    return f'"{"".join(escaped)}"'
+    # A file's text is normalised to NFC when it is read, which would change a string that is not in that
+    # form. Escapes are safe from that, so such a string is written in ASCII alone.
+    is_normalised = unicodedata.is_normalized("NFC", text)
+    pieces = []
+    for character in text:
+        survives_reading = is_normalised or character.isascii()
+        if character in _ESCAPES:
+            pieces.append(_ESCAPES[character])
+        elif character.isprintable() and survives_reading:
+            pieces.append(character)
+        else:
+            pieces.append(_escape(character))
+    return f'"{"".join(pieces)}"'
 
 
 def _escape(character: str) -> str:

@@ -7,6 +7,8 @@ from ..._stack.pdu.function import Table
 from ..._stack.pdu.numbering import parse_table, place_of
 
 NUMBERINGS = ("wire", "1-based", "40001", "400001")
+# In these, a number does not say which table it is in.
+NUMBERINGS_WITHOUT_TABLE = ("wire", "1-based")
 WRITABLE_TABLES = ("coils", "holding_registers")
 
 
@@ -20,18 +22,21 @@ def wire_address(number: int, numbering: str, table: str | None = None) -> tuple
             it is the holding registers.
     """
     names("numbering", [numbering], NUMBERINGS)
-    given = None if table is None else parse_table(table)
+    given_table = None if table is None else parse_table(table)
     number = integer("the address", number, 0)
-    if numbering in ("wire", "1-based"):
-        first = int(numbering == "1-based")
-        if number - first not in range(ADDRESSES):
-            cause = f"the address must be {first} to {ADDRESSES - 1 + first}, not {number}"
+    if numbering in NUMBERINGS_WITHOUT_TABLE:
+        first = 1 if numbering == "1-based" else 0
+        last = first + ADDRESSES - 1
+        if not first <= number <= last:
+            cause = f"the address must be {first} to {last}, not {number}"
             if number > ADDRESSES:
                 cause = compose(cause, " (for numbers like 400001, ", OtherNumbering("400001"), ")")
             raise ValueError(cause)
-        return given or "holding_registers", number - first
-    if not (place := place_of(number, six_digits=numbering == "400001")):
+        return given_table or "holding_registers", number - first
+    place = place_of(number, six_digits=numbering == "400001")
+    if place is None:
         raise ValueError(f"{number} is no address in the numbering {numbering}")
-    if given not in (None, place[0]):
-        raise ValueError(f"{number} is in the {place[0]}, not the {given}")
-    return place
+    found_table, address = place
+    if given_table is not None and given_table != found_table:
+        raise ValueError(f"{number} is in the {found_table}, not the {given_table}")
+    return found_table, address

@@ -6,10 +6,10 @@ from ..._stack.hints import ProfileSetting, joined
 
 
 def setting(**settings: Any) -> str:
-    """In Python's wording, such as: scaling="divide"."""
+    """Names settings to give together. In Python's wording: scaling="divide" and order="CDAB"."""
     return joined(" and ", (ProfileSetting(name, value) for name, value in settings.items()))
 
 
 def one_of(name: str, *values: Any) -> str:
-    """In Python's wording, such as: scaling="multiply" or scaling="divide"."""
+    """Names the choices for one setting. In Python's wording: scaling="multiply" or scaling="divide"."""
     return joined(" or ", (ProfileSetting(name, value) for value in values))

@@ -12,16 +12,17 @@ FORMAT_VERSION = 1
 # The keys of a point whose numbers may be written as a quotient.
 _KEYS_WITH_QUOTIENTS = ("scale", "offset", "min", "max", "interval", "clamp")
 _QUOTIENT = re.compile("-?[0-9]{1,4000}/[1-9][0-9]{0,4000}")
-# In levels of dicts and lists. A valid profile has five at most. The limit stops a dict that contains itself.
+# The most levels of dicts and lists that are copied. A valid profile has five at most. The limit stops a dict
+# that contains itself.
 _DEEPEST_NESTING = 10
 
 
 class Description(NamedTuple):
-    """Nothing in it has been checked yet."""
+    """A register map in the structure of a TOML profile, whatever its source. It is not checked yet."""
 
     # The keys of a TOML profile, as tomllib would give them: format, settings, points and so on.
     contents: dict[str, Any]
-    # (section, entry) -> where that is in the file, such as "row 7", or "" if that is not known.
+    # Finds an entry in the file: locate("points", "flow") may give "row 7". It gives "" if it cannot tell.
     locate: Callable[[str, str], str]
 
 

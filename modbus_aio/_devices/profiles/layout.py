@@ -11,13 +11,17 @@ from .settings import Settings
 
 
 class Span(NamedTuple):
-    """Adjacent addresses of one width in bytes. A bit is kept like a register that holds 0 or 1."""
+    """The addresses from `address` up to, but not including, `stop`, in one table.
+
+    A coil or a discrete input is treated like a register that holds 0 or 1.
+    """
 
     table: Table
     address: int
     stop: int
+    # The number of bytes at each address.
     width: int = STANDARD_WIDTH
-    # A fixed block is asked for exactly so, and never as a part of more.
+    # Whether it is a fixed block: the device answers only a request for exactly these addresses.
     fixed: bool = False
 
     @property
@@ -26,7 +30,7 @@ class Span(NamedTuple):
 
     @property
     def size(self) -> int:
-        """In bytes."""
+        """The number of bytes at all its addresses."""
         return (self.stop - self.address) * self.width
 
     def __str__(self) -> str:
@@ -35,9 +39,10 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Area:
-    """Addresses that no request leaves, and the most of them that one may ask for."""
+    """A span whose edges no request may cross."""
 
     span: Span
+    # The most addresses that one request may read in it.
     most: int
 
 
@@ -54,7 +59,7 @@ class Index(Generic[Item]):
 
     def __init__(self, items: Iterable[Item]) -> None:
         self.items = sorted(items, key=lambda item: item.span)
-        self._starts = [item.span[:2] for item in self.items]
+        self._starts = [(item.span.table, item.span.address) for item in self.items]
 
     def at(self, table: Table, address: int) -> Item | None:
         position = bisect_right(self._starts, (table, address)) - 1
@@ -65,23 +70,33 @@ class Index(Generic[Item]):
 
 
 def most_per_request(span: Span, max_registers: int, max_bits: int) -> int:
+    """How many addresses of the span's kind one request may read. A wide address counts as several."""
     return max_bits if span.table in BIT_TABLES else max_registers * STANDARD_WIDTH // span.width
 
 
 class Layout:
-    """An island is a run of readable points, with only such gaps as the profile lets a request cross."""
+    """The map of a device's addresses, from which reads are planned and a simulator answers.
+
+    Attributes:
+        ranges: The ranges that the profile declares. The device answers for unmapped addresses in them too.
+        blocks: The fixed blocks.
+        islands: The runs of readable points. An island has only such gaps as a request may cross.
+    """
 
     def __init__(
         self, readable: set[Span], write_only: set[Span], ranges: Index[Area], settings: Settings
     ) -> None:
-        self.ranges, self._settings = ranges, settings
+        self.ranges = ranges
+        self._settings = settings
         self.blocks = sorted(span for span in readable if span.fixed)
+        # The width in bytes of each address of a point, where it is not the standard one.
         self._widths = {
             (span.table, address): span.width
             for span in readable | write_only
             if span.width != STANDARD_WIDTH
             for address in range(span.address, span.stop)
         }
+        # The addresses that a request must not cross on its way from one point to the next.
         self._barred = {
             (span.table, address)
             for span in (*write_only, *self.blocks)
@@ -89,7 +104,7 @@ class Layout:
         }
         runs: list[Span] = []
         for span in sorted(span for span in readable if not span.fixed):
-            if runs and self._joins(runs[-1], span):
+            if runs and self._can_extend(runs[-1], span):
                 runs[-1] = runs[-1]._replace(stop=max(runs[-1].stop, span.stop))
             else:
                 runs.append(span)
@@ -107,19 +122,24 @@ class Layout:
         return self.ranges.at(table, address) is not None and (table, address) not in self._barred
 
     def most_at(self, span: Span) -> int:
+        """The most addresses that a request may read, if it begins where the span does."""
         if area := self.ranges.at(span.table, span.address):
             return area.most
         return most_per_request(span, self._settings.max_registers, self._settings.max_bits)
 
-    def _joins(self, run: Span, span: Span) -> bool:
+    def _can_extend(self, run: Span, span: Span) -> bool:
+        """Whether the next span belongs to the same island as the run before it."""
+        if run.table != span.table or run.width != span.width:
+            return False
         gap = range(run.stop, span.address)
-        if (run.table, run.width) != (span.table, span.width) or len(gap) > self._settings.max_gap:
+        if len(gap) > self._settings.max_gap:
             return False
         area = self.ranges.at(span.table, span.address)
         if area is not self.ranges.at(run.table, run.address):
             return False
-        if gap and not area and self._settings.one_address_per_value and span.table not in BIT_TABLES:
-            # Only a range says how wide an unmapped address is.
+        widths_vary = self._settings.one_address_per_value and span.table not in BIT_TABLES
+        if gap and widths_vary and area is None:
+            # Only a range says how wide an unmapped address is, so the reply could not be split up.
             return False
         return not any(
             (span.table, address) in self._barred or self.ranges.at(span.table, address) is not area

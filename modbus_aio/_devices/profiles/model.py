@@ -1,4 +1,8 @@
-"""The models behind `Profile` and `Point`: the points, and where their bytes lie."""
+"""The models behind `Profile` and `Point`: the points, and where their bytes lie.
+
+Most points are one stored value. A *sum* adds up other points, its *parts*. A point may also take its sign,
+decimals, exponent or units from other points, its *sources*.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -13,13 +17,13 @@ from .layout import Layout, Span
 from .settings import Settings
 from .spelling import did_you_mean
 
-# No device means a power of ten beyond these.
+# The powers of ten that a point may take from a source. No real device uses one beyond these.
 EXPONENTS = range(-30, 31)
 
 
 @dataclass(frozen=True, slots=True)
 class Storage:
-    """Where a value's bytes are: from byte `start` of the span."""
+    """Where and how a value is stored: it begins at byte `start` of the span, and the codec decodes it."""
 
     span: Span
     start: int
@@ -32,20 +36,23 @@ class Storage:
         return self.codec.unpack(data[self.start : self.start + self.codec.type.size])
 
     def is_in_invalid_integer(self, data: bytes) -> bool:
+        """Whether the value is a bit field of an integer that holds an invalid code, in the span's bytes."""
         return self.codec.is_in_invalid_integer(data[self.start : self.start + self.codec.type.size])
 
     def over(self, old: bytes, packed: bytes) -> bytes:
-        """The span's bytes with this value replaced."""
+        """The span's `old` bytes, with this value replaced by the `packed` one."""
         return self.codec.overlay(packed, old, self.start)
 
     @property
     def fills_span(self) -> bool:
-        """Whether the value can be written without regard to any other."""
-        return not self.start and self.codec.type.fills(self.span.size)
+        """Whether the value takes up its whole span, so that a write has no other bits to preserve."""
+        return self.start == 0 and self.codec.type.fills(self.span.size)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class PointModel:
+    """One checked point. The fields that `Point` also has are explained there."""
+
     name: str
     units: str
     units_from: str | None
@@ -57,9 +64,10 @@ class PointModel:
     unconfirmed: str
     interval: float | None
     device_class: str
-    # A sum has parts instead.
+    # A stored point has a storage and no parts. A sum has the names of its parts, and no storage.
     storage: Storage | None
     parts: tuple[str, ...]
+    # The names of its sources, besides `units_from`.
     sign_from: str | None
     decimals_from: str | None
     exponent_from: str | None
@@ -80,25 +88,32 @@ class PointModel:
         return not self.storage or self.storage.codec.gives_numbers
 
     def details(self) -> list[str]:
-        """For people: how it is decoded, where that is not plain."""
-        storage = self.storage
-        facts = storage.codec.details() if storage else [" + ".join(self.parts)]
-        if storage and storage.start != storage.codec.type.lead:
-            facts.insert(0, f"byte {storage.start}")
+        """Short phrases that tell a person how it is decoded. They leave out whatever is the default."""
+        facts = []
+        if self.storage:
+            if self.storage.start != self.storage.codec.type.lead:
+                facts.append(f"byte {self.storage.start}")
+            facts += self.storage.codec.details()
+        else:
+            facts.append(" + ".join(self.parts))
         sources = {"sign": self.sign_from, "decimals": self.decimals_from, "exponent": self.exponent_from}
         facts += [f"{what} from {name}" for what, name in sources.items() if name]
-        return [*facts, f"clamped to {self.clamp}"] if self.clamp else facts
+        if self.clamp:
+            facts.append(f"clamped to {self.clamp}")
+        return facts
 
 
 @dataclass(slots=True, eq=False)
 class ProfileModel:
+    """One checked profile, as instruments and simulators use it."""
+
     name: str
     points: Mapping[str, PointModel]
     settings: Settings
     layout: Layout
 
     def point(self, name: str) -> PointModel:
-        """For a name that comes from a caller."""
+        """Looks up a name that the user gave, and raises a helpful error if there is no such point."""
         if not isinstance(name, str):
             raise TypeError(f"a point's name must be a string, not {name!r}")
         if name not in self.points:
@@ -112,7 +127,7 @@ class ProfileModel:
         return storage
 
     def spans_of(self, point: PointModel) -> list[Span]:
-        """All that must be read for a point, beginning with its own number."""
+        """The spans that must be read for a point: its own or its parts' first, and then its sources'."""
         if point.storage and not point.sources:
             return [point.storage.span]
         own = [self.storage_of(name).span for name in point.parts or [point.name]]
@@ -120,10 +135,13 @@ class ProfileModel:
         return list(dict.fromkeys(own + sources))
 
     def pairs_of(self, point: PointModel) -> Iterator[tuple[Span, str]]:
-        """Each stored number of a point, with each source that says what it means."""
-        for name in point.parts or [point.name]:
-            for source in point.sources + (self.points[name].sources if point.parts else []):
-                yield self.storage_of(name).span, source
+        """Pairs the span of each stored number of a point with the name of each source that applies to it."""
+        if not point.parts:
+            for source in point.sources:
+                yield self.storage_of(point.name).span, source
+        for part in point.parts:
+            for source in point.sources + self.points[part].sources:
+                yield self.storage_of(part).span, source
 
     def points_to_read(self, names: Sequence[str]) -> tuple[PointModel, ...]:
         """The named points, or without names all that are readable and not hidden."""
@@ -136,7 +154,10 @@ class ProfileModel:
         return points
 
     def check_write(self, name: str, value: Any) -> None:
-        """A value passes if it fits with some exponent, since only the device knows its own."""
+        """Raises ValueError or TypeError if the value cannot be written to the point.
+
+        With `exponent_from`, only the device knows the exponent. So a value passes if any exponent fits it.
+        """
         if not self.point(name).exponent_from:
             self.bytes_to_write(name, value)
             return
@@ -150,9 +171,13 @@ class ProfileModel:
             raise ValueError(f"{value} does not fit a {codec.type} with any exponent")
 
     def bytes_to_write(self, name: str, value: Any, exponent: int | None = None) -> bytes:
+        """Encodes a value. For a point with `exponent_from`, `exponent` is what the device has there now."""
         codec = self._codec_to_write(name)
-        with naming(name if exponent is None else f"{name} with the exponent {exponent}"):
-            return (codec.times_ten_to(exponent) if exponent else codec).encode_within_limits(value)
+        subject = name if exponent is None else f"{name} with the exponent {exponent}"
+        with naming(subject):
+            if exponent:
+                codec = codec.times_ten_to(exponent)
+            return codec.encode_within_limits(value)
 
     def _codec_to_write(self, name: str) -> CodecModel:
         point = self.point(name)
@@ -161,13 +186,14 @@ class ProfileModel:
         return point.storage.codec
 
     def shares_padding(self, name: str) -> bool:
-        """Whether another point lies in the spare byte after this text of odd length."""
+        """Whether the value has an odd number of bytes, and another point lies in its last register."""
         own = self.storage_of(name)
-        if not own.codec.type.size % 2:
+        if own.codec.type.size % 2 == 0:
             return False
-        spans = (each.storage.span for each in self.points.values() if each.storage and each.name != name)
+        last_address = own.span.stop - 1
+        others = (each.storage.span for each in self.points.values() if each.storage and each.name != name)
         return any(
-            span.table == own.span.table and span.address < own.span.stop <= span.stop for span in spans
+            span.table == own.span.table and span.address <= last_address < span.stop for span in others
         )
 
 

@@ -1,6 +1,6 @@
-"""The public `Profile` and `Point`: fronts for the models in `model.py`.
+"""The public `Profile` and `Point`: thin wrappers of the models in `model.py`.
 
-The package works on the models alone. `model_of` is the one way from a front to its model.
+The rest of the package works on the models alone, and gets a profile's model with `model_of`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -10,7 +10,7 @@ from types import MappingProxyType
 from typing import Any, Self
 
 from ..._stack.pdu.function import Table
-from ..values.model import Kind
+from ..values.model import CodecModel, Kind
 from ..values.scaling import plain
 from ..values.steps import stepless_limits, stepped_limits
 from .checking import check_description
@@ -53,29 +53,36 @@ class Point:
     @property
     def type(self) -> str:
         """The stored type, such as "float32", or "sum"."""
-        return storage.codec.type.name if (storage := self._model.storage) else "sum"
+        storage = self._model.storage
+        return storage.codec.type.name if storage else "sum"
 
     @property
     def table(self) -> Table | None:
         """The table that holds it, such as "holding_registers", or None for a sum."""
-        return storage.span.table if (storage := self._model.storage) else None
+        storage = self._model.storage
+        return storage.span.table if storage else None
 
     @property
     def address(self) -> int | None:
         """Its first address as it goes on the wire, counted from 0, or None for a sum."""
-        return storage.span.address if (storage := self._model.storage) else None
+        storage = self._model.storage
+        return storage.span.address if storage else None
 
     @property
     def labels(self) -> tuple[str | int, ...]:
-        """Those of its enumeration or its flags, if it has any."""
-        if not (storage := self._model.storage):
+        """The labels of its enumeration or its flags, if it has any."""
+        storage = self._model.storage
+        if not storage:
             return ()
-        return storage.codec.flags.named if storage.codec.flags else tuple(storage.codec.labels.values())
+        if storage.codec.flags:
+            return storage.codec.flags.named
+        return tuple(storage.codec.labels.values())
 
     @property
     def kind(self) -> Kind:
         """What its values are: "number", "bool", "label", "flags", "time", "text" or "bytes"."""
-        return storage.codec.kind if (storage := self._model.storage) else "number"
+        storage = self._model.storage
+        return storage.codec.kind if storage else "number"
 
     @property
     def limits(self) -> tuple[float, float] | None:
@@ -83,9 +90,10 @@ class Point:
 
         None unless it is a writable number. With `exponent_from`, the device's exponent may allow less.
         """
-        if not (self.writable and self.kind == "number" and (storage := self._model.storage)):
+        codec = self._codec_if_writable_number()
+        if codec is None:
             return None
-        low, high = stepped_limits(storage.codec) if self.step else stepless_limits(storage.codec)
+        low, high = stepped_limits(codec) if self.step else stepless_limits(codec)
         return low, high
 
     @property
@@ -94,17 +102,24 @@ class Point:
 
         None unless it is a writable number that is stored as an integer with a fixed scale.
         """
-        if not (self.writable and self.kind == "number" and (storage := self._model.storage)):
+        codec = self._codec_if_writable_number()
+        if codec is None or not codec.type.is_whole or self._model.exponent_from:
             return None
-        fixed = storage.codec.type.is_whole and not self._model.exponent_from
-        return plain(abs(storage.codec.scaling.scale)) if fixed else None
+        return plain(abs(codec.scaling.scale))
 
     @property
     def decoding(self) -> str:
         """For people, and not to be parsed: the order, bits, scale and so on, where they are not plain."""
         return ", ".join(self._model.details())
 
+    def _codec_if_writable_number(self) -> CodecModel | None:
+        storage = self._model.storage
+        if storage and self.writable and self.kind == "number":
+            return storage.codec
+        return None
 
+
+# The fields that a `Point` and its model both have.
 _PUBLIC_FIELDS = [each.name for each in fields(Point) if each.name != "_model"]
 
 
@@ -130,8 +145,11 @@ class Profile:
         layout: Layout,
         keys: Mapping[str, Any] | None = None,
     ) -> None:
-        self._keys, self._loaded = keys, points
-        self.description, self.unconfirmed = description, unconfirmed
+        self.description = description
+        self.unconfirmed = unconfirmed
+        # `to_toml` needs the keys that the profile was made from, and the points that they gave.
+        self._keys = keys
+        self._loaded = points
         self._model = ProfileModel(name, points, settings, layout)
         self._points: Mapping[str, Point] = MappingProxyType(
             {name: Point(**_public_fields(model), _model=model) for name, model in points.items()}
@@ -203,11 +221,14 @@ class Profile:
     @points.setter
     def points(self, points: Mapping[str, Point]) -> None:
         models = {name: replace(each._model, **_public_fields(each)) for name, each in points.items()}
-        self._points, self._model.points = points, models
+        self._points = points
+        self._model.points = models
 
     def __copy__(self) -> Self:
+        # The copy gets a model of its own, so that assigning its name or points leaves the original alone.
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _model=copy(self._model))
+        vars(twin).update(vars(self))
+        twin._model = copy(self._model)
         return twin
 
 
@@ -219,7 +240,7 @@ def make_profile(
 
 
 def model_of(profile: Profile) -> ProfileModel:
-    """Also checks that a caller gave a profile."""
+    """The profile's model. Raises TypeError if the user gave something else, such as a profile's name."""
     if not isinstance(profile, Profile):
         raise TypeError(
             f"the profile must come from load_profile(), as in load_profile('ldg'), not {profile!r}"

@@ -14,42 +14,51 @@ _MAX_RANGES = 1000
 
 @dataclass(frozen=True, slots=True)
 class Range(Area):
-    """Addresses that all hold one type."""
+    """An entry of a profile's [ranges]: addresses that all hold one type, and that the device answers for."""
 
     type: str
-    # Addresses per value.
+    # The number of addresses that one value takes up.
     stride: int
 
 
 class Regions:
-    """The ranges are added first, since they give the width of what lies in them."""
+    """Collects a profile's ranges and fixed blocks, and then gives each point its span.
+
+    The ranges must be added first, since they give the width of the addresses in them.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self.ranges: dict[str, Range] = {}
         self.blocks: dict[str, Span] = {}
+        # The ranges again, by address.
         self.index: Index[Area] = Index(())
+        # The width in bytes of each address that a block or a point has claimed.
         self._widths: dict[tuple[Table, int], int] = {}
 
     def add_range(self, name: str, keys: KeyReader) -> None:
-        settings, table = self._settings, keys.take("table", str, None)
-        found, first = settings.locate(keys.take("first", int), table)
-        also, last = settings.locate(keys.take("last", int), table)
-        type_name = keys.take("type", str, "bool" if found in BIT_TABLES else "uint16")
-        registers = max(1, parse_type(type_name).registers)
+        settings = self._settings
+        given_table = keys.take("table", str, None)
+        table, first = settings.locate(keys.take("first", int), given_table)
+        table_of_last, last = settings.locate(keys.take("last", int), given_table)
+        type_name = keys.take("type", str, "bool" if table in BIT_TABLES else "uint16")
+        registers_per_value = max(1, parse_type(type_name).registers)
         max_registers = keys.integer("max_registers", 1, MAX_READ_REGISTERS, settings.max_registers)
         keys.finish()
-        if also != found or last < first:
+        if table_of_last != table or last < first:
             raise ValueError("last must come after first, in the same table")
         if len(self.ranges) >= _MAX_RANGES:
             raise ValueError(f"a profile can have {_MAX_RANGES} ranges at most")
-        stride = 1 if settings.one_address_per_value or found in BIT_TABLES else registers
-        span = Span(
-            found, first, last + 1, STANDARD_WIDTH * (1 if found in BIT_TABLES else registers // stride)
-        )
-        for other, each in self.ranges.items():
-            if each.span.table == found and each.span.address <= last and first < each.span.stop:
-                raise ValueError(f"it overlaps the range {other}")
+        for other_name, other in self.ranges.items():
+            if other.span.table == table and other.span.address <= last and first < other.span.stop:
+                raise ValueError(f"it overlaps the range {other_name}")
+        if table in BIT_TABLES:
+            stride, width = 1, STANDARD_WIDTH
+        elif settings.one_address_per_value:
+            stride, width = 1, STANDARD_WIDTH * registers_per_value
+        else:
+            stride, width = registers_per_value, STANDARD_WIDTH
+        span = Span(table, first, last + 1, width)
         most = most_per_request(span, max_registers, settings.max_bits)
         self.ranges[name] = Range(span, most, type_name, stride)
         self.index = Index(self.ranges.values())
@@ -61,20 +70,31 @@ class Regions:
         if table in BIT_TABLES:
             raise ValueError("a block must be in the holding or input registers")
         area = self.index.at(table, address)
-        span = Span(table, address, address + count, area.span.width if area else STANDARD_WIDTH, fixed=True)
-        self.blocks[name] = self._claim(span, most_per_request(span, MAX_READ_REGISTERS, 0))
+        width = area.span.width if area else STANDARD_WIDTH
+        span = Span(table, address, address + count, width, fixed=True)
+        # A block cannot be split, so only the protocol's limit applies to it, and not the profile's.
+        self._claim(span, most_per_request(span, MAX_READ_REGISTERS, max_bits=0))
+        self.blocks[name] = span
 
     def span_for(self, table: Table, address: int, size: int) -> Span:
-        """The addresses that `size` bytes take up."""
-        settings, area = self._settings, self.index.at(table, address)
-        own_width = size + size % 2 if settings.one_address_per_value else STANDARD_WIDTH
-        width = area.span.width if area else own_width
-        span = Span(table, address, address - (-size // width), width)
-        return self._claim(
-            span, area.most if area else most_per_request(span, settings.max_registers, settings.max_bits)
-        )
+        """Claims and returns the addresses that a value of `size` bytes takes up."""
+        settings = self._settings
+        area = self.index.at(table, address)
+        if area:
+            width = area.span.width
+        elif settings.one_address_per_value:
+            # The address is as wide as the value, rounded up to whole registers.
+            width = size + size % 2
+        else:
+            width = STANDARD_WIDTH
+        count = (size + width - 1) // width
+        span = Span(table, address, address + count, width)
+        most = area.most if area else most_per_request(span, settings.max_registers, settings.max_bits)
+        self._claim(span, most)
+        return span
 
-    def _claim(self, span: Span, most: int) -> Span:
+    def _claim(self, span: Span, most: int) -> None:
+        """Checks that a request of up to `most` addresses can read the span, and records its width."""
         if span.stop > ADDRESSES:
             raise ValueError(f"it runs past the last address, {ADDRESSES - 1}")
         if span.count > most:
@@ -83,8 +103,8 @@ class Regions:
         for address in range(span.address, span.stop):
             if self.ranges and self.index.at(span.table, address) is not area:
                 raise ValueError(f"{span} cross the edge of a range")
-            if (width := self._widths.setdefault((span.table, address), span.width)) != span.width:
+            width = self._widths.setdefault((span.table, address), span.width)
+            if width != span.width:
                 raise ValueError(
                     f"another point makes address {address} {width} bytes wide, not {span.width}"
                 )
-        return span

@@ -7,7 +7,7 @@ from ..._stack.pdu.bits import MAX_READ_BITS
 from ..._stack.pdu.fields import ADDRESSES, MAX_READ_BYTES, STANDARD_WIDTH
 from ..._stack.pdu.function import Table
 from ..values.byte_orders import BIG_ENDIAN, parse_order
-from .addresses import NUMBERINGS, wire_address
+from .addresses import NUMBERINGS, NUMBERINGS_WITHOUT_TABLE, wire_address
 from .key_reader import KeyReader
 
 MAX_READ_REGISTERS = MAX_READ_BYTES // STANDARD_WIDTH
@@ -15,17 +15,26 @@ MAX_READ_REGISTERS = MAX_READ_BYTES // STANDARD_WIDTH
 
 @dataclass(frozen=True, slots=True)
 class Settings:
+    """The table [settings] of a profile, after the user's overrides."""
+
+    # The table and the byte order of the points that do not give their own.
     table: str | None
     order: str
+    # How the profile's addresses are numbered (see `wire_address`), and what is then added to each.
     numbering: str
     address_offset: int
+    # With "register", each address holds 2 bytes. With "value", it holds a whole value of any width.
     addressing: str
+    # The most registers, or bits, that one request may read.
     max_registers: int
     max_bits: int
+    # The most unmapped addresses that a request may cross between two points.
     max_gap: int
+    # Whether even a single register or coil is written with function 16 or 15.
     write_multiple: bool
+    # Whether a part of a register is written with function 22, and not by reading and writing it back.
     mask_write: bool
-    # None where the profile does not say.
+    # Whether an 8-bit number has its whole register to itself. It is None if the profile does not say.
     fills_register: bool | None
 
     @classmethod
@@ -53,10 +62,12 @@ class Settings:
         return self.addressing == "value"
 
     def locate(self, number: int, table: str | None, usual: str | None = None) -> tuple[Table, int]:
-        """`usual` is the table if neither the entry, nor the profile, nor the number names one."""
-        if self.numbering in ("wire", "1-based"):
+        """The table and the wire address for an address as the profile writes it.
+
+        `usual` is the table to use if neither the entry, nor the settings, nor the number names one.
+        """
+        if self.numbering in NUMBERINGS_WITHOUT_TABLE:
             table = table or self.table or usual
-        found, address = wire_address(number, self.numbering, table)
-        return found, integer(
-            "the address plus address_offset", address + self.address_offset, 0, ADDRESSES - 1
-        )
+        found_table, address = wire_address(number, self.numbering, table)
+        address += self.address_offset
+        return found_table, integer("the address plus address_offset", address, 0, ADDRESSES - 1)
