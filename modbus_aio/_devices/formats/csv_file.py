@@ -18,6 +18,7 @@ DELIMITERS = ",;\t|"
 
 
 def _describe(source: Source, report: Report) -> Description:
+    # The delimiter is the one with which the best header row is found.
     delimiter = max(
         DELIMITERS,
         key=lambda each: find_header(first_rows(source.text, each), source.options).merit,
@@ -30,19 +31,24 @@ def split_rows(text: str, delimiter: str) -> dict[int, list[str]]:
     try:
         rows = dict(_rows(text, delimiter, strict=True))
     except FileError:
-        # Makers leave quotes inside a quoted cell as they are. That does no harm while each row is one line.
+        # Some makers do not double the quotes inside a quoted cell. A lenient reading copes with that. It is
+        # trusted only if no cell has a line break, since a stray quote could have joined several rows.
         rows = dict(_rows(text, delimiter, strict=False))
         if any("\n" in cell for cells in rows.values() for cell in cells):
             raise
     for number, cells in rows.items():
-        lines = (line for cell in cells if "\n" in cell for line in cell.split("\n"))
-        if any(looks_like_point(line.split(delimiter)) for line in lines):
+        if any(_has_swallowed_points(cell, delimiter) for cell in cells):
             raise FileError("its quotes are not paired: a cell runs on into the next points", Row(number))
     return {number: [tidy(cell) for cell in cells] for number, cells in rows.items()}
 
 
+def _has_swallowed_points(cell: str, delimiter: str) -> bool:
+    """Whether a cell has several lines, one of which looks like the row of a point."""
+    return "\n" in cell and any(looks_like_point(line.split(delimiter)) for line in cell.split("\n"))
+
+
 def first_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """For trying a delimiter. It ends where the text makes no more sense."""
+    """Yields the numbered rows up to the first that cannot be read. It serves to try out a delimiter."""
     with suppress(FileError):
         for number, cells in _rows(text, delimiter, strict=False):
             yield number, [tidy(cell) for cell in cells]

@@ -1,19 +1,20 @@
-"""How a reader gives up. `load_profile` adds this to its report, and raises that as a ProfileError."""
+"""The error with which a reader gives up. `load_profile` adds it to its report, and raises a ProfileError."""
 
 from collections.abc import Callable
 from typing import Any
 
 
 class FileError(ValueError):
-    """The file cannot be made sense of. `place` is such as "row 7", and `advice` is a sentence."""
+    """A file, or one row of it, cannot be understood. `profiles/report.py` explains the three arguments."""
 
     def __init__(self, cause: str, place: str = "", advice: str = "") -> None:
         super().__init__(cause)
-        self.place, self.advice = place, advice
+        self.place = place
+        self.advice = advice
 
 
 def parsed(language: str, loads: Callable[[str], Any], text: str) -> Any:
-    """What a parser of the standard library makes of the text. Its refusals become FileError."""
+    """Parses the text with `loads`, such as `json.loads`, and turns its errors into FileError."""
     try:
         return loads(text)
     except ValueError as error:

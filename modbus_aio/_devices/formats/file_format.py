@@ -1,4 +1,4 @@
-"""What each `*_file.py` module provides, and what it is given."""
+"""The interface of the readers: each `*_file.py` module provides a `FileFormat`, and is given a `Source`."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -12,7 +12,7 @@ from .file_error import FileError
 from .options import Options
 from .text_encodings import decode_text
 
-# In bytes, for a profile and for a site file.
+# The largest profile or site file that is read, in bytes.
 MAX_FILE_SIZE = 16 * 2**20
 
 
@@ -22,9 +22,11 @@ def read_file(path: str | os.PathLike[str]) -> bytes:
         with open(path, "rb") as stream:
             data = stream.read(MAX_FILE_SIZE + 1)
     except (OSError, ValueError) as error:
-        raise FileError(f"it cannot be read: {getattr(error, 'strerror', None) or error}") from error
+        # A path with a null character raises ValueError, which has no `strerror`.
+        cause = getattr(error, "strerror", None) or error
+        raise FileError(f"it cannot be read: {cause}") from error
     if len(data) > MAX_FILE_SIZE:
-        raise FileError(f"it is larger than the limit of {MAX_FILE_SIZE >> 20} MiB")
+        raise FileError(f"it is larger than the limit of {MAX_FILE_SIZE // 2**20} MiB")
     return data
 
 
@@ -36,7 +38,7 @@ class Source:
     encoding: str | None
     decimal: str | None
     options: Options
-    # Those of the profile, such as `order`.
+    # The caller's overrides of the profile's settings, such as `order`.
     settings: Mapping[str, Any]
 
     @cached_property
@@ -46,11 +48,13 @@ class Source:
 
 @dataclass(frozen=True, kw_only=True)
 class FileFormat:
-    # In lower case.
+    """One kind of file that `load_profile` can read."""
+
+    # The suffixes of its files, in lower case and with the dot.
     suffixes: tuple[str, ...]
-    # Tells the report what is wrong and goes on. It raises FileError only where it cannot go on.
+    # The reader. It tells the report what is wrong, and raises FileError only where it cannot go on.
     describe: Callable[[Source, Report], Description]
-    # The fields of `Options` that it heeds.
+    # The fields of `Options` that apply to it. To give any other is an error.
     options: tuple[str, ...] = ()
-    # Tells its files from those of another format with the same suffix.
+    # A test that tells its files from those of another format with the same suffix.
     recognizes: Callable[[Source], bool] = lambda source: True

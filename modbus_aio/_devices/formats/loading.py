@@ -17,7 +17,8 @@ from .file_error import FileError
 from .file_format import FileFormat, Source, read_file
 from .options import Options
 
-# A file goes to the first that has its suffix and recognizes it. The last for each suffix recognizes all.
+# A file is read by the first format that has its suffix and recognizes it. The last format for each suffix
+# must recognize every file.
 FORMATS = (
     toml_file.FORMAT,
     modpoll_file.FORMAT,
@@ -89,16 +90,18 @@ def load_profile(
     except FileError as error:
         report.refuse(message_of(error), error.place, error.advice)
         raise report.error() from error.__cause__
-    return make_profile(file, os.path.splitext(os.path.basename(file))[0], described, settings, report)
+    name, _ = os.path.splitext(os.path.basename(file))
+    return make_profile(file, name, described, settings, report)
 
 
 def unit_ids_in(
     file: str, /, *, encoding: str | None = None, decimal: str | None = None, **settings: Any
 ) -> list[int]:
-    """The unit ids that a file names. It takes what `load_profile` does, and leaves faults to that."""
+    """The unit ids that a file names. It takes the arguments of `load_profile`, but reports no faults."""
     given = {each.name: settings.pop(each.name) for each in fields(Options) if each.name in settings}
-    # A table's column of ids is read only if a unit is asked for.
-    options, report = replace(Options(**given), unit=""), Report(file)
+    # A table's column of ids is read only if some unit is asked for. Whether the file has it does not matter.
+    options = replace(Options(**given), unit="")
+    report = Report(file)
     with suppress(FileError):
         _describe(file, report, encoding, decimal, options, settings)
     return [each for each in report.choices.get("unit", ()) if isinstance(each, int)]
@@ -112,6 +115,8 @@ def _describe(
     options: Options,
     settings: Mapping[str, Any],
 ) -> Description:
+    """Reads the file, and has the reader of its format describe it."""
+    # A path object always means a file, even if a built-in profile has the same name.
     formats, data = _find(os.fsdecode(source), may_be_built_in=isinstance(source, str))
     opened = Source(data=data, encoding=encoding, decimal=decimal, options=options, settings=settings)
     chosen = next(each for each in formats if each.recognizes(opened))
@@ -122,7 +127,7 @@ def _describe(
 
 
 def _find(file: str, *, may_be_built_in: bool) -> tuple[list[FileFormat], bytes]:
-    """The formats that it may have, and its bytes."""
+    """Returns the formats that the file may be in, judging by its name, and its bytes."""
     built_in = {each.name: each for each in (resources.files(__package__) / "built_in").iterdir()}
     if may_be_built_in and f"{file}.toml" in built_in:
         return [toml_file.FORMAT], built_in[f"{file}.toml"].read_bytes()
@@ -131,7 +136,9 @@ def _find(file: str, *, may_be_built_in: bool) -> tuple[list[FileFormat], bytes]
             "a SunSpec profile comes from the device, and there is none to ask here",
             advice="Use discover_sunspec(unit), or --profile sunspec with the commands read, write and poll",
         )
-    if formats := [each for each in FORMATS if os.path.splitext(file)[1].lower() in each.suffixes]:
+    own_suffix = os.path.splitext(file)[1].lower()
+    formats = [each for each in FORMATS if own_suffix in each.suffixes]
+    if formats:
         return formats, read_file(file)
     known = ", ".join(sorted(each.removesuffix(".toml") for each in built_in))
     *suffixes, last = dict.fromkeys(suffix for each in FORMATS for suffix in each.suffixes)

@@ -7,6 +7,7 @@ from .file_error import FileError
 
 
 def library(name: str) -> ModuleType:
+    """Imports a library. If it is missing, the FileError says how to install it."""
     try:
         return importlib.import_module(name)
     except ImportError as error:

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 
 from .file_error import FileError
 
-# A heading, or a number that counts from 1.
+# A table's column, given by its heading or by its number from 1.
 Column = str | int
 
+# The valid values of the options that have only a few.
 _CHOICES = {
     "scaling": ("multiply", "divide"),
     "string_length": ("bytes", "registers"),
     "w_means": ("w", "rw"),
 }
+# The valid types of the other options, and how an error describes them.
 _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "sheet": ((str, int), "a name or a number"),
     "hub": ((str, int), "a name"),
@@ -25,7 +27,7 @@ _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """Each is None unless the caller gave it."""
+    """`load_profile` explains each option. Those that the caller did not give are None."""
 
     sheet: str | int | None = None
     columns: Mapping[str, Column | Sequence[Column]] | None = None
@@ -39,15 +41,19 @@ class Options:
 
     @property
     def given(self) -> list[str]:
+        """The names of the options that were given. False counts as not given, so it suits any file."""
         return [name for name, value in vars(self).items() if value is not None and value is not False]
 
     def check(self, valid: Sequence[str]) -> None:
-        """`valid` are those that the kind of file has."""
+        """Raises FileError for a wrong value, or for an option that is not `valid` for this kind of file."""
         for name in self.given:
             value = getattr(self, name)
             if name not in valid:
                 raise FileError(f"the setting {name!r} is not valid for this kind of file")
             if name in _CHOICES and value not in _CHOICES[name]:
-                raise FileError(f"{name} must be {' or '.join(map(repr, _CHOICES[name]))}, not {value!r:.60}")
-            if name in _KINDS and not isinstance(value, _KINDS[name][0]):
-                raise FileError(f"{name} must be {_KINDS[name][1]}, not {value!r:.60}")
+                choices = " or ".join(map(repr, _CHOICES[name]))
+                raise FileError(f"{name} must be {choices}, not {value!r:.60}")
+            if name in _KINDS:
+                kinds, in_words = _KINDS[name]
+                if not isinstance(value, kinds):
+                    raise FileError(f"{name} must be {in_words}, not {value!r:.60}")

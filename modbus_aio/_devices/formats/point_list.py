@@ -14,25 +14,29 @@ from ..profiles.description import FORMAT_VERSION, Description
 from ..profiles.report import Report, point_at
 from .file_error import FileError
 
+# The keys of one point, as a TOML profile would have them.
 Keys = dict[str, Any]
+# The names by which the user may ask for one hub or unit, such as its id and its title.
 Names = Iterable[object]
 Item = TypeVar("Item")
 
-_MOST_CHOICES = 20
+# An error suggests at most this many hubs or units, and shows this many characters of each name.
+_MAX_CHOICES = 20
+_MAX_CHOICE_LENGTH = 200
 
 
 @dataclass(slots=True)
 class Entry:
     """One point, as a reader found it."""
 
-    # Such as "row 7".
+    # Where it is in the file, such as "row 7".
     place: str
     name: str
-    # As in a TOML profile.
     keys: Keys
 
     @property
     def where(self) -> str:
+        """Its place together with its name, for a message."""
         return point_at(self.place, self.name)
 
 
@@ -42,33 +46,54 @@ def as_bad_row(report: Report, place: str, point: str = "") -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        report.bad_row(
-            message_of(error), place, error.advice if isinstance(error, FileError) else "", point=point
-        )
+        advice = error.advice if isinstance(error, FileError) else ""
+        report.bad_row(message_of(error), place, advice, point=point)
 
 
 def pick(
     setting: str, wanted: object, items: Sequence[Item], names_of: Callable[[Item], Names], report: Report
 ) -> list[Item]:
-    """The items of the one hub or unit that is wanted. Any of its names will do, and messages use the first.
+    """Keeps the items that belong to the one hub or unit that the user wants.
 
-    Where that fails, all go on, so that the same run finds what else is wrong.
+    If that does not single one out, it reports an error and keeps all the items, so that the same run finds
+    what else is wrong.
+
+    Args:
+        setting: "hub" or "unit".
+        wanted: The user's value for that setting. It may be None if the file has only one.
+        names_of: Gives the names of an item's hub or unit. Any of them may be wanted. Messages use the first.
     """
-    named = [(tuple(map(str, names_of(item))), item) for item in items]
-    chosen = [(names[0], item) for names, item in named if wanted is None or str(wanted) in names]
-    choices = list(dict.fromkeys(names[0] for names, _ in named))
-    shown = [int(each) if re.fullmatch("0|[1-9][0-9]{0,8}", each) else each[:200] for each in choices]
-    report.choices[setting] = shown
-    if named and len({name for name, _ in chosen}) != 1:
+    all_names: list[str] = []
+    chosen_names: set[str] = set()
+    chosen: list[Item] = []
+    for item in items:
+        names = [str(name) for name in names_of(item)]
+        all_names.append(names[0])
+        if wanted is None or str(wanted) in names:
+            chosen_names.add(names[0])
+            chosen.append(item)
+    choices = list(dict.fromkeys(all_names))
+    values = [_as_setting_value(name) for name in choices]
+    report.choices[setting] = values
+    if items and len(chosen_names) != 1:
         cause = f"it has {len(choices)} {setting}s" if chosen else f"it has no {setting} {wanted!r}"
-        report.refuse(cause, advice=compose("Give ", one_of(setting, *shown[:_MOST_CHOICES])))
+        report.refuse(cause, advice=compose("Give ", one_of(setting, *values[:_MAX_CHOICES])))
         return list(items)
-    if others := [each for each in choices if each != chosen[0][0]]:
-        report.leave_out(f"the other {setting}s, {', '.join(f'{each!r:.80}' for each in others)}")
-    return [item for _, item in chosen]
+    others = [f"{name!r:.80}" for name in choices if name not in chosen_names]
+    if others:
+        report.leave_out(f"the other {setting}s, {', '.join(others)}")
+    return chosen
+
+
+def _as_setting_value(name: str) -> int | str:
+    """A hub's or a unit's name as the user would give it: as a number if it is a plain one."""
+    if re.fullmatch("0|[1-9][0-9]{0,8}", name):
+        return int(name)
+    return name[:_MAX_CHOICE_LENGTH]
 
 
 def describe_entries(entries: Iterable[Entry], report: Report, **settings: Any) -> Description:
+    """Makes a description with these points and settings. A point that is given twice is reported."""
     found: list[Entry] = []
     for entry in entries:
         found.append(entry)
@@ -85,28 +110,41 @@ def describe_entries(entries: Iterable[Entry], report: Report, **settings: Any) 
             report.bad_row(f"{first.place} has the same name and address", entry.where)
     points = {name: entry.keys for name, entry in named.items()}
     contents = {"format": FORMAT_VERSION, "settings": settings, "points": points}
-    return Description(contents, lambda _, name: named[name].place)
+    return Description(contents, locate=lambda section, name: named[name].place)
 
 
 def tell_apart(entries: list[Entry]) -> list[Entry]:
-    """None of the points that share a name keeps it, so that nobody reads one of them for another."""
-    for mark in (_address_mark, _table_mark):
-        marks: dict[str, set[str]] = {}
-        for entry in entries:
-            marks.setdefault(entry.name, set()).add(mark(entry.keys))
-        entries = [
-            replace(entry, name=(entry.name or "register") + mark(entry.keys))
-            if len(marks[entry.name]) > 1 or not entry.name
-            else entry
-            for entry in entries
-        ]
-    return entries
+    """Renames the points that share a name, as in "flow@7", or "flow@7:input" if the address is shared too.
+
+    None of them keeps the plain name, so that nobody reads one of them for another. A point without a name
+    becomes "register@7".
+    """
+    by_address = _with_suffixes(entries, _address_suffix)
+    return _with_suffixes(by_address, _table_suffix)
 
 
-def _address_mark(keys: Keys) -> str:
+def _with_suffixes(entries: list[Entry], suffix_of: Callable[[Keys], str]) -> list[Entry]:
+    """Adds a suffix to each empty name, and to each name whose points would not all get the same suffix."""
+    suffixes_by_name: dict[str, set[str]] = {}
+    for entry in entries:
+        suffixes_by_name.setdefault(entry.name, set()).add(suffix_of(entry.keys))
+    renamed = []
+    for entry in entries:
+        if not entry.name:
+            renamed.append(replace(entry, name="register" + suffix_of(entry.keys)))
+        elif len(suffixes_by_name[entry.name]) > 1:
+            renamed.append(replace(entry, name=entry.name + suffix_of(entry.keys)))
+        else:
+            renamed.append(entry)
+    return renamed
+
+
+def _address_suffix(keys: Keys) -> str:
     bits = keys.get("bit", keys.get("bits"))
-    return f"@{keys['address']}" + ("" if bits is None else f".{bits}")
+    if bits is None:
+        return f"@{keys['address']}"
+    return f"@{keys['address']}.{bits}"
 
 
-def _table_mark(keys: Keys) -> str:
+def _table_suffix(keys: Keys) -> str:
     return f":{keys.get('table', 'holding')}"

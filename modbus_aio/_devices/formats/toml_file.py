@@ -1,4 +1,4 @@
-"""Profiles in TOML, whose keys are the description as it is."""
+"""Profiles in TOML. A description has the structure of this format, so there is little to convert."""
 
 import re
 import tomllib
@@ -10,8 +10,10 @@ from ..profiles.report import Report
 from .file_error import parsed
 from .file_format import FileFormat, Source
 
+# One TOML key, in quotes or bare.
 _KEY = r"""\s*("[^"]*"|'[^']*'|[\w-]+)\s*"""
-_DOTTED = re.compile(rf"\[?{_KEY}(?:\.{_KEY})?[\].=]")
+# The first one or two keys of a line, as in `[points.flow]`, `points.flow.type =` or `flow =`.
+_LEADING_KEYS = re.compile(rf"\[?{_KEY}(?:\.{_KEY})?[\].=]")
 
 
 def parse_toml(text: str) -> dict[str, Any]:
@@ -32,13 +34,21 @@ def _describe(source: Source, report: Report) -> Description:
 def _places(text: str) -> dict[tuple[str, str], str]:
     """The line on which each entry of each section is first named."""
     places: dict[tuple[str, str], str] = {}
+    # The keys of the heading that the current line stands under.
     heading: list[str] = []
     for number, line in enumerate(map(str.strip, text.split("\n")), 1):
-        if found := _DOTTED.match(line):
-            path = [each.strip("\"'") for each in found.groups() if each]
-            heading, path = (path, path) if line.startswith("[") else (heading, heading + path)
-            if len(path) > 1:
-                places.setdefault((path[0], path[1]), f"line {number}")
+        found = _LEADING_KEYS.match(line)
+        if not found:
+            continue
+        keys = [key.strip("\"'") for key in found.groups() if key]
+        if line.startswith("["):
+            heading = keys
+            path = keys
+        else:
+            path = heading + keys
+        if len(path) >= 2:
+            section, entry = path[:2]
+            places.setdefault((section, entry), f"line {number}")
     return places
 
 
