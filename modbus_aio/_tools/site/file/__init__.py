@@ -1,4 +1,7 @@
-"""The site file: it is read and checked in full, and nothing is opened or created meanwhile."""
+"""Reads a site file and checks all of it, without opening a port or a connection, or creating a file.
+
+`loading.py` is the place to start. `lines.py`, `devices.py` and `mqtt.py` each read one kind of table.
+"""
 
 from .loading import load_site_file
 from .table import SiteError

@@ -6,19 +6,26 @@ from typing import NoReturn
 
 
 def client_context(ca: Path | None, cert: Path | None, key: Path | None) -> ssl.SSLContext:
-    """Raises a ValueError that names the file which cannot be loaded."""
+    """A TLS client's context. If a file cannot be loaded, the ValueError names it."""
     if key and not cert:
         raise ValueError("key needs cert")
-    files = f"ca ({ca})"
     try:
         context = ssl.create_default_context(cafile=ca)
-        files = f"cert ({cert})" + (f" with key ({key})" if key else "")
-        if cert:
-            context.load_cert_chain(cert, key, _refuse_to_prompt)
     except OSError as error:
-        raise ValueError(f"cannot load {files}: {error.strerror or error}") from None
+        raise _cannot_load(f"ca ({ca})", error) from None
+    if cert:
+        try:
+            context.load_cert_chain(cert, key, password=_refuse_to_prompt)
+        except OSError as error:
+            files = f"cert ({cert}) with key ({key})" if key else f"cert ({cert})"
+            raise _cannot_load(files, error) from None
     return context
 
 
+def _cannot_load(files: str, error: OSError) -> ValueError:
+    return ValueError(f"cannot load {files}: {error.strerror or error}")
+
+
 def _refuse_to_prompt() -> NoReturn:
+    """OpenSSL calls this for an encrypted key. Without it, OpenSSL would ask at the terminal."""
     raise ValueError("the key is encrypted, and a service cannot ask for its password: store it decrypted")

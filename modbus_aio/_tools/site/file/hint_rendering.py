@@ -18,12 +18,12 @@ _WITHOUT_KEY = (
     "register_width",
     "send_within",
 )
-# The table that holds the arguments of each function. The arguments of `open_slave` have no place.
+# The table that holds the arguments of each function. A site file has none for those of `open_slave`.
 _HEADINGS = {"open_master": "[lines.NAME]", "master.unit": "[devices.NAME]"}
 
 
 def in_site_syntax(hint: hints.Hint) -> str:
-    """The site's renderer."""
+    """Words one hint as a site file would have it. This is the site's `Renderer`."""
     match hint:
         case hints.ProfileSetting("unit", value):
             # The key `unit` is the device's own id.
@@ -73,6 +73,7 @@ def sample_record(sample: Sample) -> dict[str, Any]:
 
 
 def _misplaced_option(hint: hints.MisplacedOption) -> str:
+    """The advice for an option that was given in a URL: which key to set, and under which heading."""
     if hint.name in _WITHOUT_KEY or hint.call not in _HEADINGS:
         return f"do without {hint.name}"
     if hint.value is None:

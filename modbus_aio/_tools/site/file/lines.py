@@ -1,4 +1,4 @@
-"""The tables [lines.NAME]."""
+"""Reads the tables [lines.NAME]. A line has a master at `url`, and may have a gateway to it at `listen`."""
 
 import os
 import re
@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 from urllib.parse import quote
 
-from ...._devices.profiles.toml_table import NUMBER
+from ...._devices.profiles.toml_table import NUMBER, Kinds
 from ...._stack.link.endpoint import Endpoint
 from ...._stack.link.urls import parse_endpoint, with_options
 from ...._stack.master.master import open_master
@@ -16,10 +16,11 @@ from ..settings import LineSettings
 from .certificates import client_context
 from .table import Table
 
-Kinds = dict[str, type | tuple[type, ...]]
+# The keys that a table may have, with the type of each one's value.
+KeyKinds = dict[str, Kinds]
 
-# Those that a device may have too.
-UNIT_KEYS: Kinds = {
+# The options of a master that a device may also give, for its own unit.
+UNIT_KEYS: KeyKinds = {
     "timeout": NUMBER,
     "retries": int,
     "retry_writes": bool,
@@ -31,8 +32,12 @@ UNIT_KEYS: Kinds = {
     "resync_always": bool,
     "quirks": list,
 }
-_MASTER_KEYS: Kinds = UNIT_KEYS | {"turnaround": NUMBER, "max_in_flight": int, "max_queue": int}
+_MASTER_KEYS: KeyKinds = UNIT_KEYS | {"turnaround": NUMBER, "max_in_flight": int, "max_queue": int}
+# A listener on one of these hosts takes its port on every address of the machine.
 _EVERY_ADDRESS = {"0.0.0.0", "::"}
+# The unit ids that a gateway forwards. A serial frame on either side limits them to those of a serial line.
+_MBAP_UNITS = range(256)
+_SERIAL_UNITS = range(1, 248)
 
 
 def read_lines(tables: Iterable[Table]) -> tuple[LineSettings, ...]:
@@ -46,19 +51,11 @@ def _read_line(table: Table, claims: "_Claims") -> LineSettings:
     options = master_options(table, _MASTER_KEYS, url, inherited={})
     if endpoint.medium == "serial":
         claims.add(table, "url", endpoint)
-    listen, framings = None, {endpoint.framing}
+    listen = None
+    framings = {endpoint.framing}
     if "listen" in table:
-        listen, served = _url(table, "listen")
-        with table.blaming("listen"):
-            open_slave(listen, {}).close()
-            if served.medium == "tls":
-                role_reader()
-        claims.add(table, "listen", served)
-        if _leads_to(endpoint, served):
-            raise table.error(
-                "listen", "it is the line's own url, so the site would ask itself: choose another port"
-            )
-        framings.add(served.framing)
+        listen, listen_endpoint = _read_listen(table, endpoint, claims)
+        framings.add(listen_endpoint.framing)
     elif "listen_writes" in table:
         raise table.error("listen_writes", "it needs listen")
     return LineSettings(
@@ -67,16 +64,34 @@ def _read_line(table: Table, claims: "_Claims") -> LineSettings:
         options=options,
         listen=listen,
         listen_writes=table.take("listen_writes", bool, False),
-        listen_units=range(256) if framings == {"mbap"} else range(1, 248),
+        listen_units=_MBAP_UNITS if framings == {"mbap"} else _SERIAL_UNITS,
     )
 
 
-def master_options(table: Table, keys: Kinds, url: str, inherited: Mapping[str, Any]) -> dict[str, Any]:
+def _read_listen(table: Table, line_endpoint: Endpoint, claims: "_Claims") -> tuple[str, Endpoint]:
+    """The URL at which the line's gateway listens, and its endpoint."""
+    url, endpoint = _url(table, "listen")
+    with table.blaming("listen"):
+        # The call checks its arguments, and opens nothing unless it is awaited.
+        open_slave(url, {}).close()
+        if endpoint.medium == "tls":
+            # This raises ImportError if the library that reads a client's role is missing.
+            role_reader()
+    claims.add(table, "listen", endpoint)
+    if _leads_to(line_endpoint, endpoint):
+        raise table.error(
+            "listen", "it is the line's own url, so the site would ask itself: choose another port"
+        )
+    return url, endpoint
+
+
+def master_options(table: Table, keys: KeyKinds, url: str, inherited: Mapping[str, Any]) -> dict[str, Any]:
     """The table's values for `open_master` or `Master.unit`, checked, and laid over the `inherited` ones."""
     own = table.given(keys)
     if own.get("resync") is False:
-        # TOML has no None. This lets one device go without its line's resync request.
-        own = {"resync_always": False} | own | {"resync": None}
+        # TOML has no None, so false stands for it. This lets one device go without its line's resync request.
+        own["resync"] = None
+        own.setdefault("resync_always", False)
     options = {**inherited, **own}
     # `resync_always` is checked last, and together with the `resync` that it needs.
     for key in sorted(own, key=lambda key: key == "resync_always"):
@@ -90,15 +105,17 @@ def master_options(table: Table, keys: Kinds, url: str, inherited: Mapping[str, 
 
 
 def _url(table: Table, key: str) -> tuple[str, Endpoint]:
-    """With the paths of its TLS files made absolute."""
+    """The URL under a key, with the paths of its TLS files made absolute, and the endpoint that it names."""
     url = table.take(key, str)
     if re.match(r"[^/]*://[^/?][^?]*@", url):
         raise table.error(key, "Modbus has no user names or passwords: leave out the part up to the @")
     with table.blaming(key):
         endpoint = parse_endpoint(url)
         named = {"ca": endpoint.ca, "cert": endpoint.cert, "key": endpoint.key}
-        if files := {option: table.resolve(path) for option, path in named.items() if path}:
-            client_context(*map(files.get, named))
+        files = {option: table.resolve(path) for option, path in named.items() if path}
+        if files:
+            # The files are loaded now only to find their faults.
+            client_context(files.get("ca"), files.get("cert"), files.get("key"))
             url = with_options(url, **{option: quote(str(path)) for option, path in files.items()})
     return url, endpoint
 
@@ -107,14 +124,18 @@ class _Claims:
     """The serial ports and the addresses to listen on, each of which can be opened only once."""
 
     def __init__(self) -> None:
+        # Each serial port and each network endpoint, with the key that claimed it, such as "lines.bus.url".
         self._ports: dict[str, str] = {}
         self._addresses: list[tuple[Endpoint, str]] = []
 
     def add(self, table: Table, key: str, endpoint: Endpoint) -> None:
+        """Claims an endpoint for a key. Raises SiteError if another key has it."""
         claimant = f"lines.{table.name}.{key}"
         if endpoint.medium == "serial":
+            # One port may have several names, such as a link in /dev/serial/by-id.
             port = os.path.normcase(os.path.realpath(endpoint.host))
-            if (owner := self._ports.setdefault(port, claimant)) != claimant:
+            owner = self._ports.setdefault(port, claimant)
+            if owner != claimant:
                 advice = "all the devices on one port belong to one line"
                 raise table.error(key, f"{owner} has the same serial port, {endpoint.host}: {advice}")
             return
@@ -125,14 +146,20 @@ class _Claims:
 
 
 def _leads_to(url: Endpoint, listen: Endpoint) -> bool:
-    is_here = url.host in (listen.host, "localhost", "::1") or url.host.startswith("127.")
-    return "serial" not in (url.medium, listen.medium) and is_here and _collide(url, listen)
+    """Whether a master at `url` would reach the site's own gateway at `listen`."""
+    if url.medium == "serial" or listen.medium == "serial":
+        return False
+    is_this_machine = url.host in (listen.host, "localhost", "::1") or url.host.startswith("127.")
+    return is_this_machine and _collide(url, listen)
 
 
 def _collide(one: Endpoint, other: Endpoint) -> bool:
+    """Whether two network endpoints on this machine mean the same socket."""
+    # With port 0, the system chooses a free port for each.
+    if one.port != other.port or one.port == 0:
+        return False
+    # UDP's port numbers are separate from those of TCP and TLS.
+    if (one.medium == "udp") != (other.medium == "udp"):
+        return False
     hosts = {"127.0.0.1" if each.host == "localhost" else each.host for each in (one, other)}
-    return (
-        one.port == other.port != 0
-        and (one.medium == "udp") == (other.medium == "udp")
-        and (len(hosts) == 1 or not hosts.isdisjoint(_EVERY_ADDRESS))
-    )
+    return len(hosts) == 1 or not hosts.isdisjoint(_EVERY_ADDRESS)

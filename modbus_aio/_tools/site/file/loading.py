@@ -1,6 +1,7 @@
-"""From a site file's bytes to its settings."""
+"""Loads a whole site file, and checks what concerns several of its tables."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
 from ...._devices.formats.file_error import FileError
@@ -8,68 +9,99 @@ from ...._devices.formats.file_format import read_file
 from ...._devices.formats.text_encodings import decode_text
 from ...._devices.formats.toml_file import parse_toml
 from ..settings import LogSettings, SiteSettings
-from .devices import DeviceReader, duplicates
-from .line_load import overload_of
+from .devices import DeviceReader, duplicate_warnings
+from .line_load import overload_warning
 from .lines import read_lines
 from .mqtt import check_topic_level, read_mqtt
 from .table import SiteError, Table
 
 FORMAT_VERSION = 1
 _LOG_SUFFIXES = (".jsonl", ".ndjson", ".json", ".csv")
+# The lowest `max_size` of a log file, in bytes.
 _SMALLEST_LOG = 1000
 
 
 def load_site_file(path: str | os.PathLike[str]) -> SiteSettings:
-    """It reads files, so it belongs in a thread."""
+    """Raises SiteError at the first fault. It blocks while it reads files, so call it in a thread."""
     site = _parse(Path(path))
     _check_format(site)
     site.allow_only(("format", "mqtt", "log", "lines", "devices"))
     mqtt = read_mqtt(site.table("mqtt")) if "mqtt" in site else None
     log = _read_log(site.table("log")) if "log" in site else None
-    line_tables, device_tables = site.tables("lines"), site.tables("devices")
+    line_tables = site.tables("lines")
+    device_tables = site.tables("devices")
     lines = read_lines(line_tables)
     if not lines:
         raise site.error("lines", "there is no line: add a table [lines.NAME] with a url")
-    for table in device_tables if mqtt else ():
-        check_topic_level(table, None, table.name)
+    if mqtt:
+        # Each device's name becomes a level of its topics.
+        for table in device_tables:
+            check_topic_level(table, None, table.name)
     reader = DeviceReader(lines)
     devices = reader.read_all(device_tables)
-    if not (devices or any(line.listen for line in lines)):
+    if not devices and not any(line.listen for line in lines):
         raise site.error("devices", "there is no device: add a table [devices.NAME] with a profile")
 
-    taken = {path: f"the profile of devices.{name}" for path, name in reader.files.items()}
-    taken[site.file], warnings = "the site file", [*duplicates(device_tables, devices)]
-    for name, key, output in (("log", "path", log and log.path), ("mqtt", "spool", mqtt and mqtt.spool)):
-        if output:
-            if owner := next((owner for other, owner in taken.items() if _is_same(output, other)), None):
-                raise site.table(name).error(key, f"it is the same file as {owner}")
-            taken[output] = f"{name}.{key}"
-            if barred := barred_place(output):
-                cause = f"this user cannot write to {barred}: set {key} to another place, or allow it"
-                warnings.append(site.table(name).about(key, cause))
-    warnings += [
-        table.about("retry_writes", "it has no effect, since a site never repeats a write")
-        for table in (*line_tables, *device_tables)
-        if table.take("retry_writes", bool, False)
-    ]
+    outputs = {}
+    if log:
+        outputs["log", "path"] = log.path
+    if mqtt:
+        outputs["mqtt", "spool"] = mqtt.spool
+    warnings = list(duplicate_warnings(device_tables, devices))
+    warnings += _check_outputs(site, outputs, reader.files)
+    for table in (*line_tables, *device_tables):
+        if table.take("retry_writes", bool, False):
+            warnings.append(
+                table.about("retry_writes", "it has no effect, since a site never repeats a write")
+            )
     for table, line in zip(line_tables, lines, strict=True):
-        if overload := overload_of(line, devices):
+        if overload := overload_warning(line, devices):
             warnings.append(table.about(None, overload))
     return SiteSettings(
         file=site.file, lines=lines, devices=devices, mqtt=mqtt, log=log, warnings=tuple(warnings)
     )
 
 
+def _check_outputs(
+    site: Table, outputs: Mapping[tuple[str, str], Path], profile_files: Mapping[Path, str]
+) -> list[str]:
+    """Refuses an output that would overwrite another file of the site. Returns the warnings.
+
+    Args:
+        outputs: The files that the site writes, by the table and the key that name them.
+        profile_files: Each profile's file, with the name of a device that uses it.
+    """
+    owners = {path: f"the profile of devices.{device}" for path, device in profile_files.items()}
+    owners[site.file] = "the site file"
+    warnings = []
+    for (table_name, key), output in outputs.items():
+        table = site.table(table_name)
+        for path, owner in owners.items():
+            if _is_same_file(output, path):
+                raise table.error(key, f"it is the same file as {owner}")
+        owners[output] = f"{table_name}.{key}"
+        if barred := barred_place(output):
+            cause = f"this user cannot write to {barred}: set {key} to another place, or allow it"
+            warnings.append(table.about(key, cause))
+    return warnings
+
+
 def barred_place(output: Path) -> Path | None:
-    """The file or its folder, if this process may not write there. Both outputs make files beside it."""
-    places = (output.parent, output)
-    return next((each for each in places if os.path.exists(each) and not os.access(each, os.W_OK)), None)
+    """The output's folder or the output itself, if this process may not write to it.
+
+    The folder counts even if the file exists, since both the log and the spool make other files beside it.
+    """
+    for path in (output.parent, output):
+        if os.path.exists(path) and not os.access(path, os.W_OK):
+            return path
+    return None
 
 
-def _is_same(one: Path, other: Path) -> bool:
+def _is_same_file(one: Path, other: Path) -> bool:
     try:
         return one.samefile(other)
     except OSError:
+        # One of them may not exist yet.
         return os.path.realpath(one) == os.path.realpath(other)
 
 
@@ -105,6 +137,9 @@ def _read_log(table: Table) -> LogSettings:
     path = table.path_to_write("path")
     if path.suffix.lower() not in _LOG_SUFFIXES:
         raise table.error("path", "it must end in .jsonl or .csv, which says how samples are written")
-    given = {"max_size": table.size("max_size", _SMALLEST_LOG)} if "max_size" in table else {}
-    given |= {"keep": table.number("keep", whole=True)} if "keep" in table else {}
+    given = {}
+    if "max_size" in table:
+        given["max_size"] = table.size("max_size", _SMALLEST_LOG)
+    if "keep" in table:
+        given["keep"] = table.number("keep", kinds=int)
     return LogSettings(path=path, is_csv=path.suffix.lower() == ".csv", **given)

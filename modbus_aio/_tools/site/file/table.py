@@ -1,4 +1,7 @@
-"""Takes typed values out of a site file's tables. No message shows a text, which might be a password."""
+"""Takes typed values out of a site file's tables.
+
+An error about a value's type never shows the value, since it might be a password.
+"""
 
 import json
 import math
@@ -14,25 +17,33 @@ from ...._devices.profiles.spelling import did_you_mean
 from ...._devices.profiles.toml_table import NUMBER, REQUIRED, Kinds, TomlTable
 from .hint_rendering import error_text
 
-_FACTORS = {"kb": 10**3, "mb": 10**6, "gb": 10**9, "kib": 2**10, "mib": 2**20, "gib": 2**30}
-_SHORTEST_TIME, _LONGEST_TIME = 0.001, 366 * 86400
+# The number of bytes in each unit of size.
+_SIZE_UNITS = {"kb": 10**3, "mb": 10**6, "gb": 10**9, "kib": 2**10, "mib": 2**20, "gib": 2**30}
+# A size such as "1.5 mb", in lower case.
+_SIZE = re.compile(rf"(?P<number>[0-9]{{1,15}}(?:\.[0-9]+)?) *(?P<unit>{'|'.join(_SIZE_UNITS)})")
+# The limits of an interval or another time, in seconds.
+_SHORTEST_TIME = 0.001
+_LONGEST_TIME = 366 * 86400
 
 # The advice for keys that other programs have, and a site file has not.
-_IN_THE_URL = 'it belongs in the line\'s url, as in url = "%s"'
+_IN_THE_URL = "it belongs in the line's url, as in url = "
 _ADVICE_BY_KEY = {
-    key: advice
-    for keys, advice in {
-        "address slave slave_id slave_address device_address device_id unit_id id": (
-            "a device's id is its unit, as in unit = 1"
-        ),
-        "baud baudrate baud_rate parity stopbits bytesize": (
-            _IN_THE_URL % "rtu:///dev/ttyUSB0?baud=9600&parity=N&stopbits=1&bytesize=8"
-        ),
-        "host ip port": _IN_THE_URL % "tcp://192.0.2.1:502" + ' or url = "rtu:///dev/ttyUSB0"',
-        "scan_interval poll_interval interval": "each device has an interval in seconds, as in interval = 5",
-        "url listen": "it belongs to a line, under [lines.NAME]",
-    }.items()
-    for key in keys.split()
+    **dict.fromkeys(
+        ("address", "slave", "slave_id", "slave_address", "device_address", "device_id", "unit_id", "id"),
+        "a device's id is its unit, as in unit = 1",
+    ),
+    **dict.fromkeys(
+        ("baud", "baudrate", "baud_rate", "parity", "stopbits", "bytesize"),
+        f'{_IN_THE_URL}"rtu:///dev/ttyUSB0?baud=9600&parity=N&stopbits=1&bytesize=8"',
+    ),
+    **dict.fromkeys(
+        ("host", "ip", "port"), f'{_IN_THE_URL}"tcp://192.0.2.1:502" or url = "rtu:///dev/ttyUSB0"'
+    ),
+    **dict.fromkeys(
+        ("scan_interval", "poll_interval", "interval"),
+        "each device has an interval in seconds, as in interval = 5",
+    ),
+    **dict.fromkeys(("url", "listen"), "it belongs to a line, under [lines.NAME]"),
 }
 _ADVICE_IN_MQTT = dict.fromkeys(
     ("host", "port"), 'it belongs in the url, as in url = "mqtt://192.0.2.1:1883"'
@@ -58,7 +69,7 @@ class Table(TomlTable):
         return self._place[-1]
 
     def about(self, key: str | None, text: str) -> str:
-        """A message on one key, or on the whole table."""
+        """A message such as "site.toml: devices.tank.unit: TEXT". With no key, it is on the whole table."""
         parts = self._place if key is None else (*self._place, key)
         dotted = ".".join(each if re.fullmatch(r"[\w-]+", each) else json.dumps(each) for each in parts)
         return ": ".join(filter(None, (str(self.file), dotted, text)))
@@ -77,12 +88,15 @@ class Table(TomlTable):
             raise self.error(key, error_text(error)) from None
 
     def given(self, kinds: Mapping[str, Kinds]) -> dict[str, Any]:
+        """The values of those keys of `kinds` that the table has, each checked against its type."""
         return {key: self.take(key, kinds[key]) for key in self if key in kinds}
 
     def table(self, key: str) -> "Table":
+        """The table under a key. It is empty if the key is not given."""
         return Table(self.file, self.take(key, dict, {}), (*self._place, key))
 
     def tables(self, key: str) -> list["Table"]:
+        """The tables with the headings [key.NAME]."""
         outer = self.table(key)
         for name in outer:
             if not outer.holds_table(name):
@@ -90,7 +104,7 @@ class Table(TomlTable):
         return [outer.table(name) for name in outer]
 
     def by_point(self, key: str) -> "Table":
-        """TOML takes a name such as 103.W for two keys, which are joined again."""
+        """A table whose keys are names of points. TOML splits a name such as 103.W, so it is joined again."""
         return Table(self.file, dict(_flattened(self.take(key, dict, {}))), (*self._place, key))
 
     def holds_table(self, key: str) -> bool:
@@ -100,8 +114,9 @@ class Table(TomlTable):
         """A list of names, without repeats."""
         return tuple(dict.fromkeys(super().texts(key)))
 
-    def number(self, key: str, default: Any = REQUIRED, *, whole: bool = False) -> Any:
-        value = self.take(key, int if whole else NUMBER, default)
+    def number(self, key: str, default: Any = REQUIRED, *, kinds: Kinds = NUMBER) -> Any:
+        """A finite number that is not negative."""
+        value = self.take(key, kinds, default)
         if not 0 <= value < math.inf:
             raise self.error(key, f"it must be 0 or more, not {value}")
         return value
@@ -113,24 +128,24 @@ class Table(TomlTable):
         return float(value)
 
     def size(self, key: str, least: int) -> int:
-        """In bytes."""
+        """A size of at least `least` bytes. The file gives a number of bytes, or a text such as "20 MB"."""
         value = self.take(key, (int, str))
         if isinstance(value, str):
-            found = re.fullmatch(
-                rf"([0-9]{{1,15}}(?:\.[0-9]+)?) *({'|'.join(_FACTORS)})", value.strip().lower()
-            )
+            found = _SIZE.fullmatch(value.strip().lower())
             if not found:
                 raise self.error(key, 'it must be a number of bytes, or a size such as "500 kB" or "20 MB"')
-            value = round(float(found[1]) * _FACTORS[found[2]])
+            value = round(float(found["number"]) * _SIZE_UNITS[found["unit"]])
         if value < least:
             raise self.error(key, f'it must be at least {least} bytes, not {value}; write a size as "20 MB"')
         return int(value)
 
     def resolve(self, path: str) -> Path:
+        """Makes a path absolute. A relative one starts from the site file's folder."""
         return self.file.absolute().parent / os.path.expanduser(path)
 
     def path(self, key: str, default: Any = REQUIRED) -> Path:
         text = self.take(key, str, default)
+        # In double quotes, TOML reads the \t of "C:\temp" as a tab.
         if not text or not text.isprintable():
             raise self.error(key, "it must be a file's path; with backslashes, put it in single quotes")
         return self.resolve(text)
@@ -169,6 +184,7 @@ class Table(TomlTable):
 
 
 def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The values of nested tables, each with its keys joined by dots."""
     for key, value in table.items():
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")
