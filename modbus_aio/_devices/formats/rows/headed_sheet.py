@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from ...profiles.advice import setting
-from ...profiles.report import Report
+from ...profiles.report import Report, Row
 from ..file_format import Source
 from .cells import BLANKS, one_line
 from .header_row import Header
@@ -66,7 +66,7 @@ class Listing:
 
     @property
     def header_place(self) -> str:
-        return f"row {self.header.row}" if self.header.row else ""
+        return Row(self.header.row) if self.header.row else ""
 
     @cached_property
     def filled(self) -> dict[int, dict[int, str]]:
@@ -117,9 +117,9 @@ class Listing:
             given["ignore"] = [self._column(at) for at in sorted({*self.ignored, *ignored})]
         return setting(columns=given)
 
-    def doubt(self, cause: str, place: str = "", remedy: str = "") -> None:
+    def doubt(self, cause: str, place: str = "", advice: str = "") -> None:
         """Something that may change values. It stops the loading, unless the file has always opened."""
-        (self.report.warn if self.is_format_1 else self.report.refuse)(cause, place, remedy)
+        (self.report.warn if self.is_format_1 else self.report.refuse)(cause, place, advice)
 
     def _column(self, position: int) -> str | int:
         heading = self.heading_at(position)

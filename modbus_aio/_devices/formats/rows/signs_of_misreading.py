@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from ...._stack.hints import compose
 from ...profiles.advice import one_of, setting
+from ...profiles.report import Row
 from ..point_list import Entry
 from .cells import words_in
 from .column_guesses import likeliest
@@ -38,7 +39,7 @@ def _check_titles(listing: Listing, records: Records) -> None:
         is_above = row < listing.header.row
         if row and not is_above and (row not in listing.titles):
             continue
-        title, place = " ".join(cells), f"row {row}" if row else f"sheet {listing.sheet.name!r:.80}"
+        title, place = " ".join(cells), Row(row) if row else f"sheet {listing.sheet.name!r:.80}"
         is_taken = not listing.is_format_1 and table_in_title(title)
         if row and is_above and has_a_type(cells) and not cells[0].startswith("#"):
             listing.report.warn("it is left out, since it is above the header", place)
@@ -55,8 +56,8 @@ def _check_bare_hex(listing: Listing, records: Records) -> None:
         return
     for row, record in records.items():
         if re.fullmatch("[0-9A-Fa-f]{1,4}", cell := record["address"]) and not cell.isdigit():
-            remedy = compose("If they all are, give ", listing.naming(hex_address=listing.columns["address"]))
-            listing.report.refuse(f"the address {cell!r} seems to be hex", f"row {row}", remedy)
+            advice = compose("If they all are, give ", listing.naming(hex_address=listing.columns["address"]))
+            listing.report.refuse(f"the address {cell!r} seems to be hex", Row(row), advice)
             return
 
 
@@ -76,7 +77,7 @@ def _check_offsets(listing: Listing, records: Records, entries: Sequence[Entry])
     if "offset" not in listing.columns or "offset" in listing.named or not any(offsets):
         return
     at, place = listing.columns["offset"], listing.header_place
-    remedy = compose(
+    advice = compose(
         "If it is part of the address, give ",
         listing.ignoring(at),
         ". If not, give ",
@@ -86,10 +87,10 @@ def _check_offsets(listing: Listing, records: Records, entries: Sequence[Entry])
     is_complete = all("offset" in record for record in records.values())
     if is_complete and (bases <= _FIRST_NUMBERS or (len(bases) == 1 and len(offsets) > 1)):
         cause = "the column offset follows the addresses, but an offset is added to the value"
-        listing.report.refuse(cause, place, remedy)
+        listing.report.refuse(cause, place, advice)
     elif len(offsets) > max(3, 2 * len(bases)):
         listing.doubt(
-            "the column offset seems to follow the addresses, but is added to the value", place, remedy
+            "the column offset seems to follow the addresses, but is added to the value", place, advice
         )
 
 
@@ -102,7 +103,7 @@ def _check_merged_tables(listing: Listing, records: Records) -> None:
             "hold|^(h|hr|4x|(fc)?0?3)$", above.get("table", "h").lower()
         ):
             cause = "it has no table, and does not take that of the row above"
-            listing.doubt(cause, f"row {row}", compose("Fill it in, or give ", one_of("table", *_TABLES[:2])))
+            listing.doubt(cause, Row(row), compose("Fill it in, or give ", one_of("table", *_TABLES[:2])))
             return
 
 
@@ -111,11 +112,11 @@ def _check_write_only(listing: Listing, records: Records) -> None:
     cells = {row: re.sub(r"\W", "", record.get("access", "")).lower() for row, record in records.items()}
     if listing.source.options.w_means or not {"rw", "wr", "readwrite"}.isdisjoint(cells.values()):
         return
-    remedy = compose(
+    advice = compose(
         "If it can be read too, give ", setting(w_means="rw"), ". If not, give ", setting(w_means="w")
     )
     for row in (row for row, cell in cells.items() if cell in ("w", "write")):
-        listing.report.warn("the access W is taken as write-only, so it is never read", f"row {row}", remedy)
+        listing.report.warn("the access W is taken as write-only, so it is never read", Row(row), advice)
 
 
 def _check_names(listing: Listing, records: Records) -> None:
@@ -124,4 +125,4 @@ def _check_names(listing: Listing, records: Records) -> None:
         return
     if (at := likeliest("name", listing.unused())) is not None:
         cause = f"most points have no name, and {listing.label(at)} looks like it"
-        listing.report.warn(cause, remedy=compose("If that is right, give ", listing.naming(name=at)))
+        listing.report.warn(cause, advice=compose("If that is right, give ", listing.naming(name=at)))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ...._stack.errors import message_of
 from ...._stack.hints import Aside, compose, without
 from ...profiles.advice import one_of, setting
+from ...profiles.report import Row
 from ...profiles.spelling import closest
 from ...values.byte_sequence import ByteSequence
 from ...values.types import parse_type
@@ -69,7 +70,7 @@ class Types:
             raise FileError(
                 f"{self._listing.label(column.position)} has {size}, which does not fit "
                 f"the type {record.get('type', keys['type'])!r:.60}",
-                remedy=STRING_LENGTH if in_registers else compose("Correct the type, or give ", ignoring),
+                advice=STRING_LENGTH if in_registers else compose("Correct the type, or give ", ignoring),
             )
         if registers not in (None, parse_type(keys["type"]).registers):
             raise ValueError(f"its {registers} addresses do not fit the type {keys['type']!r}")
@@ -81,7 +82,7 @@ class Types:
             return type_keys(name)
         except ValueError as error:
             cause = without(Aside, message_of(error)) if name else "it has no type"
-            raise FileError(cause, remedy=self._how_to_name) from None
+            raise FileError(cause, advice=self._how_to_name) from None
 
     def _meant_by(self, cell: str) -> str:
         return self._renamed.get(cell, self._in_any_case.get(cell.casefold(), cell))
@@ -99,7 +100,7 @@ class Types:
         measure = self._string_measure or column.measure
         if not measure:
             cause = f"{self._listing.label(column.position)} may count a string's registers or its bytes"
-            self._listing.report.refuse(cause, f"row {row}", STRING_LENGTH)
+            self._listing.report.refuse(cause, Row(row), STRING_LENGTH)
         return column.by_row[row] * (measure or 8) // 8
 
     def _fixed_type(self, record: Record) -> ValueType | None:
