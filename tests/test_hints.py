@@ -158,7 +158,7 @@ ALLOWED_READERS = {
     ("_stack/transports/serial_port/causes.py", "fullmatch"),
     ("_devices/formats/yaml_tree.py", "partition"),
     # It indents the lines of a message that has been rendered.
-    ("_tools/cli/endings.py", "split"),
+    ("_tools/cli/run_and_exit.py", "split"),
     # It masks names and numbers, to tell whether two causes are alike.
     ("_devices/profiles/report.py", "sub"),
 }

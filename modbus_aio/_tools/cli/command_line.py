@@ -15,8 +15,8 @@ from typer.core import TyperGroup
 import modbus_aio as mb
 
 from ..._devices.text import printable
-from .endings import USAGE
-from .other_tools import remedy_for_option, remedy_for_value
+from .other_tools import hint_for_option, hint_for_value
+from .run_and_exit import USAGE
 
 
 class _Use(NamedTuple):
@@ -76,8 +76,8 @@ class _Review:
         """Checks all the uses of one option. If it takes one value, typer keeps the last."""
         *earlier, last = uses
         name = last.option.opts[0]
-        if remedy := remedy_for_value(last.flag, " ".join(last.values)):
-            self.errors.append(f"{last.flag} stands for {name} here: {remedy}")
+        if hint := hint_for_value(last.flag, " ".join(last.values)):
+            self.errors.append(f"{last.flag} stands for {name} here: {hint}")
         if last.option.multiple or last.option.count:
             return
         for use in earlier:
@@ -88,9 +88,9 @@ class _Review:
         """Checks a word that looks like an option, and is none of this command's."""
         offered = {*self._options, *(each.name for each in self._command.params)}
         complaint = f"{self._command.name} has no option {use.flag}"
-        remedy = remedy_for_option(use.flag, " ".join(use.values), offered)
-        remedy = remedy or _guess(use.flag, [*self._options])
-        error = f"{complaint}: {remedy}" if remedy else complaint
+        hint = hint_for_option(use.flag, " ".join(use.values), offered)
+        hint = hint or _guess(use.flag, [*self._options])
+        error = f"{complaint}: {hint}" if hint else complaint
 
         # Only `write` takes a word with one dash for a value.
         takes_dashes = self._command.context_settings.get("ignore_unknown_options")

@@ -12,9 +12,9 @@ from modbus_aio.testing import Node, VirtualLine
 
 from ..._devices.text import shortest
 from . import options
-from .endings import Shell, run
 from .output import Output
 from .records import show_table
+from .run_and_exit import Shell, run_subcommand
 from .sniff import show_header, show_heard
 
 _BAUD = 19200
@@ -31,7 +31,7 @@ _METERS: dict[int, tuple[str, dict[str, Any], dict[str, Any]]] = {
 
 def demo(context: typer.Context, delay: options.Delay = 0.0, trace: options.Trace = False) -> None:
     """Run a master, a slave and a sniffer on a virtual serial line."""
-    run(context, lambda shell: _demo(shell, delay))
+    run_subcommand(context, lambda shell: _demo(shell, delay))
 
 
 async def _demo(shell: Shell, delay: float) -> None:

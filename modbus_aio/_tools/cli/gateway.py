@@ -8,9 +8,9 @@ import modbus_aio as mb
 
 from ..gateway import GatewayRoute
 from . import options, parsing
-from .endings import Shell, run
 from .gateway_view import GatewayView
 from .live import can_redraw, is_in_background
+from .run_and_exit import Shell, run_subcommand
 
 
 def gateway(
@@ -91,7 +91,7 @@ def gateway(
                 await view.show(master, slave)
             await slave.serve_forever()
 
-    run(context, command, endless=True)
+    run_subcommand(context, command, endless=True)
 
 
 def _is_given(context: typer.Context, parameter: str) -> bool:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 class _Habit(NamedTuple):
     flags: str
-    # The remedy helps only where the command has one of these parameters or flags.
+    # The hint helps only where the command has one of these parameters or flags.
     needs: str
-    remedy: str
-    # For the remedy's {}, where the user gave no value.
+    hint: str
+    # For the hint's {}, where the user gave no value.
     example: str = ""
 
 
@@ -80,19 +80,19 @@ _FALSE_FRIENDS = (
 )
 
 
-def remedy_for_option(flag: str, value: str, offered: Collection[str]) -> str:
+def hint_for_option(flag: str, value: str, offered: Collection[str]) -> str:
     """For an option that the command lacks. `offered` has its flags, and the names of its parameters."""
     for habit in _HABITS:
         is_meant = _bare(flag) in map(_bare, habit.flags.split())
         if is_meant and any(each in offered for each in habit.needs.split()):
-            return habit.remedy.format(value if _is_like(value, habit.example) else habit.example)
+            return habit.hint.format(value if _is_like(value, habit.example) else habit.example)
     return ""
 
 
-def remedy_for_value(flag: str, value: str) -> str:
-    for own, pattern, remedy in _FALSE_FRIENDS:
+def hint_for_value(flag: str, value: str) -> str:
+    for own, pattern, hint in _FALSE_FRIENDS:
         if flag == own and re.fullmatch(pattern, value):
-            return remedy.format(value)
+            return hint.format(value)
     return ""
 
 

@@ -13,7 +13,6 @@ import modbus_aio as mb
 from ..._devices.text import as_text
 from . import options, parsing
 from .dashboard import live_dashboard
-from .endings import Shell, run
 from .instruments import ProfileSource, can_be_paired, paired
 from .live import can_redraw
 from .output import Output
@@ -26,6 +25,7 @@ from .raw_address import (
 )
 from .raw_profile import raw_profile
 from .records import Format, RecordStream, show_table
+from .run_and_exit import Shell, run_subcommand
 from .samples import CsvColumns, Wanted, has_failed, json_record
 
 _SECONDS_BETWEEN_TRIES = 1
@@ -136,7 +136,7 @@ def poll(
         if error and not any_answer:
             raise error
 
-    run(context, command, endless=True)
+    run_subcommand(context, command, endless=True)
 
 
 async def _instrument(source: ProfileSource, unit: mb.Unit, out: Output, *, wait: bool) -> mb.Instrument:

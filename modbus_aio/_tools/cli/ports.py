@@ -8,8 +8,8 @@ import typer
 
 from ..._devices.text import as_text
 from . import options
-from .endings import Shell, run
 from .records import Format, Record, show
+from .run_and_exit import Shell, run_subcommand
 
 # Names that stay the same when an adapter is plugged in again.
 _STABLE_NAMES = Path("/dev/serial/by-id")
@@ -33,7 +33,7 @@ def ports(
                 if value:
                     shell.out.line(f"  {name:13}{as_text(value)}")
 
-    run(context, command)
+    run_subcommand(context, command)
 
 
 def _find_ports() -> list[Record]:

@@ -9,8 +9,8 @@ import typer
 import modbus_aio as mb
 
 from . import options, parsing
-from .endings import USAGE, Failure, Shell, run
 from .records import Format, Record, show
+from .run_and_exit import USAGE, Failure, Shell, run_subcommand
 
 
 def profile(
@@ -48,7 +48,7 @@ def profile(
         if format is Format.TABLE and any(point.unconfirmed for point in points):
             shell.out.say("--format csv or json says what is unconfirmed about each point marked ?")
 
-    run(context, command)
+    run_subcommand(context, command)
 
 
 def _save(loaded: mb.Profile, path: Path) -> None:

@@ -74,8 +74,8 @@ def split_place(words: list[str], rest: str, example: str) -> tuple[str, str, li
     """The table, the address, and what follows them, which `rest` and `example` describe."""
     if words and re.fullmatch("[0-9]+", words[0]):
         table = _BY_FIRST_DIGIT.get(words[0][0]) if len(words[0]) in (5, 6) else None
-        remedy = f"{table} {words[0]} --numbering 40001" if table else f"holding {words[0]}"
-        raise ValueError(f"name the table before the address, as in `{remedy}`")
+        hint = f"{table} {words[0]} --numbering 40001" if table else f"holding {words[0]}"
+        raise ValueError(f"name the table before the address, as in `{hint}`")
     if len(words) < 2:
         raise ValueError(f"give TABLE ADDRESS {rest}, as in `holding 0 {example}`, or --profile")
     return words[0], words[1], words[2:]

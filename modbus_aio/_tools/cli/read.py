@@ -9,7 +9,6 @@ import modbus_aio as mb
 
 from ..._devices.text import shortest
 from . import options, parsing
-from .endings import Shell, run
 from .explore import show_every_reading
 from .hint_rendering import CommandRenderer
 from .instruments import ProfileSource
@@ -21,6 +20,7 @@ from .raw_address import (
     tell_of_unused_width,
 )
 from .records import Format, Record, show
+from .run_and_exit import Shell, run_subcommand
 
 _MAX_BYTES, _MAX_BITS = 250, 2000
 # Enough registers for a 64-bit value, or as many as the device has there.
@@ -101,7 +101,7 @@ def read(
             else:
                 show(shell.out, format, _values(place, await _fetch(device, place, addresses)))
 
-    run(context, command)
+    run_subcommand(context, command)
 
 
 async def _points(instrument: mb.Instrument, names: list[str], renderer: CommandRenderer) -> list[Record]:

@@ -14,12 +14,12 @@ import modbus_aio as mb
 
 from ..._devices.text import json_line, printable
 from ..site.file.hint_rendering import sample_record
-from . import endings, options
+from . import options
 from .demo_site import demo_site
-from .endings import USAGE, Failure, Shell
 from .health_view import show_health
 from .live import can_redraw, is_in_background
 from .output import Output
+from .run_and_exit import USAGE, Failure, Shell, run_subcommand
 
 # All devices are read at the same moment. If that set the garbage collector off, it would go through their
 # samples again and again, and take a third of the time.
@@ -46,7 +46,7 @@ def run(
             path = file or await stack.enter_async_context(demo_site(shell.out))
             await (_check(path, shell.out) if check else _serve(path, shell.out))
 
-    endings.run(context, command, endless=not check)
+    run_subcommand(context, command, endless=not check)
 
 
 async def _check(file: Path, out: Output) -> None:

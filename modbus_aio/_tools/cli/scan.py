@@ -11,10 +11,10 @@ import modbus_aio as mb
 
 from ..._devices.text import as_text, printable
 from . import options, parsing
-from .endings import INVALID_REPLY, TIMEOUT, Failure, Shell, run
 from .hint_rendering import CommandRenderer
 from .output import Output
 from .records import Format, Record, RecordStream, milliseconds
+from .run_and_exit import INVALID_REPLY, TIMEOUT, Failure, Shell, run_subcommand
 
 _USUAL_BAUDS = "9600,19200,38400,115200,57600,4800,2400,1200"
 _USUAL_PARITIES = "N,E,O"
@@ -105,7 +105,7 @@ def scan(
             raise Failure("no unit answered properly; --trace shows the frames", INVALID_REPLY)
         out.say(f"found {len(all_found)} unit{'s' * (len(all_found) > 1)}")
 
-    run(context, command)
+    run_subcommand(context, command)
 
 
 def _listed(given: list[str] | None, search: bool, usual: str) -> list[str]:

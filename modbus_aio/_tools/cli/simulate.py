@@ -12,9 +12,9 @@ import modbus_aio as mb
 from modbus_aio.testing import VirtualLine
 
 from . import options, parsing
-from .endings import Shell, run
 from .instruments import paired
 from .output import Output
+from .run_and_exit import Shell, run_subcommand
 
 _TABLES = ("coils", "discrete_inputs", "holding_registers", "input_registers")
 _ADDRESSES = 0x10000
@@ -87,7 +87,7 @@ def simulate(
             await shell.out.drain()
             await slave.serve_forever()
 
-    run(context, command, endless=True)
+    run_subcommand(context, command, endless=True)
 
 
 def _stores(

@@ -13,11 +13,11 @@ import modbus_aio as mb
 from ..._devices.text import printable
 from ..survey.with_profiles import open_sniffer_with_profiles
 from . import options, parsing
-from .endings import Shell, run
 from .instruments import paired
 from .named_values import NamedValues, as_fields, as_lines
 from .output import Output
 from .records import Format, Record, RecordStream, milliseconds
+from .run_and_exit import Shell, run_subcommand
 
 _MARKS = {"request": (">", ""), "reply": ("<", "green"), "silence": ("?", "yellow"), "damage": ("!", "red")}
 _HEADER = "time           gap ms unit"
@@ -84,7 +84,7 @@ def sniff(
             finally:
                 out.say(_totals(sniffer))
 
-    run(context, command, endless=True)
+    run_subcommand(context, command, endless=True)
 
 
 def show_header(out: Output) -> None:

@@ -10,9 +10,9 @@ import typer
 import modbus_aio as mb
 
 from . import options, parsing
-from .endings import Shell, run
 from .instruments import ProfileSource
 from .raw_address import Place, refuse_with_profile, refuse_without_profile, split_place, tell_of_unused_width
+from .run_and_exit import Shell, run_subcommand
 
 _IN_DOUBT = "the write may have been carried out: read the value back before you repeat it"
 _MAX_BYTES, _MAX_BITS = 246, 1968
@@ -114,7 +114,7 @@ def write(
                 error.add_note(_IN_DOUBT)
             raise
 
-    run(context, with_doubt_told)
+    run_subcommand(context, with_doubt_told)
 
 
 def _assignments(profile: mb.Profile, words: list[str]) -> list[tuple[str, Any]]:

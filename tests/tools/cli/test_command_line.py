@@ -1,4 +1,4 @@
-"""No option is dropped in silence, and other tools' options get a remedy."""
+"""No option is dropped in silence, and other tools' options get a hint."""
 
 import shlex
 import signal
@@ -108,7 +108,7 @@ def test_what_may_be_a_slip_passes_with_a_warning(line, name, value, warning, ca
 
 
 @pytest.mark.parametrize(
-    ("line", "remedy"),
+    ("line", "hint"),
     [
         ("read x --baud 4800", "?baud=4800'"),
         ("poll x --baud-rate=4800", "?baud=4800'"),
@@ -138,8 +138,8 @@ def test_what_may_be_a_slip_passes_with_a_warning(line, name, value, warning, ca
         ("read x --\x1b[2J", "--\\x1b[2J"),
     ],
 )
-def test_a_mistake_gets_its_remedy(line, remedy, capsys):
-    assert remedy in refusal(line, capsys)
+def test_a_mistake_gets_its_hint(line, hint, capsys):
+    assert hint in refusal(line, capsys)
 
 
 @pytest.mark.parametrize(

@@ -80,7 +80,7 @@ class _LogHandler(logging.Handler):
         return self._out.renderer.text(argument) if isinstance(argument, Message) else argument
 
 
-def run(
+def run_subcommand(
     context: typer.Context, command: Callable[[Shell], Awaitable[None]], *, endless: bool = False
 ) -> None:
     """An `endless` command is a service, for which SIGTERM is the normal end."""
