@@ -40,20 +40,19 @@ def _before_any_command(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Only declares the options. A subcommand finds them in its parent's context."""
+    """Declares the options that may come before a subcommand, which finds them in its parent's context."""
 
 
-for command in (ports.ports, scan.scan, read.read):
-    app.command()(command)
-# A negative value is no option.
+# The help lists the subcommands in this order.
+app.command()(ports.ports)
+app.command()(scan.scan)
+app.command()(read.read)
+# Without this setting, typer would take a negative value such as -5 for an option.
 app.command(context_settings={"ignore_unknown_options": True})(write.write)
-for other in (
-    poll.poll,
-    run.run,
-    sniff.sniff,
-    simulate.simulate,
-    gateway.gateway,
-    profile.profile,
-    demo.demo,
-):
-    app.command()(other)
+app.command()(poll.poll)
+app.command()(run.run)
+app.command()(sniff.sniff)
+app.command()(simulate.simulate)
+app.command()(gateway.gateway)
+app.command()(profile.profile)
+app.command()(demo.demo)

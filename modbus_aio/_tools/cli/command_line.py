@@ -18,13 +18,16 @@ from ..._devices.text import printable
 from .other_tools import hint_for_option, hint_for_value
 from .run_and_exit import USAGE
 
+# The start of a word that looks like an option. Negative numbers, -inf and -nan do not.
+_LOOKS_LIKE_OPTION = re.compile("-(?!(inf|infinity|nan)$)[a-z-]", re.IGNORECASE)
+
 
 class _Use(NamedTuple):
     """An option as it stands on the command line."""
 
     flag: str
     values: list[str]
-    # None if the command has no such option. Its value is then a guess.
+    # typer's parameter for the flag. It is None if there is no such option, and `values` is then a guess.
     option: Any
 
     def __str__(self) -> str:
@@ -32,6 +35,8 @@ class _Use(NamedTuple):
 
 
 class CheckedGroup(TyperGroup):
+    """A group of subcommands that reviews the chosen one's words before typer parses them."""
+
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
         name, command, words = super().resolve_command(ctx, args)
         if not command:
@@ -51,7 +56,9 @@ class _Review:
     """Finds the errors in one subcommand's words, and what deserves a warning."""
 
     def __init__(self, command: Any, words: list[str]) -> None:
-        self._command, self._words = command, words
+        self._command = command
+        self._words = words
+        # The subcommand's options, under each of their flags.
         self._options = {
             flag: each
             for each in command.params
@@ -89,10 +96,11 @@ class _Review:
         offered = {*self._options, *(each.name for each in self._command.params)}
         complaint = f"{self._command.name} has no option {use.flag}"
         hint = hint_for_option(use.flag, " ".join(use.values), offered)
-        hint = hint or _guess(use.flag, [*self._options])
+        if not hint:
+            hint = _hint_for_misspelling(use.flag, list(self._options))
         error = f"{complaint}: {hint}" if hint else complaint
 
-        # Only `write` takes a word with one dash for a value.
+        # Only `write` accepts a value that begins with one dash, such as the text -a.
         takes_dashes = self._command.context_settings.get("ignore_unknown_options")
         if use.flag.startswith("--") or not takes_dashes:
             self.errors.append(error)
@@ -114,32 +122,50 @@ class _Review:
         return self._parsed([use.flag, *use.values]).get(use.option.name)
 
     def _parsed(self, words: list[str]) -> dict[str, Any]:
+        """The parameters that typer makes of these words. It overlooks what is missing or wrong."""
         with self._command.make_context(self._command.name, words.copy(), resilient_parsing=True) as context:
             return dict(context.params)
 
 
 def _uses(words: list[str], options: dict[str, Any]) -> Iterator[_Use]:
+    """Finds each option among the words, known or not, with its values."""
     rest = words.copy()
-    while rest and (word := rest.pop(0)) != "--":
-        if not re.match("-(?!(inf|infinity|nan)$)[a-z-]", word, re.IGNORECASE):
-            continue  # An argument, or a negative number.
-        if word.startswith("--"):
+    while rest:
+        word = rest.pop(0)
+        if word == "--":
+            return  # All further words are arguments.
+        if not _LOOKS_LIKE_OPTION.match(word):
+            continue
+        # A value may be attached to its flag, as in --unit=7 or -u7.
+        is_long = word.startswith("--")
+        if is_long:
             flag, equals, attached = word.partition("=")
+            values = [attached] if equals else []
         else:
-            flag, equals, attached = word[:2], "", word[2:]
-        option, values = options.get(flag), [attached] if equals or attached else []
+            flag, attached = word[:2], word[2:]
+            values = [attached] if attached else []
+
+        option = options.get(flag)
         if not option:
-            # Any other word with one dash may be a text to write.
-            if word.startswith("--") or re.fullmatch("[0-9]*", attached):
-                yield _Use(flag, values or [each for each in rest[:1] if not each.startswith("-")], None)
+            # With one dash, only -a or -a7 counts as an option. A word like -abc may be a text to write.
+            if is_long or re.fullmatch("[0-9]*", attached):
+                yield _Use(flag, values or _likely_value(rest), None)
         elif option.is_flag or option.count:
-            if attached and not equals:
+            if attached and not is_long:
+                # Short options may be run together: -xu7 is -x and -u7.
                 rest.insert(0, f"-{attached}")
             yield _Use(flag, [], option)
         else:
             missing = option.nargs - len(values)
             yield _Use(flag, values + rest[:missing], option)
             del rest[:missing]
+
+
+def _likely_value(following: list[str]) -> list[str]:
+    """The word after an unknown option, unless it begins with a dash."""
+    if following and not following[0].startswith("-"):
+        return [following[0]]
+    return []
 
 
 def _texts_to_write(given: dict[str, Any]) -> list[str]:
@@ -155,6 +181,6 @@ def _texts_to_write(given: dict[str, Any]) -> list[str]:
     return []
 
 
-def _guess(flag: str, flags: list[str]) -> str:
+def _hint_for_misspelling(flag: str, flags: list[str]) -> str:
     guesses = difflib.get_close_matches(flag, flags, n=1, cutoff=0.7)
     return f"did you mean {guesses[0]}?" if guesses else ""

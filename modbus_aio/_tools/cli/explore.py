@@ -9,39 +9,53 @@ from .output import Output
 from .raw_address import Place
 from .records import Format, Record, show, show_table
 
+# For each size of value in bytes: the types and the byte orders to show.
 _READINGS = {
     2: (("uint16", "int16", "bytes[2]", "string[2]"), ("AB", "BA")),
     4: (("uint32", "int32", "float32"), ("ABCD", "CDAB", "BADC", "DCBA")),
     8: (("uint64", "int64", "float64"), ("ABCDEFGH", "GHEFCDAB", "CDABGHEF", "BADCFEHG", "HGFEDCBA")),
 }
-# What fits beside two 64-bit integers in 80 columns.
+# The significant digits of a float64 in the table. So many fit beside two 64-bit integers in 80 columns.
 _TABLE_DIGITS = 9
 
 
 def show_every_reading(out: Output, format: Format, place: Place, data: bytes) -> None:
-    tables = [rows for size in _READINGS if (rows := list(_rows(place, data, size)))]
-    if format is not Format.TABLE:
-        records = [
-            {"address": row["address"], "type": name, "order": row["order"], "value": value}
-            for rows in tables
-            for row in rows
-            for name, value in list(row.items())[2:]
-        ]
-        show(out, format, records)
+    """Shows a table for each size of value that the data is long enough for."""
+    tables = {size: list(_rows(place, data, size)) for size in _READINGS}
+    if format is Format.TABLE:
+        _show_tables(out, [rows for rows in tables.values() if rows])
         return
-    for rows in tables:
-        if rows is not tables[0]:
+    records = []
+    for size, rows in tables.items():
+        types, _ = _READINGS[size]
+        for row in rows:
+            for name in types:
+                records.append(
+                    {"address": row["address"], "type": name, "order": row["order"], "value": row[name]}
+                )
+    show(out, format, records)
+
+
+def _show_tables(out: Output, tables: list[list[Record]]) -> None:
+    for number, rows in enumerate(tables):
+        if number > 0:
             out.line("")
-        for row in (row for row in rows if "float64" in row):
-            row["float64"] = float(f"{row['float64']:.{_TABLE_DIGITS}g}")
+        for row in rows:
+            if "float64" in row:
+                row["float64"] = float(f"{row['float64']:.{_TABLE_DIGITS}g}")
         show_table(out, rows)
 
 
 def _rows(place: Place, data: bytes, size: int) -> Iterator[Record]:
-    """From every address, since a manual's addresses are often off by one."""
+    """One row for each address and byte order, with the value of `size` bytes in each type.
+
+    A value is decoded from every address, since a manual's addresses are often off by one.
+    """
+    if place.width in _READINGS and size < place.width:
+        return  # Each address holds a whole number of 4 or 8 bytes, and a part of one means nothing.
     types, orders = _READINGS[size]
     for index, start in enumerate(range(0, len(data) - size + 1, place.width)):
-        for order in orders if size >= place.width or place.width not in _READINGS else ():
+        for order in orders:
             row: Record = {"address": place.number + index, "order": order}
             for name in types:
                 row[name] = shortest(mb.Codec(name, order=order).decode(data[start : start + size]), name)

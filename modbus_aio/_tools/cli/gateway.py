@@ -53,9 +53,9 @@ def gateway(
     """Forward requests from one endpoint to another. It prints the URL that it listens on."""
 
     async def command(shell: Shell) -> None:
-        any_serial = parsing.has_serial_framing(listen_url) or parsing.has_serial_framing(line_url)
-        usual = "1-247" if any_serial else "1-255" if broadcast else "0-255"
-        routes = {unit: unit for unit in parsing.unit_ids(units or [usual])}
+        default_units = _default_units(listen_url, line_url, broadcast=broadcast)
+        # For each id that a client may ask for, the id of the unit on the line.
+        routes = {unit: unit for unit in parsing.unit_ids(units or [default_units])}
         routes |= _mapped(maps or [])
         # Whoever sets the timeout or the retries has chosen how long the clients are to wait.
         answers_early = not (retries or _is_given(context, "timeout"))
@@ -85,16 +85,26 @@ def gateway(
             ) as slave,
         ):
             out.line(slave.url)
-            out.say(f"forwarding {'reads ' * read_only}from {slave.url} to {line_url}; Ctrl-C stops")
+            action = "forwarding reads" if read_only else "forwarding"
+            out.say(f"{action} from {slave.url} to {line_url}; Ctrl-C stops")
             await out.drain()
             if view:
                 await view.show(master, slave)
             await slave.serve_forever()
 
-    run_subcommand(context, command, endless=True)
+    run_subcommand(context, command, is_service=True)
+
+
+def _default_units(listen_url: str, line_url: str, *, broadcast: bool) -> str:
+    """The ids that are forwarded if the user gives no --unit."""
+    if parsing.has_serial_framing(listen_url) or parsing.has_serial_framing(line_url):
+        # On a serial line, 0 is the broadcast and the ids above 247 are reserved.
+        return "1-247"
+    return "1-255" if broadcast else "0-255"
 
 
 def _is_given(context: typer.Context, parameter: str) -> bool:
+    """Whether the user typed the option, even if with its default value."""
     source = context.get_parameter_source(parameter)
     return source is not None and source.name == "COMMANDLINE"
 
@@ -107,6 +117,7 @@ def _served(master: mb.Master, routes: dict[int, int], *, answers_early: bool) -
 
 
 def _mapped(maps: list[str]) -> dict[int, int]:
+    """The routes that the uses of --map give."""
     routes: dict[int, int] = {}
     for each in maps:
         asked, unit = (parsing.integer("a unit", text) for text in parsing.pair(each, "ASKED=UNIT"))

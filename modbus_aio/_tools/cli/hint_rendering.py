@@ -76,6 +76,7 @@ class CommandRenderer:
         return hint.in_python()
 
     def _misplaced_option(self, hint: hints.MisplacedOption) -> str:
+        """The advice for something that the user put in the URL, where it does not belong."""
         option = _option_for(hint.name)
         if option not in self.options:
             return f"do without {hint.name}"
@@ -93,7 +94,7 @@ def _option_for(argument: str) -> str:
 
 
 def _setting_pairs(setting: hints.ProfileSetting) -> Iterator[str]:
-    """The KEY=VALUE for each use of --setting that it takes."""
+    """The KEY=VALUE of each --setting that the user must give to follow the hint."""
     if setting.name == "columns":
         # Each column gets a --setting of its own, since the command adds them up.
         for key, given in setting.value.items():

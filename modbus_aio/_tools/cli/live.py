@@ -17,17 +17,18 @@ def can_redraw(out: Output) -> bool:
 
 
 def is_in_background(out: Output) -> bool:
-    """Whether it was started with `&`, so that a view would be drawn over the shell's prompt."""
+    """Whether the command was started with `&`, so that a view would be drawn over the shell's prompt."""
     if sys.platform != "win32":
-        with suppress(OSError):  # It is not this session's terminal.
+        with suppress(OSError):  # The output is not this process's controlling terminal.
             return os.tcgetpgrp(out.data.file.fileno()) != os.getpgrp()
     return False
 
 
 @contextmanager
-def live_view(out: Output, at_first: str = "") -> Iterator[Callable[[RenderableType], None]]:
+def live_view(out: Output, placeholder: str = "") -> Iterator[Callable[[RenderableType], None]]:
+    """Gives a function that draws the view. The placeholder is shown until its first call."""
     with Live(
-        Text(at_first, "dim"),
+        Text(placeholder, "dim"),
         console=out.data,
         auto_refresh=False,
         redirect_stdout=False,

@@ -16,13 +16,14 @@ from ..._stack.errors import message_of
 
 _logger = logging.getLogger("modbus_aio")
 
-_FLAGS = {"true": True, "on": True, "false": False, "off": False}
+_BOOLEANS = {"true": True, "on": True, "false": False, "off": False}
 _SERIAL_SCHEMES = ("rtu", "ascii")
 _LAST_UNIT = 255
-# A sheet may well be called "2024", and a hub "on".
+# The settings whose values stay text. A sheet may well be called "2024", and a hub "on".
 _TEXT_SETTINGS = ("encoding", "sheet", "hub", "unit")
+# The settings whose values mean the same in upper and lower case.
 _ANY_CASE_SETTINGS = ("order", "encoding")
-# Each with an example.
+# The settings whose values are TOML tables, each with an example for the error message.
 _TABLE_SETTINGS = {
     "enums": '{total_units={0="L", 1="kg"}}',
     "columns": '{name="Title", address=3}',
@@ -31,11 +32,12 @@ _TABLE_SETTINGS = {
 
 
 def warn(message: str) -> None:
-    """A running command prints its log on standard error. Any thread may call this."""
+    """Warns the user through the log, which a running subcommand prints. Any thread may call this."""
     _logger.warning("warning: %s", message)
 
 
 def integer(what: str, text: str) -> int:
+    """Parses a decimal or hex number. `what` names it in the error message."""
     # A manual's 0040 is decimal, which int(text, 0) would refuse.
     with suppress(ValueError):
         return int(text, 10 if re.fullmatch(r"[+-]?[0-9]+", text) else 0)
@@ -43,10 +45,13 @@ def integer(what: str, text: str) -> int:
 
 
 def unit_ids(texts: Iterable[str]) -> list[int]:
+    """The ids in texts such as "1,3,10-20", in the given order and without repeats."""
     units: list[int] = []
-    for part in (part for text in texts for part in text.split(",")):
+    parts = [part for text in texts for part in text.split(",")]
+    for part in parts:
         first, dash, last = part.strip().partition("-")
-        low, high = integer("a unit", first), integer("a unit", last if dash else first)
+        low = integer("a unit", first)
+        high = integer("a unit", last) if dash else low
         if not 0 <= low <= high <= _LAST_UNIT:
             raise ValueError(f"units are 0 to {_LAST_UNIT}, and a range goes upwards, unlike {part!r}")
         units += range(low, high + 1)
@@ -54,6 +59,7 @@ def unit_ids(texts: Iterable[str]) -> list[int]:
 
 
 def pair(text: str, form: str, separator: str = "=") -> tuple[str, str]:
+    """Splits a text such as KEY=VALUE. `form` shows the right shape in the error message."""
     left, found, right = text.partition(separator)
     if not (left and found):
         raise ValueError(f"{text!r} must have the form {form}")
@@ -62,16 +68,18 @@ def pair(text: str, form: str, separator: str = "=") -> tuple[str, str]:
 
 def scalar(text: str) -> Any:
     """A bool or a number where the text is one, and otherwise the text."""
-    if text.lower() in _FLAGS:
-        return _FLAGS[text.lower()]
+    if text.lower() in _BOOLEANS:
+        return _BOOLEANS[text.lower()]
     with suppress(ValueError):
         return integer("", text)
     with suppress(ValueError, ArithmeticError):
         number = float(text)
-        # 1e999 is a slip, and must not be written as infinity.
         if not math.isfinite(number):
-            return text if any(map(str.isdigit, text)) else number
-        return number if Decimal(repr(number)) == Decimal(text) else Decimal(text)
+            # "inf" and "nan" are numbers. But 1e999 is a mistake, and must not be written as infinity.
+            has_overflowed = any(map(str.isdigit, text))
+            return text if has_overflowed else number
+        float_keeps_all_digits = Decimal(repr(number)) == Decimal(text)
+        return number if float_keeps_all_digits else Decimal(text)
     return text
 
 
@@ -88,12 +96,13 @@ def value(text: str, type_name: str, labels: Iterable[object] = ()) -> Any:
 
 
 def point_value(profile: mb.Profile, name: str, text: str) -> Any:
+    """What to write to a point for `text`. An unknown name is left for the library to refuse."""
     point = profile.points.get(name)
     return value(text, point.type, point.labels) if point else text
 
 
 async def profile(source: str, settings: Mapping[str, Any]) -> mb.Profile:
-    """`settings` are those that `profile_settings` returns."""
+    """Loads a profile in a thread. `settings` are those that `profile_settings` returns."""
     try:
         return await asyncio.to_thread(mb.load_profile, source, **settings)
     except mb.ProfileError as error:
@@ -109,7 +118,8 @@ def profile_settings(settings: Iterable[str] | None, **options: object) -> dict[
     `options` are the settings that have options of their own, such as `--order`. They count as given first.
     """
     chosen: dict[str, Any] = {name: given for name, given in options.items() if given is not None}
-    for key, text in (pair(each, "KEY=VALUE") for each in settings or ()):
+    for each in settings or ():
+        key, text = pair(each, "KEY=VALUE")
         if key.startswith("columns."):
             _add_column(chosen.setdefault("columns", {}), key.removeprefix("columns."), text)
         else:
@@ -118,12 +128,13 @@ def profile_settings(settings: Iterable[str] | None, **options: object) -> dict[
 
 
 def _add_column(columns: dict[str, Any], name: str, text: str) -> None:
+    """Adds `--setting columns.NAME=TEXT`, where the text is a column's number or its heading."""
     column = int(text) if re.fullmatch("[0-9]{1,9}", text) else text
     _add_setting(columns, name, [column] if name == "ignore" else column, prefix="columns.")
 
 
 def _add_setting(chosen: dict[str, Any], key: str, new: Any, prefix: str = "") -> None:
-    """A value that contradicts the earlier one replaces it, with a warning."""
+    """Adds a setting to `chosen`. A value that contradicts the earlier one replaces it, with a warning."""
     if key not in chosen:
         chosen[key] = new
         return
@@ -140,7 +151,7 @@ class _Contradiction(Exception):
 
 
 def _combined(path: str, old: Any, new: Any) -> Any:
-    """Tables add up, and so do the columns to ignore. Other values must be the same."""
+    """Combines two values of one setting. Tables and the columns to ignore add up, and others must agree."""
     spelling = str.casefold if path in _ANY_CASE_SETTINGS else str
     if old == new or spelling(str(old)) == spelling(str(new)):
         return old
@@ -148,15 +159,23 @@ def _combined(path: str, old: Any, new: Any) -> Any:
         shared = {key: _combined(f"{path}.{key}", old[key], new[key]) for key in old if key in new}
         return old | new | shared
     if path == "columns.ignore":
-        return [each for part in (old, new) for each in (part if type(part) is list else [part])]
+        return _as_list(old) + _as_list(new)
     raise _Contradiction
 
 
+def _as_list(given: Any) -> list[Any]:
+    return given if isinstance(given, list) else [given]
+
+
 def _setting(key: str, text: str) -> Any:
+    """The value of `--setting KEY=TEXT`, in the type that this setting takes."""
+    if key in _TEXT_SETTINGS:
+        return text
     if key not in _TABLE_SETTINGS:
-        return text if key in _TEXT_SETTINGS else scalar(text)
+        return scalar(text)
     with suppress(ValueError, RecursionError):
-        if isinstance(table := tomllib.loads(f"table = {text}")["table"], dict):
+        table = tomllib.loads(f"table = {text}")["table"]
+        if isinstance(table, dict):
             return table
     raise ValueError(f"{key} are given in TOML, as in {key}={_TABLE_SETTINGS[key]}")
 
@@ -166,4 +185,5 @@ def scheme(url: str) -> str:
 
 
 def has_serial_framing(url: str) -> bool:
+    """Whether the URL has RTU or ASCII frames, on a serial port or over a network as in rtu+tcp://."""
     return scheme(url).partition("+")[0] in _SERIAL_SCHEMES

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, aclosing, contextmanager
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -19,18 +19,20 @@ from .output import Output
 from .raw_address import (
     Place,
     place_to_read,
+    raw_profile,
     refuse_with_profile,
     refuse_without_profile,
     tell_of_unused_width,
 )
-from .raw_profile import raw_profile
 from .records import Format, RecordStream, show_table
 from .run_and_exit import Shell, run_subcommand
 from .samples import CsvColumns, Wanted, has_failed, json_record
 
+# With --wait, the pause before a SunSpec device is asked for its profile again.
 _SECONDS_BETWEEN_TRIES = 1
 
-Take = Callable[[mb.Sample], None]
+# A function that shows one sample to the user.
+ShowSample = Callable[[mb.Sample], None]
 
 
 def poll(
@@ -79,19 +81,7 @@ def poll(
         if profile:
             refuse_with_profile(type_name=type_name, scale=scale, width=width)
             chosen = parsing.profile_settings(settings, order=order, numbering=numbering)
-            load = partial(ProfileSource.parse, settings=chosen)
-            if not can_be_paired(units, profile):
-                parsing.warn(
-                    f"there are {len(profile)} profiles for --unit {','.join(units or ())}, "
-                    f"not one for each unit: the last one, {profile[-1]}, counts for all"
-                )
-                return await paired(units, profile[-1:], load)
-            sources = await paired(units, profile, load)
-            if len(sources) < len(profile) and not units:
-                out.say(
-                    "polling only unit 1, since the profiles are the same; --unit chooses others", "yellow"
-                )
-            return sources
+            return await _profile_sources(units, profile, chosen, out)
         refuse_without_profile(settings)
         table, address, values = place_to_read(words)
         place = Place.parse(
@@ -120,43 +110,66 @@ def poll(
                 await _instrument(source, master.unit(unit), out, wait=wait)
                 for unit, source in sources.items()
             ]
-            wanted = _shared_out(words if profile else [], instruments, out)
+            wanted = _points_by_instrument(words if profile else [], instruments, out)
             samples = mb.poll(wanted, interval, count=count)
-            title = f"{', '.join(dict.fromkeys(each.profile.name for each in wanted))} on {url}"
-            chosen = format or (Format.TABLE if out.data.is_terminal else Format.JSON)
+            profile_names = dict.fromkeys(each.profile.name for each in wanted)
+            title = f"{', '.join(profile_names)} on {url}"
+            default_format = Format.TABLE if out.data.is_terminal else Format.JSON
             dashboard = partial(live_dashboard, out, master, title)
-            any_answer, error = False, None
-            with _view(out, chosen, wanted, dashboard) as take:
+            has_had_answer = False
+            last_error = None
+            with _view(out, format or default_format, wanted, dashboard) as show_sample:
                 async with aclosing(samples):
                     async for sample in samples:
-                        take(sample)
+                        show_sample(sample)
                         await out.drain()
                         for reading in sample.readings.values():
-                            any_answer, error = any_answer or not has_failed(reading), reading.error or error
-        if error and not any_answer:
-            raise error
+                            if has_failed(reading):
+                                last_error = reading.error
+                            else:
+                                has_had_answer = True
+        # The command fails only if every single reading has failed.
+        if last_error and not has_had_answer:
+            raise last_error
 
-    run_subcommand(context, command, endless=True)
+    run_subcommand(context, command, is_service=True)
+
+
+async def _profile_sources(
+    units: list[str] | None, profiles: list[str], settings: dict[str, Any], out: Output
+) -> dict[int, ProfileSource]:
+    """Pairs the units with the profiles, and warns if that may not be what the user meant."""
+    load = partial(ProfileSource.parse, settings=settings)
+    if not can_be_paired(units, profiles):
+        parsing.warn(
+            f"there are {len(profiles)} profiles for --unit {','.join(units or ())}, "
+            f"not one for each unit: the last one, {profiles[-1]}, counts for all"
+        )
+        return await paired(units, profiles[-1:], load)
+    sources = await paired(units, profiles, load)
+    if len(sources) < len(profiles) and not units:
+        out.say("polling only unit 1, since the profiles are the same; --unit chooses others", "yellow")
+    return sources
 
 
 async def _instrument(source: ProfileSource, unit: mb.Unit, out: Output, *, wait: bool) -> mb.Instrument:
-    """A device that has to be asked for its profile may not be there yet."""
-    told = False
+    """Makes a unit's instrument. With `wait`, a SunSpec device is asked for its profile until it answers."""
+    has_reported_outage = False
     while True:
         try:
             return await source.instrument(unit)
         except (mb.LinkError, mb.ResponseTimeout, mb.GatewayTargetSilent) as error:
             if not wait:
                 raise
-            if not told:
+            if not has_reported_outage:
                 out.say(
                     f"waiting for unit {unit.id} to tell its models: {out.renderer.error(error)}", "yellow"
                 )
-            told = True
+            has_reported_outage = True
         await asyncio.sleep(_SECONDS_BETWEEN_TRIES)
 
 
-def _shared_out(names: list[str], instruments: list[mb.Instrument], out: Output) -> Wanted:
+def _points_by_instrument(names: list[str], instruments: list[mb.Instrument], out: Output) -> Wanted:
     """Each unit is asked for those of the named points that its profile has."""
     known = {name for each in instruments for name in each.profile.points}
     wanted = {}
@@ -172,15 +185,16 @@ def _shared_out(names: list[str], instruments: list[mb.Instrument], out: Output)
 
 @contextmanager
 def _view(
-    out: Output, format: Format, wanted: Wanted, dashboard: Callable[[], AbstractContextManager[Take]]
-) -> Iterator[Take]:
+    out: Output, format: Format, wanted: Wanted, dashboard: Callable[[], AbstractContextManager[ShowSample]]
+) -> Iterator[ShowSample]:
+    """Gives the function that shows each sample: as a record, in the live table, or as a plain table."""
     if format is not Format.TABLE:
         stream = RecordStream(out, format)
         record = json_record if format is Format.JSON else CsvColumns(wanted).record
         yield lambda sample: stream.write(record(sample, out.renderer))
     elif can_redraw(out):
-        with dashboard() as take:
-            yield take
+        with dashboard() as show_sample:
+            yield show_sample
     else:
         yield lambda sample: _show_plainly(out, sample)
 

@@ -22,8 +22,10 @@ from .raw_address import (
 from .records import Format, Record, show
 from .run_and_exit import Shell, run_subcommand
 
-_MAX_BYTES, _MAX_BITS = 250, 2000
-# Enough registers for a 64-bit value, or as many as the device has there.
+# The most that one request may read (Modbus Application Protocol, sections 6.1 to 6.4).
+_MAX_BYTES = 250
+_MAX_BITS = 2000
+# The sizes that --explore tries in turn if it has no COUNT: a 64-bit value, and then a 32-bit one.
 _EXPLORED_BYTES = (8, 4)
 
 
@@ -63,7 +65,8 @@ def read(
     words = what or []
 
     async def command(shell: Shell) -> None:
-        if explore and (profile or type_name or order or scale != 1):
+        says_how_to_decode = profile or type_name or order or scale != 1
+        if explore and says_how_to_decode:
             raise ValueError("--explore shows every type and order, so it takes none, nor a scale or profile")
         open_master = partial(
             mb.open_master,
@@ -96,7 +99,10 @@ def read(
         async with open_master() as master:
             device = master.unit(unit, register_width=width)
             if explore:
-                data = await (_fetch(device, place, count) if count else _fetch_some(device, place))
+                if count:
+                    data = await _fetch(device, place, count)
+                else:
+                    data = await _fetch_to_explore(device, place)
                 show_every_reading(shell.out, format, place, data)
             else:
                 show(shell.out, format, _values(place, await _fetch(device, place, addresses)))
@@ -117,17 +123,25 @@ async def _points(instrument: mb.Instrument, names: list[str], renderer: Command
 
 
 async def _fetch(device: mb.Unit, place: Place, addresses: int) -> bytes:
-    """In as many requests as it takes, none of which splits a value. A bit comes as one byte."""
-    step, size = place.step or 1, 1 if place.holds_bits else place.width
-    most = _MAX_BITS if place.holds_bits else _MAX_BYTES // size // step * step
+    """Reads the addresses in as many requests as it takes, and splits no value. A bit comes as one byte."""
+    if place.holds_bits:
+        item_size = 1
+        most_per_request = _MAX_BITS
+    else:
+        item_size = place.width
+        most_per_request = place.whole_values_in(_MAX_BYTES)
+    read_table = getattr(device, f"read_{place.table}")
     items: list[int] = []
-    while left := addresses - len(items):
-        items += await getattr(device, f"read_{place.table}")(place.address + len(items), min(left, most))
-    return b"".join(item.to_bytes(size) for item in items)
+    while len(items) < addresses:
+        count = min(addresses - len(items), most_per_request)
+        items += await read_table(place.address + len(items), count)
+    return b"".join(item.to_bytes(item_size) for item in items)
 
 
-async def _fetch_some(device: mb.Unit, place: Place) -> bytes:
-    for count in (size // place.width for size in _EXPLORED_BYTES):
+async def _fetch_to_explore(device: mb.Unit, place: Place) -> bytes:
+    """Reads enough for a 64-bit value, or less if the device refuses that."""
+    for size in _EXPLORED_BYTES:
+        count = size // place.width
         if 1 < count <= place.room:
             try:
                 return await _fetch(device, place, count)
@@ -137,6 +151,7 @@ async def _fetch_some(device: mb.Unit, place: Place) -> bytes:
 
 
 def _values(place: Place, data: bytes) -> list[Record]:
+    """Decodes the data into one record for each value."""
     try:
         values = list(data) if place.holds_bits else place.codec.decode_all(data)
     except ValueError as error:

@@ -9,6 +9,7 @@ from rich.cells import cell_len
 from ..._devices.text import as_text, csv_line, json_line
 from .output import Output
 
+# One row of results: its values under their column headings.
 Record = dict[str, Any]
 
 
@@ -19,7 +20,7 @@ class Format(StrEnum):
 
 
 def milliseconds(seconds: float | None) -> float | None:
-    """A time as records give it."""
+    """Converts a duration to milliseconds, rounded to the microsecond."""
     return None if seconds is None else round(1000 * seconds, 3)
 
 
@@ -27,15 +28,16 @@ class RecordStream:
     """Writes records one by one. CSV takes its header from the first."""
 
     def __init__(self, out: Output, format: Format) -> None:
-        self._out, self._format = out, format
-        self._begun = False
+        self._out = out
+        self._format = format
+        self._has_written_header = False
 
     def write(self, record: Record) -> None:
         if self._format is Format.JSON:
             self._out.line(json_line(record))
             return
-        if not self._begun:
-            self._begun = True
+        if not self._has_written_header:
+            self._has_written_header = True
             self._out.line(csv_line(record))
         self._out.line(csv_line(record.values()))
 
@@ -50,17 +52,25 @@ def show(out: Output, format: Format, records: Sequence[Record]) -> None:
 
 
 def show_table(out: Output, records: Sequence[Record]) -> None:
-    """No cell is ever cut or folded, so that no digit is lost. Empty columns are left out."""
+    """Prints a table without its empty columns. No cell is cut or folded, so that no digit is lost."""
+    if not records:
+        return
     columns = []
-    for name in records[0] if records else ():
-        values = [record[name] for record in records]
-        cells = [name, *map(as_text, values)]
-        if any(cells[1:]):
-            width = max(map(cell_len, cells))
-            numeric = any(isinstance(value, int | float) for value in values)
-            pads = [" " * (width - cell_len(cell)) for cell in cells]
-            columns.append(
-                [pad + cell if numeric else cell + pad for pad, cell in zip(pads, cells, strict=True)]
-            )
+    for heading in records[0]:
+        values = [record[heading] for record in records]
+        cells = [as_text(value) for value in values]
+        if any(cells):
+            has_numbers = any(isinstance(value, int | float) for value in values)
+            columns.append(_padded([heading, *cells], align_right=has_numbers))
     for number, row in enumerate(zip(*columns, strict=True)):
-        out.line("  ".join(row).rstrip(), "" if number else "bold")
+        out.line("  ".join(row).rstrip(), "bold" if number == 0 else "")
+
+
+def _padded(cells: list[str], *, align_right: bool) -> list[str]:
+    """Pads the cells to one width on the screen, where some characters take two columns."""
+    width = max(map(cell_len, cells))
+    padded = []
+    for cell in cells:
+        padding = " " * (width - cell_len(cell))
+        padded.append(padding + cell if align_right else cell + padding)
+    return padded

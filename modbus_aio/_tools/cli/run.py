@@ -21,8 +21,9 @@ from .live import can_redraw, is_in_background
 from .output import Output
 from .run_and_exit import USAGE, Failure, Shell, run_subcommand
 
-# All devices are read at the same moment. If that set the garbage collector off, it would go through their
-# samples again and again, and take a third of the time.
+# The garbage collector's threshold is raised by this many objects for each device. All devices are read at
+# the same moment. If that set the collector off, it would go through their samples again and again, and take
+# a third of the time.
 _OBJECTS_PER_SAMPLE = 200
 
 
@@ -38,15 +39,19 @@ def run(
     """Poll a whole site, unattended, to MQTT and files."""
 
     async def command(shell: Shell) -> None:
-        if bool(file) == demo:
+        has_one_site = bool(file) != demo
+        if not has_one_site:
             raise Failure("give either a site file or --demo", USAGE)
         if shell.tracer():
             logging.getLogger("modbus_aio.frames").setLevel(logging.DEBUG)
         async with AsyncExitStack() as stack:
             path = file or await stack.enter_async_context(demo_site(shell.out))
-            await (_check(path, shell.out) if check else _serve(path, shell.out))
+            if check:
+                await _check(path, shell.out)
+            else:
+                await _serve(path, shell.out)
 
-    run_subcommand(context, command, endless=not check)
+    run_subcommand(context, command, is_service=not check)
 
 
 async def _check(file: Path, out: Output) -> None:
@@ -57,8 +62,9 @@ async def _check(file: Path, out: Output) -> None:
 
 
 async def _serve(file: Path, out: Output) -> None:
+    """Runs the site until it is cancelled, or until its samples can no longer be printed."""
     _allow_many_connections()
-    broken: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+    output_failed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
     async def print_sample(device: str, sample: mb.Sample) -> None:
         if prints_samples:
@@ -66,26 +72,27 @@ async def _serve(file: Path, out: Output) -> None:
             try:
                 await out.drain()
             except OSError as error:
-                if not broken.done():
-                    broken.set_exception(error)
+                if not output_failed.done():
+                    output_failed.set_exception(error)
 
     async with mb.open_site(file, on_sample=print_sample) as site:
         prints_samples = not site.outputs
         count = len(site.health)
         gc.set_threshold(gc.get_threshold()[0] + _OBJECTS_PER_SAMPLE * count)
-        devices = f"{count} device{'s' * (count != 1)}"
+        devices = "1 device" if count == 1 else f"{count} devices"
         title = f"polling {devices} to {' and '.join(site.outputs) or 'standard output'}"
         if can_redraw(out) and not is_in_background(out):
-            await show_health(out, site, title, until=broken)
+            await show_health(out, site, title, until=output_failed)
         else:
             out.say(title)
-        await broken
+        await output_failed
 
 
 def _allow_many_connections() -> None:
-    """Each TCP line takes a descriptor, and the usual limit of 1024 is only a default."""
+    """Raises the limit on open files, usually 1024, as far as is allowed. Each TCP line takes one."""
     if sys.platform != "win32":
         import resource
 
         with suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+            _, hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
+            resource.setrlimit(resource.RLIMIT_NOFILE, (hard_limit, hard_limit))

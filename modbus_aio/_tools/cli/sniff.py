@@ -19,8 +19,10 @@ from .output import Output
 from .records import Format, Record, RecordStream, milliseconds
 from .run_and_exit import Shell, run_subcommand
 
+# The mark and the style of each kind of row.
 _MARKS = {"request": (">", ""), "reply": ("<", "green"), "silence": ("?", "yellow"), "damage": ("!", "red")}
 _HEADER = "time           gap ms unit"
+# Further lines of a row begin below its summary, which follows the header's columns and the mark.
 _INDENT = " " * (len(_HEADER) + 3)
 
 
@@ -52,12 +54,14 @@ def sniff(
     """Decode the traffic that others put on a line. It never transmits."""
 
     async def command(shell: Shell) -> None:
-        out, frames = shell.out, 0
+        out = shell.out
         if not profile and (units or settings or order):
             raise ValueError("--unit, --setting and --order need --profile, whose points they are for")
         load = partial(parsing.profile, settings=parsing.profile_settings(settings, order=order))
         profiles = await paired(units, profile, load) if profile else {}
-        stream, named = RecordStream(out, format), NamedValues(profiles)
+        stream = RecordStream(out, format)
+        named = NamedValues(profiles)
+        frames = 0
         async with open_sniffer_with_profiles(
             url, profiles, capture=capture, timeout=timeout, register_width=width, on_frame=shell.tracer()
         ) as sniffer:
@@ -78,13 +82,14 @@ def sniff(
                         fields = as_fields(readings, format, out.renderer) if profile else {}
                         stream.write(_record(out, heard) | fields)
                     await out.drain()
-                    frames += heard.kind != "silence"
+                    if heard.kind != "silence":
+                        frames += 1
                     if frames == count:
                         break
             finally:
                 out.say(_totals(sniffer))
 
-    run_subcommand(context, command, endless=True)
+    run_subcommand(context, command, is_service=True)
 
 
 def show_header(out: Output) -> None:
@@ -92,20 +97,29 @@ def show_header(out: Output) -> None:
 
 
 def show_heard(out: Output, heard: mb.Overheard, *, with_bytes: bool) -> None:
+    """Prints the row for one frame or silence. The bytes of a damaged frame are always shown."""
     mark, style = _MARKS[heard.kind]
-    gap = "" if heard.gap is None else f"{1000 * heard.gap:.{2 if heard.gap < 100 else 0}f}"
+    time = heard.time.astimezone().time().isoformat("milliseconds")
     unit = "" if heard.unit is None else heard.unit
-    head = f"{heard.time.astimezone():%H:%M:%S.%f}"[:-3] + f" {gap:>8} {unit:>4} {mark} "
-    notes = [
-        None if heard.latency is None else f"after {1000 * heard.latency:.1f} ms",
-        "timing violated" if heard.gap_violation else None,
-    ]
-    summary = " ".join([printable(_summary(out, heard)), *(f"({note})" for note in notes if note)])
+    head = f"{time} {_gap_cell(heard.gap):>8} {unit:>4} {mark} "
+    summary = printable(_summary(out, heard))
+    if heard.latency is not None:
+        summary += f" (after {1000 * heard.latency:.1f} ms)"
+    if heard.gap_violation:
+        summary += " (timing violated)"
     for line in _wrapped(out, head, summary):
         out.line(line, style)
     if heard.data and (with_bytes or heard.kind == "damage"):
         for line in _wrapped(out, _INDENT, heard.data.hex(" ")):
             out.line(line, "dim")
+
+
+def _gap_cell(seconds: float | None) -> str:
+    """The gap in milliseconds. From 100 s on, it drops its decimals to fit the column."""
+    if seconds is None:
+        return ""
+    decimals = 2 if seconds < 100 else 0
+    return f"{1000 * seconds:.{decimals}f}"
 
 
 def _summary(out: Output, heard: mb.Overheard) -> str:
@@ -121,7 +135,10 @@ def _wrapped(out: Output, head: str, text: str) -> list[str]:
 
 
 def _record(out: Output, heard: mb.Overheard) -> Record:
-    pdu = heard.pdu or (heard.request.pdu if heard.request else b"")
+    pdu = heard.pdu
+    if not pdu and heard.request:
+        # A silence has no PDU, so its function is that of the unanswered request.
+        pdu = heard.request.pdu
     return {
         "time": heard.time,
         "kind": heard.kind,

@@ -1,4 +1,4 @@
-"""`--trace`."""
+"""The lines that `--trace` prints."""
 
 import modbus_aio as mb
 
@@ -16,6 +16,8 @@ class Tracer:
         if self._start is None:
             self._start = event.time
         words = [f"{event.time - self._start:9.4f}", label, event.direction, event.data.hex(" ")]
-        notes = [event.fault, None if event.gap is None else f"gap {1000 * event.gap:.2f} ms"]
-        words += [f"({note})" for note in notes if note]
+        if event.fault:
+            words.append(f"({event.fault})")
+        if event.gap is not None:
+            words.append(f"(gap {1000 * event.gap:.2f} ms)")
         self._out.say(" ".join(filter(None, words)), "red" if event.fault else "dim")
