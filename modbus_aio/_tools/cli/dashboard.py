@@ -16,13 +16,20 @@ from .live import live_view
 from .output import Output
 from .samples import has_failed
 
+# The number of values that a point's trend shows.
 _HISTORY = 20
-_BARS, _ASCII_BARS = "▁▂▃▄▅▆▇█", "_.-=*#"
+# The characters of a trend, from the lowest value to the highest.
+_BARS = "▁▂▃▄▅▆▇█"
+_ASCII_BARS = "_.-=*#"
+# The most error messages that are shown below the table.
 _MAX_ERRORS = 3
+# The screen rows for the table's header, the line about more points, and the cursor.
+_OTHER_ROWS = 3
 
 
 @contextmanager
 def live_dashboard(out: Output, master: mb.Master, title: str) -> Iterator[Callable[[mb.Sample], None]]:
+    """Gives a function that adds a sample to the table, and draws it again."""
     dashboard = _Dashboard(out, master, title)
     with live_view(out, "waiting for the first sample") as draw:
         yield lambda sample: draw(dashboard.with_sample(sample))
@@ -34,13 +41,14 @@ class _Dashboard:
         self._renderer = out.renderer
         self._master = master
         self._title = title
-        # A sample holds only the points that were due, and the others keep their rows.
+        # The latest readings by unit and point. A sample has only the points that were due.
         self._latest: defaultdict[int, dict[str, mb.Reading]] = defaultdict(dict)
         self._profiles: dict[int, mb.Profile] = {}
         self._history: dict[tuple[int, str], deque[float]] = defaultdict(lambda: deque(maxlen=_HISTORY))
         self._skipped = 0
 
     def with_sample(self, sample: mb.Sample) -> Group:
+        """Takes a sample in, and returns the whole view."""
         unit = sample.instrument.unit.id
         self._latest[unit].update(sample.readings)
         self._profiles[unit] = sample.instrument.profile
@@ -50,11 +58,13 @@ class _Dashboard:
             self._history[unit, name].append(value if isinstance(value, int | float) else math.nan)
         heading = Text(f"{sample.time.astimezone():%H:%M:%S}  {printable(self._title)}", "bold")
         footer = [*self._errors(), self._health()]
-        # The table's header, the line about more points, and the cursor's line.
-        used = 3 + sum(len(text.wrap(self._console, self._console.width)) for text in (heading, *footer))
+        used = _OTHER_ROWS + sum(
+            len(text.wrap(self._console, self._console.width)) for text in (heading, *footer)
+        )
         return Group(heading, *self._table(max(1, self._console.height - used)), *footer)
 
     def _table(self, room: int) -> list[Table | Text]:
+        """The table of as many points as fit into `room` rows."""
         table = Table(box=None, pad_edge=False)
         table.add_column("unit", justify="right")
         table.add_column("point", overflow="fold")
@@ -81,7 +91,7 @@ class _Dashboard:
         return [Text(printable(message), "red") for message in different[:_MAX_ERRORS]]
 
     def _health(self) -> Text:
-        counters, connected = self._master.counters, self._master.connected
+        counters = self._master.counters
         troubles = {
             "timeouts": counters.timeouts,
             "damaged": counters.crc_errors,
@@ -93,7 +103,7 @@ class _Dashboard:
         }
         seen = ", ".join(f"{name} {count}" for name, count in troubles.items() if count)
         return Text.assemble(
-            ("link up", "green") if connected else ("link down", "red"),
+            ("link up", "green") if self._master.connected else ("link down", "red"),
             f": replies {counters.replies}, latency {1000 * counters.latency_mean:.1f} ms, ",
             (seen, "yellow") if seen else "no faults",
         )
@@ -106,10 +116,16 @@ def _value_cell(reading: mb.Reading, point: mb.Point) -> Text:
 
 
 def _sparkline(values: Sequence[float], bars: str) -> str:
-    # Halves, since the span of two floats can overflow.
-    known = [value / 2 for value in values if math.isfinite(value)]
-    low, high = min(known, default=0), max(known, default=0)
-    return "".join(
-        bars[round((value / 2 - low) / (high - low or 1) * (len(bars) - 1))] if math.isfinite(value) else " "
-        for value in values
-    )
+    """One bar for each value, scaled from the lowest to the highest. A missing value leaves a gap."""
+    # The values are halved, since the difference of two floats can overflow.
+    halves = [value / 2 for value in values]
+    finite = [half for half in halves if math.isfinite(half)]
+    low, high = min(finite, default=0), max(finite, default=0)
+    span = high - low if high > low else 1
+    line = ""
+    for half in halves:
+        if math.isfinite(half):
+            line += bars[round((half - low) / span * (len(bars) - 1))]
+        else:
+            line += " "
+    return line

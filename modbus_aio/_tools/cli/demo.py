@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import os
-from typing import Any
+from typing import Any, NamedTuple
 
 import typer
 
@@ -18,14 +18,30 @@ from .run_and_exit import Shell, run_subcommand
 from .sniff import show_header, show_heard
 
 _BAUD = 19200
+# The seconds after which the master and the sniffer count a request as unanswered.
 _TIMEOUT = 0.3
-_METERS: dict[int, tuple[str, dict[str, Any], dict[str, Any]]] = {
-    1: (
+# The line counts as quiet once the sniffer has reported nothing for this many seconds.
+_QUIET_AFTER = 0.1
+
+
+class _Meter(NamedTuple):
+    """A simulated meter. Its `setup` points are only set, and its `values` are also read and shown."""
+
+    profile: str
+    setup: dict[str, Any]
+    values: dict[str, Any]
+
+
+# The meters by their unit ids.
+_METERS = {
+    1: _Meter(
         "ldg",
-        {"flow_units": "m³/h", "total_units": "m³"},
-        {"flow_rate": -625.5, "velocity": -2.5, "forward_total": 19088743.5},
+        setup={"flow_units": "m³/h", "total_units": "m³"},
+        values={"flow_rate": -625.5, "velocity": -2.5, "forward_total": 19088743.5},
     ),
-    2: ("optisonic-v6", {}, {"flow_rate": 1.25, "velocity": 17.5, "speed_of_sound": 412.3}),
+    2: _Meter(
+        "optisonic-v6", setup={}, values={"flow_rate": 1.25, "velocity": 17.5, "speed_of_sound": 412.3}
+    ),
 }
 
 
@@ -39,34 +55,35 @@ async def _demo(shell: Shell, delay: float) -> None:
     # The sniffer's lines show what the library's warnings would say.
     logging.getLogger("modbus_aio").setLevel(logging.ERROR)
     profiles = {
-        unit: await asyncio.to_thread(mb.load_profile, name) for unit, (name, _, _) in _METERS.items()
+        unit: await asyncio.to_thread(mb.load_profile, meter.profile) for unit, meter in _METERS.items()
     }
     devices: dict[int, mb.Handler] = {
-        unit: mb.Simulator(profiles[unit], setup | values) for unit, (_, setup, values) in _METERS.items()
+        unit: mb.Simulator(profiles[unit], meter.setup | meter.values) for unit, meter in _METERS.items()
     }
     devices[17] = mb.DataStore(holding_registers={107: [555, 0, 100]})
-    # Whole frames, or a busy machine would put gaps into them.
+    # The line delivers each frame in one piece, or a busy machine would put gaps into it.
     async with VirtualLine(_BAUD, paced=True, batch=256) as line:
         slave_node = line.node()
         async with (
             # In memory, the line tells the sniffer when each frame ended. Through a pseudo-terminal, it would
             # know only when it read the frame, and a late read would make the next gap look too short.
             mb.open_sniffer(**_in_memory(line.node()), timeout=_TIMEOUT) as sniffer,
-            mb.open_slave(**_joining(slave_node), units=devices),
+            mb.open_slave(**_through_port(slave_node), units=devices),
             mb.open_master(
-                **_joining(line.node()), timeout=_TIMEOUT, delay=delay, on_frame=shell.tracer()
+                **_through_port(line.node()), timeout=_TIMEOUT, delay=delay, on_frame=shell.tracer()
             ) as master,
         ):
             out.line(f"A master and three units on a virtual line at {_BAUD} baud.", "bold")
             out.line("The silence before each frame must be at least t3.5, which is 2.01 ms.")
             tour = _Tour(out, sniffer)
             await tour.registers(master.unit(17))
-            for unit, (_, _, values) in _METERS.items():
-                await tour.meter(mb.Instrument(master.unit(unit), profiles[unit]), list(values))
+            for unit, meter in _METERS.items():
+                await tour.meter(mb.Instrument(master.unit(unit), profiles[unit]), list(meter.values))
             await tour.faults(master, slave_node)
 
 
-def _joining(node: Node) -> dict[str, Any]:
+def _through_port(node: Node) -> dict[str, Any]:
+    """The arguments that open the node as a pseudo-terminal, or in memory if the system has none."""
     if hasattr(os, "openpty"):
         return {"url": node.url}
     return _in_memory(node)
@@ -77,8 +94,11 @@ def _in_memory(node: Node) -> dict[str, Any]:
 
 
 class _Tour:
+    """The steps of the demo. Each makes some requests, and then shows what the sniffer heard."""
+
     def __init__(self, out: Output, sniffer: mb.Sniffer) -> None:
-        self._out, self._sniffer = out, sniffer
+        self._out = out
+        self._sniffer = sniffer
 
     async def registers(self, unit: mb.Unit) -> None:
         await unit.write_register(108, 42)
@@ -87,8 +107,11 @@ class _Tour:
         self._out.line(f"values: {values}", "bold")
 
     async def meter(self, meter: mb.Instrument, names: list[str]) -> None:
-        readings, points = await meter.read(*names), meter.profile.points
-        await self._show(f"Unit {meter.unit.id} by name, with the profile {meter.profile.name}", False)
+        readings = await meter.read(*names)
+        points = meter.profile.points
+        await self._show(
+            f"Unit {meter.unit.id} by name, with the profile {meter.profile.name}", with_bytes=False
+        )
         rows = [
             {"point": name, "value": shortest(reading.value, points[name].type), "units": reading.units}
             for name, reading in readings.items()
@@ -106,14 +129,14 @@ class _Tour:
             await self._show("Nobody has the id 9")
             self._out.line(f"error: {error}", "bold")
 
-    async def _show(self, title: str, with_bytes: bool = True) -> None:
+    async def _show(self, title: str, *, with_bytes: bool = True) -> None:
         """Shows the frames once the line is quiet, so that drawing them does not stretch the gaps."""
         self._out.line("")
         self._out.line(title, "bold cyan")
         show_header(self._out)
         while True:
             try:
-                heard = await asyncio.wait_for(anext(self._sniffer), 0.1)
+                heard = await asyncio.wait_for(anext(self._sniffer), _QUIET_AFTER)
             except TimeoutError:
                 return
             show_heard(self._out, heard, with_bytes=with_bytes)

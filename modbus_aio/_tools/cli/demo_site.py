@@ -39,6 +39,7 @@ points = ["power"]
 
 @asynccontextmanager
 async def demo_site(out: Output) -> AsyncIterator[Path]:
+    """Serves the meters, and gives the path of a temporary site file that polls them."""
     mains = mb.Simulator(await asyncio.to_thread(mb.load_profile, "sdm120"))
     water = mb.Simulator(await asyncio.to_thread(mb.load_profile, "ldg"), {"flow_units": "m³/h"})
     async with mb.open_slave("rtu+tcp://127.0.0.1:0", {1: mains, 2: water}) as meters:
@@ -49,7 +50,8 @@ async def demo_site(out: Output) -> AsyncIterator[Path]:
         varying = asyncio.create_task(_vary(mains, water))
         try:
             with tempfile.TemporaryDirectory() as folder:
-                (file := Path(folder, "demo.toml")).write_text(text, "utf-8")
+                file = Path(folder, "demo.toml")
+                file.write_text(text, "utf-8")
                 yield file
         finally:
             varying.cancel()

@@ -18,30 +18,38 @@ from .output import Output
 from .traffic import Clients, LineLoad
 
 _SECONDS_BETWEEN_DRAWS = 0.5
+# The most rows of clients and units together, however tall the window is.
 _MAX_ROWS = 40
 # Three rows for the URL and the greeting, three around each table, three for the line, and the cursor's.
 _OTHER_ROWS = 13
+# The load is shown in yellow once the line is busy for this share of the time.
 _CROWDED = 0.8
 
 Row = Sequence[Any]
 
 
 class _Unit(NamedTuple):
-    # On the line if it is routed, and otherwise as it was asked for.
+    """A row of the table of units."""
+
+    # The id on the line if the unit is routed, and otherwise the id that the clients asked for.
     id: int
     is_routed: bool
 
 
 class GatewayView:
-    """It is drawn by the clock, so its cost does not grow with the traffic."""
+    """Counts the gateway's frames, and draws at fixed times so that its cost does not grow with traffic."""
 
     def __init__(
         self, out: Output, routes: Mapping[int, int], timeout: float, delay: float, *, broadcasts: bool
     ) -> None:
-        self._out, self._routes, self._broadcasts = out, routes, broadcasts
+        self._out = out
+        self._routes = routes
+        self._broadcasts = broadcasts
         self._clock = asyncio.get_running_loop().time
         self._clients = Clients()
-        self._load = LineLoad(timeout, delay, None if 0 in routes.values() else 0, self._clock())
+        # If requests are routed to unit 0, it is an ordinary unit that replies.
+        broadcast_id = None if 0 in routes.values() else 0
+        self._load = LineLoad(timeout, delay, broadcast_id, self._clock())
         self._silent: set[int | None] = set()
 
     def client_frame(self, event: mb.FrameEvent) -> None:
@@ -51,15 +59,15 @@ class GatewayView:
         self._load.take(event, self._clock())
 
     async def show(self, master: mb.Master, slave: mb.Slave) -> None:
-        """Returns only when the terminal has gone, which must not end the gateway."""
-        master.watch(self._note)
+        """Draws the view for as long as the terminal is there. The gateway goes on after that."""
+        master.watch(self._track_silent_units)
         with suppress(OSError), live_view(self._out) as draw:
             while True:
                 draw(self._picture(master, slave))
                 await self._out.drain()
                 await asyncio.sleep(_SECONDS_BETWEEN_DRAWS)
 
-    def _note(self, event: mb.LinkEvent) -> None:
+    def _track_silent_units(self, event: mb.LinkEvent) -> None:
         if event.kind == "unit_silent":
             self._silent.add(event.unit)
         elif event.kind == "unit_answering":
@@ -68,7 +76,8 @@ class GatewayView:
     def _picture(self, master: mb.Master, slave: mb.Slave) -> Group:
         now = self._clock()
         room = max(2, min(_MAX_ROWS, self._out.data.height - _OTHER_ROWS))
-        clients, units = self._clients.recent(now), self._requests_by_unit()
+        clients = self._clients.recent(now)
+        units = self._requests_by_unit()
         # Each table may have the rows that the other does not need.
         for_units = min(len(units), max(room // 2, room - len(clients)))
         # Silent units are the last to be left out, since they are what one looks for.
@@ -86,7 +95,7 @@ class GatewayView:
         )
 
     def _requests_by_unit(self) -> Counter[_Unit]:
-        """Ids that are mapped to one unit count together."""
+        """The number of requests for each unit. Ids that are mapped to one unit count together."""
         requests = Counter[_Unit]()
         for asked, count in self._clients.asked.items():
             requests[_Unit(self._routes.get(asked, asked), asked in self._routes)] += count
@@ -94,15 +103,18 @@ class GatewayView:
 
     def _unit_row(self, master: mb.Master, unit: _Unit, requests: int) -> Row:
         if not unit.is_routed:
-            is_broadcast = self._broadcasts and not unit.id
+            is_broadcast = self._broadcasts and unit.id == 0
             return unit.id, Text("broadcast" if is_broadcast else "not routed", "dim"), requests
         counters = master.unit(unit.id).counters
-        state = (
-            Text("answering", "green") if counters.replies or counters.exceptions else Text("no reply yet")
-        )
+        if unit.id in self._silent:
+            state = Text("silent", "red")
+        elif counters.replies or counters.exceptions:
+            state = Text("answering", "green")
+        else:
+            state = Text("no reply yet")
         return (
             unit.id,
-            Text("silent", "red") if unit.id in self._silent else state,
+            state,
             requests,
             counters.frames_sent,
             counters.shared_reads,
@@ -111,7 +123,8 @@ class GatewayView:
         )
 
     def _summary(self, master: mb.Master, slave: mb.Slave, now: float) -> list[Text]:
-        counters, (busy, rate) = master.counters, self._load.look(now)
+        counters = master.counters
+        busy, rate = self._load.measure(now)
         line = Text.assemble(
             ("line up", "green") if master.connected else ("line down", "red"),
             ": ",
@@ -130,6 +143,7 @@ def _name_of(peer: Any) -> str:
 
 
 def _table(headings: str, rows: Sequence[Row], total: int) -> list[Table | Text]:
+    """A table under comma-separated headings, with a note if it shows fewer rows than `total`."""
     table = Table(box=None, pad_edge=False)
     for heading in headings.split(","):
         is_name = heading in ("client", "state")

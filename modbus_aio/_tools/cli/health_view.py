@@ -16,16 +16,17 @@ from .live import live_view
 from .output import Output
 
 _SECONDS_BETWEEN_DRAWINGS = 0.5
-# With their styles, and in the order in which they get rows if those are short.
+# The states of a device, with their styles. If not all devices fit the window, the first states come first.
 _STATES = {"down": "red", "errors": "yellow", "starting": "dim", "up": "green"}
+# Units of time with their lengths in seconds, the longest first.
 _TIME_UNITS = (("d", 86400), ("h", 3600), ("min", 60))
-# The title, the table's header, the sum, and the cursor's line.
+# The screen rows for the title, the table's header, the totals and the cursor.
 _OTHER_ROWS = 4
 _HEADINGS = ("device", "line", "unit", "state", "for", "samples", "skipped", "error")
 
 
 async def show_health(out: Output, site: mb.Site, title: str, *, until: asyncio.Future[None]) -> None:
-    """Returns early if the terminal has gone, which must not end the site."""
+    """Draws the table until `until` is done. If the terminal has gone, it returns and the site goes on."""
     with suppress(OSError), live_view(out) as draw:
         while not until.done():
             draw(_view(site, title, out.data))
@@ -34,7 +35,9 @@ async def show_health(out: Output, site: mb.Site, title: str, *, until: asyncio.
 
 
 def _view(site: mb.Site, title: str, console: Console) -> Group:
-    health, now, footer = site.health, datetime.now(UTC), _broker_rows(site)
+    health = site.health
+    now = datetime.now(UTC)
+    footer = _broker_rows(site)
     room = max(1, console.height - _OTHER_ROWS - len(footer))
     states = {name: _state(each.online, each.since, each.error) for name, each in health.items()}
     shown = list(health)
@@ -64,7 +67,8 @@ def _view(site: mb.Site, title: str, console: Console) -> Group:
 
 
 def _broker_rows(site: mb.Site) -> list[Text]:
-    if not (broker := site.broker):
+    broker = site.broker
+    if not broker:
         return []
     state = ("broker up", "green") if broker.connected else ("broker down", "red")
     dropped = (f"dropped {broker.dropped}", "red" if broker.dropped else "")
@@ -72,7 +76,7 @@ def _broker_rows(site: mb.Site) -> list[Text]:
 
 
 def _aligned(rows: list[list[Text]]) -> list[Text]:
-    """A narrow window cuts the errors short, and no number."""
+    """Joins each row's cells in aligned columns. The error comes last, so a narrow window cuts only that."""
     for heading, column in zip(_HEADINGS[:-1], zip(*rows, strict=True), strict=False):
         width = max(cell.cell_len for cell in column)
         for cell in column:
@@ -93,11 +97,16 @@ def _state(online: bool, since: datetime | None, error: str | None) -> str:
 
 
 def _duration(seconds: float) -> str:
-    name, length = next((each for each in _TIME_UNITS if seconds >= 2 * each[1]), ("s", 1))
-    return f"{max(0, int(seconds // length))} {name}"
+    """The duration in the longest unit that it holds at least twice, such as "90 min" or "2 h"."""
+    for name, length in _TIME_UNITS:
+        if seconds >= 2 * length:
+            return f"{int(seconds // length)} {name}"
+    return f"{max(0, int(seconds))} s"
 
 
 def _one_row(text: Text) -> Text:
+    """Makes the text end in an ellipsis where it would wrap."""
     text.rstrip()
-    text.no_wrap, text.overflow = True, "ellipsis"
+    text.no_wrap = True
+    text.overflow = "ellipsis"
     return text

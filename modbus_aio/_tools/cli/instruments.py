@@ -15,7 +15,9 @@ Source = TypeVar("Source")
 
 @dataclass(frozen=True, slots=True)
 class ProfileSource:
-    # None if each device has to be asked for its own.
+    """What one `--profile` stands for: a loaded profile, or the settings for asking a SunSpec device."""
+
+    # The profile, or None if each device has to be asked for its own.
     loaded: mb.Profile | None
     settings: dict[str, Any]
 
@@ -40,9 +42,13 @@ def can_be_paired(units: list[str] | None, profiles: Sequence[str]) -> bool:
 async def paired(
     units: list[str] | None, profiles: Sequence[str], load: Callable[[str], Awaitable[Source]]
 ) -> dict[int, Source]:
-    """Each unit's profile: one for all, or one for each in order. Different ones count from unit 1."""
+    """Loads the profiles, and returns each unit's. There is one for all the units, or one for each in order.
+
+    If no units are given, different profiles go to the units 1, 2 and so on, and a single one to unit 1.
+    """
     different = dict.fromkeys(profiles)
-    ids = parsing.unit_ids(units or [f"1-{len(profiles)}" if len(different) > 1 else "1"])
+    default_units = f"1-{len(profiles)}" if len(different) > 1 else "1"
+    ids = parsing.unit_ids(units or [default_units])
     if not can_be_paired(units, profiles):
         raise ValueError(
             f"there are {len(profiles)} profiles for --unit {','.join(units or ())}: "

@@ -1,4 +1,4 @@
-"""The points in what `sniff` overhears."""
+"""Decodes the frames that `sniff` overhears into the points of a profile."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,15 +14,19 @@ _BROADCAST = 0
 
 
 class NamedValues:
-    """A write's values come with its request, and a read's with its reply."""
+    """Finds the values of points in frames: a write's in its request, and a read's in its reply."""
 
     def __init__(self, profiles: Mapping[int, mb.Profile]) -> None:
         self._profiles = dict(profiles)
-        if len(different := set(profiles.values())) == 1:
-            self._profiles.setdefault(_BROADCAST, *different)
+        different = set(profiles.values())
+        if len(different) == 1:
+            # A broadcast can be decoded only if all the units have the same profile.
+            self._profiles.setdefault(_BROADCAST, different.pop())
 
     def take(self, heard: mb.Overheard) -> dict[str, mb.Reading]:
-        if heard.unit is None or not (profile := self._profiles.get(heard.unit)):
+        """The readings in one frame. A reply has none unless it is certain which request it answers."""
+        profile = None if heard.unit is None else self._profiles.get(heard.unit)
+        if not profile:
             return {}
         readings = {}
         if heard.kind == "request":
@@ -47,7 +51,7 @@ def as_lines(readings: dict[str, mb.Reading], renderer: CommandRenderer) -> list
 
 
 def as_fields(readings: dict[str, mb.Reading], format: Format, renderer: CommandRenderer) -> Record:
-    """JSON has the keys that `poll` gives."""
+    """The fields that the readings add to a frame's record. In JSON, they have the same keys as in `poll`."""
     if format is Format.CSV:
         return {"values": "; ".join(as_lines(readings, renderer))}
     return {

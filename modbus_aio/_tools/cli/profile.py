@@ -42,7 +42,8 @@ def profile(
             shell.out.say(f"saved {len(loaded.points)} points to {save}")
             return
         points = [point for point in loaded.points.values() if not point.hidden]
-        show(shell.out, format, [_record(point, brief=format is Format.TABLE) for point in points])
+        record_of = _table_row if format is Format.TABLE else _full_record
+        show(shell.out, format, [record_of(point) for point in points])
         for doubt in loaded.unconfirmed:
             shell.out.say(f"unconfirmed: {doubt}")
         if format is Format.TABLE and any(point.unconfirmed for point in points):
@@ -68,19 +69,30 @@ def _save(loaded: mb.Profile, path: Path) -> None:
         raise
 
 
-def _record(point: mb.Point, *, brief: bool) -> Record:
-    record = {
-        "point": point.name,
-        "table": point.table and point.table.partition("_")[0],
-        "address": point.address,
-        "type": point.type,
-        "units": "(read)" if point.units_from else point.units,
-        "access": "r" * point.readable + "w" * point.writable,
-    }
-    if brief:
-        return record | {"?": "?" * bool(point.unconfirmed), "decoding": point.decoding}
-    return record | {
+def _table_row(point: mb.Point) -> Record:
+    """A point's row in the table, which has room only for a mark where something is unconfirmed."""
+    return _common_fields(point) | {"?": "?" if point.unconfirmed else "", "decoding": point.decoding}
+
+
+def _full_record(point: mb.Point) -> Record:
+    return _common_fields(point) | {
         "decoding": point.decoding,
         "description": point.description,
         "unconfirmed": point.unconfirmed,
+    }
+
+
+def _common_fields(point: mb.Point) -> Record:
+    access = ""
+    if point.readable:
+        access += "r"
+    if point.writable:
+        access += "w"
+    return {
+        "point": point.name,
+        "table": point.table.partition("_")[0] if point.table else None,
+        "address": point.address,
+        "type": point.type,
+        "units": "(read)" if point.units_from else point.units,
+        "access": access,
     }

@@ -7,14 +7,16 @@ import modbus_aio as mb
 from .hint_rendering import CommandRenderer
 from .records import Record
 
-# The names of each instrument's points, or none for the profile's choice.
+# The names of the points to poll from each instrument. With no names, its profile chooses them.
 Wanted = Mapping[mb.Instrument, Sequence[str]]
 
-_FIRST_COLUMNS, _LAST_COLUMNS = ("time", "unit"), ("skipped", "errors")
+# The CSV columns that come before and after those of the points.
+_FIRST_COLUMNS = ("time", "unit")
+_LAST_COLUMNS = ("skipped", "errors")
 
 
 def has_failed(reading: mb.Reading) -> bool:
-    """A device that says that it has no value has answered properly."""
+    """Whether the reading failed. A device that says that it has no value has answered properly."""
     return bool(reading.error) and not isinstance(reading.error, mb.NotAvailable)
 
 
@@ -25,17 +27,18 @@ def json_record(sample: mb.Sample, renderer: CommandRenderer) -> Record:
 
 
 class CsvColumns:
-    """Every row has all the columns, whichever unit it is from and whichever points were due.
+    """Makes the CSV rows. Each has all the columns, whichever unit it is from and whichever points were due.
 
-    Units have columns of their own, since a device can change them.
+    A point's units of measurement have a column of their own, since a device can change them.
     """
 
     def __init__(self, wanted: Wanted) -> None:
         # For each heading: the part of a JSON record, and the point, that fill its cells.
         self._columns: dict[str, tuple[str, str]] = {}
-        cells = (cell for each in wanted.items() for cell in _cells_of(*each))
+        cells = (cell for instrument, names in wanted.items() for cell in _cells_of(instrument, names))
         for part, name in dict.fromkeys(cells):
             heading = name if part == "values" else f"{name} units"
+            # A point may have the name of another column, and headings must differ.
             while heading in self._columns or heading in (*_FIRST_COLUMNS, *_LAST_COLUMNS):
                 heading += "_"
             self._columns[heading] = part, name
@@ -50,19 +53,27 @@ class CsvColumns:
 
 
 def _cells_of(instrument: mb.Instrument, names: Sequence[str]) -> list[tuple[str, str]]:
-    return [
-        (part, point.name)
-        for point in instrument.profile._points_to_poll(names)
-        for part in ("values", "units")
-        if part == "values" or point.units or point.units_from
-    ]
+    """The cells that an instrument fills, each as the part of a JSON record and the name of a point."""
+    cells = []
+    for point in instrument.profile._points_to_poll(names):
+        cells.append(("values", point.name))
+        if point.units or point.units_from:
+            cells.append(("units", point.name))
+    return cells
 
 
 def _errors_of(sample: mb.Sample, renderer: CommandRenderer) -> str:
-    readings = sample.readings.items()
-    errors = [
-        *dict.fromkeys(renderer.error(each.error) for _, each in readings if each.error and has_failed(each))
-    ]
-    if lacking := [name for name, each in readings if each.error and not has_failed(each)]:
-        errors.append(f"not available: {', '.join(lacking)}")
+    """The cell for the errors: each different one once, and then the points that are not available."""
+    failures = []
+    not_available = []
+    for name, reading in sample.readings.items():
+        if not reading.error:
+            continue
+        if has_failed(reading):
+            failures.append(renderer.error(reading.error))
+        else:
+            not_available.append(name)
+    errors = list(dict.fromkeys(failures))
+    if not_available:
+        errors.append(f"not available: {', '.join(not_available)}")
     return "; ".join(errors)

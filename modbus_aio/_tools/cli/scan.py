@@ -16,8 +16,10 @@ from .output import Output
 from .records import Format, Record, RecordStream, milliseconds
 from .run_and_exit import INVALID_REPLY, TIMEOUT, Failure, Shell, run_subcommand
 
+# What --search tries, in this order.
 _USUAL_BAUDS = "9600,19200,38400,115200,57600,4800,2400,1200"
 _USUAL_PARITIES = "N,E,O"
+# The objects of Read Device Identification, by their ids (Modbus Application Protocol, section 6.21).
 _OBJECTS = ("vendor", "product_code", "revision", "vendor_url", "product", "model", "application")
 
 
@@ -54,19 +56,23 @@ def scan(
     """Find the units on a line, and its baud rate and parity. It only reads."""
 
     async def command(shell: Shell) -> None:
-        out, tracer, faults = shell.out, shell.tracer(), Counter[str]()
+        out = shell.out
+        tracer = shell.tracer()
+        # If no unit is found, the faults and the ids in good frames help to say why.
+        faults = Counter[str]()
         senders: set[int | None] = set()
 
         def frame_seen(event: mb.FrameEvent) -> None:
-            faults.update(filter(None, [event.fault]))
-            if event.direction == "rx" and not event.fault:
+            if event.fault:
+                faults[event.fault] += 1
+            elif event.direction == "rx":
                 senders.add(event.unit)
             if tracer:
                 tracer(event)
 
-        def advance(where: str, unit: int, share: float) -> None:
-            options = printable(where.partition("?")[2])[:30]
-            bar.update(task, completed=share, description=f"{options} unit {unit:3}".lstrip())
+        def advance(tried_url: str, unit: int, share: float) -> None:
+            url_options = printable(tried_url.partition("?")[2])[:30]
+            bar.update(task, completed=share, description=f"{url_options} unit {unit:3}".lstrip())
 
         if exhaustive and not (search or bauds or parities):
             out.say("--exhaustive has no effect without --search, --baud or --parity", "yellow")
@@ -83,7 +89,8 @@ def scan(
             progress=advance,
             on_frame=frame_seen,
         )
-        stream, all_found = RecordStream(out, format), []
+        stream = RecordStream(out, format)
+        all_found = []
         with _progress_bar(out) as bar:
             task = bar.add_task("", total=1)
             out.live = out.messages if out.messages.is_terminal else None
@@ -103,13 +110,17 @@ def scan(
             raise Failure(f"no unit answered; {_advice(url, faults, bool(search or bauds))}", TIMEOUT)
         if all(found.problem for found in all_found):
             raise Failure("no unit answered properly; --trace shows the frames", INVALID_REPLY)
-        out.say(f"found {len(all_found)} unit{'s' * (len(all_found) > 1)}")
+        plural = "s" if len(all_found) > 1 else ""
+        out.say(f"found {len(all_found)} unit{plural}")
 
     run_subcommand(context, command)
 
 
 def _listed(given: list[str] | None, search: bool, usual: str) -> list[str]:
-    text = ",".join(given or ()) or (usual if search else "")
+    """The items of an option's comma-separated lists. If there are none, --search gives the usual ones."""
+    text = ",".join(given or ())
+    if not text and search:
+        text = usual
     return [each.strip() for each in text.split(",") if each.strip()]
 
 
@@ -135,23 +146,30 @@ def _record(found: mb.Found, renderer: CommandRenderer) -> Record:
         "url": found.url,
         "latency_ms": milliseconds(found.latency),
         **{name: texts.get(number) for number, name in enumerate(_OBJECTS)},
+        # The slice drops the b and the quotes around the escaped bytes.
         "server_id": None if found.server_id is None else repr(found.server_id)[2:-1],
         "problem": renderer.text(found.problem) if found.problem else None,
     }
 
 
 def _show(out: Output, record: Record) -> None:
-    unit, url, latency = (record.pop(key) for key in ("unit", "url", "latency_ms"))
-    out.line(f"unit {unit}  {as_text(url)}" + ("" if latency is None else f"  {latency:.1f} ms"), "bold")
+    """Prints a heading for the unit, and then a line for each further field that has a value."""
+    heading = f"unit {record.pop('unit')}  {as_text(record.pop('url'))}"
+    latency = record.pop("latency_ms")
+    if latency is not None:
+        heading += f"  {latency:.1f} ms"
+    out.line(heading, "bold")
     for name, value in record.items():
         if value:
             out.line(f"  {name.replace('_', ' '):14}{as_text(value)}", "yellow" if name == "problem" else "")
 
 
 def _advice(url: str, faults: Counter[str], searched: bool) -> str:
+    """What to try when no unit has answered. `searched` says whether other baud rates were tried."""
     if not parsing.has_serial_framing(url):
         return "try a longer --timeout, another --probe, or rtu+tcp:// if this is a serial converter"
-    if faults.keys() - {"echo"}:
+    has_heard_noise = any(fault != "echo" for fault in faults)
+    if has_heard_noise:
         advice = "check termination and the A and B wires" if searched else "try --search for the baud rate"
         return f"there was noise, so something is there: {advice}"
     heard = "only our own echo" if faults else "nothing at all"

@@ -105,8 +105,8 @@ def test_the_load_counts_replies_timeouts_and_delays_of_the_last_seconds():
     load.take(frame("tx", unit=0), 0.5)
     load.take(frame("tx"), 1)
     load.take(frame("rx", fault="noise"), 1.1)
-    assert load.look(2) == pytest.approx((0.5, 1.5))
-    assert load.look(8) == (0, 0)
+    assert load.measure(2) == pytest.approx((0.5, 1.5))
+    assert load.measure(8) == (0, 0)
 
 
 async def test_it_goes_on_serving_when_its_terminal_has_gone():
