@@ -37,7 +37,8 @@ class Frame:
         unit, pdu, transaction: What they carry. Damage has these as far as they can be made out.
         fault: What is wrong, or None for a good frame.
         gap: The seconds of silence before the frame, if they could be measured.
-        gap_violation: Whether that silence was shorter than t3.5, or one inside was longer than t1.5.
+        gap_violation: Whether it came less than t3.5 after other received bytes, or had a silence inside it
+            that was longer than t1.5.
     """
 
     raw: bytes

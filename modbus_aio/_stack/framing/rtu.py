@@ -57,8 +57,8 @@ class RtuFramer(SerialFramer):
             silence = arrival.interval - arrival.size * timing.character
             if silence > timing.t15:
                 return True
-        # The interval between two reads includes the second one's time on the wire. That is not taken off
-        # here, so a doubtful case is not counted. Two frames that come in one read always count.
+        # `interval` includes the read's own time on the wire. It overstates the silence, so a doubtful case
+        # is not flagged. A frame that came in the same read as the one before it always is.
         return self._arrivals[0].interval < timing.t35
 
 

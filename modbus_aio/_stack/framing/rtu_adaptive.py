@@ -167,8 +167,8 @@ class AdaptiveFramer(RtuFramer):
         return self._cut_after_short_slack()
 
     def datagram_ended(self) -> Iterable[Frame]:
-        # A converter may split a frame over several datagrams. So this counts only as the short slack, which
-        # is less than a socket's full slack unless the URL has shortened that.
+        # The end of a datagram finishes a frame that has a good CRC. But a converter may split a frame over
+        # several datagrams. So an unfinished frame still waits, unless the URL has made the two slacks equal.
         return self._cut_after_short_slack()
 
     def flush(self) -> list[Frame]:
@@ -283,8 +283,12 @@ class AdaptiveFramer(RtuFramer):
     def _probe(self, begin: int, silence: Silence) -> tuple[State, int | None]:
         """Tests for a frame at exactly the offset `begin`. Returns its state and its end.
 
-        For an UNFINISHED frame, the end is the buffer size at which to look again. It is None if the
-        function code has not come or the wait is over, and for FAILED and UNKNOWN_LENGTH.
+        The end depends on the state:
+
+            COMPLETE    The offset at which the frame ends.
+            UNFINISHED  The buffer size at which to look again. None if there is no function code yet, or if
+                        the silence is LONG.
+            any other   None.
         """
         buffer = self._buffer
         if len(buffer) < begin + _UNIT_AND_FUNCTION:
@@ -414,8 +418,8 @@ class AdaptiveFramer(RtuFramer):
         if len(well_formed) == 1:
             return well_formed[0]
         longest = max(well_formed or ends)
-        # If the longest candidate reaches the pause, it is taken. Otherwise a glitch follows its last 00.
-        # That 00 may then be a glitch too, and there is no telling.
+        # If the longest candidate reaches the pause, it is taken. If it stops short, the bytes after it are
+        # glitches. Its own final 00 may then be one too, and there is no telling.
         return longest if longest == pause else None
 
     def _may_end_at(self, pause: int, start: int, silence: Silence) -> bool:
@@ -466,9 +470,12 @@ class AdaptiveFramer(RtuFramer):
     def _end_before_next_frame(self, begin: int, starts: list[int], frames_between: int) -> int | None:
         """The end of a frame of unknown length at `begin`, if another frame follows it directly.
 
-        The end is the last offset that gives a good CRC and leaves room for a further frame. With so many
-        offsets to try, a CRC can be good by chance. So a COMPLETE frame must follow, either at once or after
-        at most `frames_between` more frames that are found in this same way.
+        The end is the last offset that gives a good CRC and leaves room for a further frame. It must be the
+        last, because a frame that ends in 00 has a good CRC without that byte too. No earlier offset is tried
+        if this one fails, since reporting damage is better than passing on a frame that has been cut short.
+
+        With so many offsets to try, a CRC can be good by chance. So a COMPLETE frame must follow, either at
+        once or after at most `frames_between` more frames that are found in this same way.
         """
         last_end = min(len(self._buffer) - MIN_FRAME, begin + MAX_FRAME)
         ends = reversed(range(begin + MIN_FRAME, last_end + 1))

@@ -2,6 +2,7 @@
 
 Some RS-485 adapters read back all that they send. The URL's `echo` option says whether this one does. Without
 it, the filter finds out by watching for a copy: a received frame that is the same as the one that we sent.
+A copy that is certain to be an echo overrules even `echo=false`.
 But a copy is not always an echo. What it proves depends on whether the other side could have sent it:
 
     certain     It could not, as with most read requests.
@@ -81,12 +82,13 @@ class EchoFilter:
         # Unless the adapter echoes, only the last frame is kept.
         self.pending: list[Frame] = []
         # When we send, the frames that are older than this many seconds stop being pending. Time alone does
-        # not end the wait, because a stalled event loop may read a real echo at any later time.
+        # not end the wait, because a stalled event loop may read a real echo at any later time. But before we
+        # send, the link has read all that has come.
         self._echo_timeout = endpoint.longest_frame + endpoint.times.slack
         # Whether the other side may rightly send the same frame as our last one.
         self._is_repeatable = False
-        # Whether it would mean anything if our last frame had no echo. It does not after damage, which may
-        # have been that echo, nor once the miss has been counted.
+        # True while a missing echo of our last frame counts as evidence. Damage clears it, since that may
+        # have been the echo, and so does counting the miss.
         self._would_miss_count = True
         # How many exchanges in a row have had no echo, in the state ECHOES.
         self._misses = 0
@@ -171,9 +173,12 @@ class EchoFilter:
     def _judge_copy(self, sent: Frame) -> bool:
         """Returns whether a copy of our frame `sent` is an echo, in the states UNKNOWN and NO_ECHO."""
         if self._copy is Copy.AMBIGUOUS:
-            return False  # A frame has only one echo, so the second copy is the other side's.
+            # A frame has only one echo, so the second copy is the other side's. It does not prove that the
+            # first was an echo, because some links deliver a reply twice.
+            return False
         expected_sizes = self._expected_sizes(sent.unit, sent.pdu)
-        # Even a read can equal its reply. For 17 to 24 coils at 03xx, the 03 reads as the right byte count.
+        # Even a read can equal its reply. The PDU 01 03 00 00 18 asks for 24 coils, and is also a good reply
+        # to that: function 01, the byte count 03, and three bytes of data.
         is_ambiguous = len(sent.pdu) in expected_sizes or may_be_confirmed_by_copy(sent.pdu)
         if is_ambiguous:
             if self._adapter is Adapter.NO_ECHO:
@@ -236,8 +241,9 @@ class EchoFilter:
     def _longer_sizes(self, unit: int, head: bytes, our_size: int) -> list[int]:
         """The sizes of the expected PDUs whose frames may begin with the whole of ours.
 
-        If such a frame is just one byte longer, that byte is 00, so it may as well be our echo and a glitch.
-        That size therefore counts only if the adapter is known not to echo.
+        Our frame has a good CRC, and the only single byte that keeps it good is 00. That 00 could also be a
+        glitch after our echo. So a size that is just one byte longer counts only if the adapter is known not
+        to echo.
         """
         shortest = our_size + 1 if self._adapter is Adapter.NO_ECHO else our_size + 2
         return [size for size in self._expected_sizes(unit, head) if size >= shortest]

@@ -225,8 +225,8 @@ class TimedProtocol(asyncio.BufferedProtocol, ABC):
             self._last_byte_at = now
             return now
         # The system can suspend this process just before or just after the write, so the clock is read on
-        # both sides. The gap before the reply is measured from the earlier time, and the silence before our
-        # next frame from the later one. A suspension then makes neither of them too short.
+        # both sides. `sent_until` is the earliest that our frame can end, so the gap before the reply is
+        # never understated. `_last_byte_at` is the latest, so our next frame is never sent too soon.
         duration = len(data) * self._character_time
         self._framer.sent_until = self.clock() + duration
         self._transport.write(data)

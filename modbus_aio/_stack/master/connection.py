@@ -104,7 +104,8 @@ class Connection:
     def queued_request_sent(self) -> None:
         self._has_kept_requests_waiting = False
         if not self.unrestricted_link:
-            # This may end a successful trial, after which the link is no longer restricted.
+            # If this connection has already brought two answers, `single_use` now learns that reuse works.
+            # Entering the same state again then lifts the restriction on the link.
             self.single_use.request_sent()
             self._enter(self.state, self.link)
 

@@ -99,10 +99,9 @@ class Dispatcher(Role):
         self.write_locks = defaultdict[int, asyncio.Lock](asyncio.Lock)
         # The least silence in seconds before every request, beyond what the framing asks for.
         self._least_silence = 0.0
-        # On a serial port, the first piece of a reply makes the framer ask for a tick `short_slack` seconds
-        # later, in case the rest never comes. Setting the timer is a system call, which is saved if the timer
-        # is already set to an earlier time. So the first tick after a request is asked for that soon, and not
-        # at the timeout.
+        # On a serial port, the first tick after a request comes after this many seconds, and not at the
+        # timeout. That only saves a system call: when the reply begins, the framer asks for a tick
+        # `short_slack` later, and the timer need not be set again if it is already due sooner.
         self._first_tick_after = endpoint.times.short_slack if endpoint.medium == "serial" else None
         # How many seconds a line may stay busy, beyond a request's own delay and timeout.
         self._longest_busy_time = endpoint.longest_frame + endpoint.times.slack
@@ -248,13 +247,14 @@ class Dispatcher(Role):
             self._enqueue(transaction)
             return
         now = self._clock()
-        # A write is not retried. So before a write, the link first looks whether the socket is still open.
+        # A write is seldom safe to retry. So before one, the link looks whether the socket is still open.
         look_first = transaction.request.modifies
         if link.take_turn(now, target.delay or self._least_silence, look_first):
             self._send(link, transaction, now)
         else:
             # The link will tick when the line has been silent for long enough.
             self._queue.add(transaction)
+            # The jam timer may be left from a call that has been cancelled since, so it starts anew.
             self._jammed_at = inf
             self._start_jam_timer(link, target, now)
 
@@ -367,9 +367,8 @@ class Dispatcher(Role):
     def _send_without_reply(self, link: Link, transaction: Transaction, now: float) -> None:
         """Sends a request that gets no reply, such as a broadcast (Serial Line, section 2.4.1)."""
         self._matcher.broadcast_sent(transaction)
-        # Some devices answer such a request all the same, with a copy of it. If the adapter is known not to
-        # echo, `repeatable` keeps the link from concluding from that copy that it has begun to. If nothing is
-        # known of the adapter yet, an echo is by far the likelier cause of a copy, and it counts as one.
+        # A copy of this request may be an echo, or come from a device that answers although it should not.
+        # An echo is far likelier, so the copy counts as one, unless the adapter is known not to echo.
         is_known_not_to_echo = link.echo.echoes is False
         sent_until = link.send(
             transaction.target.unit, transaction.pdu, 0, now, repeatable=is_known_not_to_echo
@@ -390,7 +389,8 @@ class Dispatcher(Role):
             # The link has been opening only to be lost again. A frame shows that it works now.
             connection.probation.passed()
         # The confirmation of a write empties the cache of shared reads, even if it is late and gets dropped.
-        # The reply to a resync request would look like one, though nothing has been written.
+        # `Sharing` takes any reply that is not to a read for such a confirmation. So it is not shown the
+        # reply to a resync request, which may be a loopback, and writes nothing.
         if self._sharing.caches and not matcher.awaits_resync_reply(frame):
             self._sharing.frame_received(frame)
         matcher.frame_received(frame)
@@ -498,4 +498,5 @@ class Dispatcher(Role):
 
     def congested(self, congested: bool) -> None:
         if congested and self.connection.link:
+            # The transport calls this in the middle of `_send`, which must finish before the link is lost.
             self._loop.call_soon(self.connection.link.close, OSError("the other side has stopped reading"))

@@ -162,7 +162,7 @@ class UnansweredAttempt(SentRequest):
         self.guard = attempt.target.guard_time
         # With MBAP, when the request after this one was sent.
         self.next_id_issued_at = inf
-        # The other unit ids from which a fitting reply was heard while this attempt waited.
+        # The unit ids from which a fitting reply was heard while this attempt waited.
         self.answered_by = [
             frame.unit for _, frame in attempt.heard if not frame.fault and self.fits(frame.pdu)
         ]

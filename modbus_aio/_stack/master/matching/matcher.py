@@ -149,7 +149,7 @@ class ReplyMatcher:
         if unit == target.unit or ANY_REPLY_UNIT in target.quirks:
             return True
         # A client ignores the unit id of a directly connected server (Messaging on TCP/IP, section 4.4.1.3).
-        return self._is_mbap and not DIRECT_UNITS.isdisjoint((unit, target.unit))
+        return self._is_mbap and (unit in DIRECT_UNITS or target.unit in DIRECT_UNITS)
 
     def _is_from_unit_of(self, attempt: SentRequest, frame: Frame) -> bool:
         return frame.unit == attempt.target.unit or self._is_from_alias(frame, attempt)
@@ -206,8 +206,7 @@ class ReplyMatcher:
         can_be_sent_again = not waiting.request.modifies and unit.recovery_for(waiting) is Recovery.DRAIN
         if on_time and can_be_sent_again:
             # This is almost certainly the read's own reply, so there is no point in waiting for another. The
-            # next attempt will get the same bytes. Recording them keeps that reply from looking like a
-            # repeat.
+            # next attempt may get the same bytes. Recording them keeps those from looking like a repeat.
             unit.history.record(waiting, frame.pdu)
             self.attempts.send_again(waiting, frame)
         else:
@@ -293,6 +292,7 @@ class ReplyMatcher:
             self._report_late(attempt, frame)
         else:
             self._report_stray(frame)
+            # The bytes need not be equal. If a repeat was accepted, the surplus frame is the real reply.
             if _have_same_function(frame.pdu, unit.history.previous):
                 self._link.repeats.surplus_received(self._outcomes.answers)
 

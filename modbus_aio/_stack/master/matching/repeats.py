@@ -30,7 +30,7 @@ class LinkRepeats:
 
     def __init__(self) -> None:
         self.are_likely = False
-        # These two are no times. Each is a count of the replies on the link since it was opened.
+        # These two count the replies on the link since it was opened, and not seconds.
         self._last_surplus_at: int | None = None
         self._likely_until = 0
 

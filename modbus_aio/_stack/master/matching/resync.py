@@ -49,7 +49,7 @@ class ResyncRecord:
 
     def __init__(self) -> None:
         self.support = Support.UNKNOWN
-        # Whether the unit has been seen to return the data of a loopback request, which is a serial number.
+        # Whether the unit has been seen to return the data of a loopback request, which is a sequence number.
         self.returns_data = False
         self._requests_made = 0
         self._failures_in_a_row = 0

@@ -33,8 +33,8 @@ _SLOWDOWN_FACTOR = 1.5
 # The longest drain period, in timeouts.
 _LONGEST_DRAIN = 10
 # The longest drain period after a reply that was on time, as a multiple of timeout plus guard time.
-# A whole multiple would keep our requests in phase with the late replies of a slow unit, and each of those
-# replies would look on time.
+# It is not a whole number, because a slow unit's late replies would then arrive just after each new request,
+# and look on time.
 _LONGEST_DRAIN_AFTER_TIMELY_REPLY = 1.25
 # After a lost frame, the next read gets an ambiguous reply, is sent again, and has a short drain period. That
 # takes about this many times the unit's longest usual latency.
@@ -193,7 +193,7 @@ class UnitState:
         """Whether `resync_always` takes this reply for a repeat of the previous one."""
         if self._repeat_source is None or pdu != self.history.previous:
             return False
-        # A unit that is busy refuses a read and the resync read with the same bytes, and none is a repeat.
+        # A busy unit gives a read and the resync read the same exception, so that one is no repeat.
         resync = self._repeat_source.target.resync
         return not (resync and resync.read and pdu[0] == resync.read.code | EXCEPTION_FLAG)
 
@@ -282,8 +282,8 @@ class UnitState:
     def expected_repeat_received(self, waiting: Transaction | None) -> None:
         """A frame has been dropped as a repeat of the previous reply. It also fits `waiting`, if given.
 
-        The replies to resync requests can all be the same. At most one of them is dropped as a repeat,
-        because otherwise every real one would be dropped too.
+        The replies to resync requests can all be the same. So if the previous or the waiting request is a
+        resync request, only one copy is dropped. Otherwise every real reply to one would be dropped too.
         """
         could_answer = (self._repeat_source, waiting)
         if any(request and request.is_resync for request in could_answer):
@@ -355,6 +355,7 @@ class UnitState:
         else:
             self.has_been_late = True
         self._drain_ends_at = now + drain_period
+        # The reply that the guard time was waiting for has come.
         self._guard_ends_at = -inf
         if self.state is State.DRAINED:
             self._was_slow_after_drain = True
@@ -370,7 +371,10 @@ class UnitState:
         return max(oldest.timeout + oldest.guard, by_age)
 
     def _forget_past_trouble(self) -> None:
-        """Clears the flags and times that are left from the previous trouble, if that is over."""
+        """Clears the flags and times that are left from the previous trouble, if that is over.
+
+        `_end_attempts_up_to` leaves them, because the waiting attempt may become unanswered right after it.
+        """
         if self.state is State.IN_STEP:
             self._return_to_step()
 
