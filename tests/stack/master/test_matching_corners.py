@@ -1,11 +1,11 @@
 """Tests for the conditions in the reply matcher that decide something only in rare situations."""
 
 import asyncio
+import socket
 
 import pytest
 
 import modbus_aio as mb
-from modbus_aio.testing._ports import MemoryPort
 
 from ...support.clock import about, now, on_virtual_clock
 from ...support.converter import CONVERTER, LATENCY, LINE, RELABELLER, TIMEOUT, behind, sweep
@@ -216,6 +216,18 @@ class TestALinkThatRepeats:
             await sweep(master, range(1, 120))
             assert await duration_of(sweep(master, [0])) == about(HOLD + LATENCY)
 
+    @on_virtual_clock
+    async def test_once_the_ids_are_trusted_no_request_waits_for_a_repeat_to_pass(self):
+        async with scripted(RELABELLER, {0: REPEATED, 1: []}, relabels=False) as (master, converter):
+            await sweep(master, [0])
+            await asyncio.sleep(0.2)
+            assert await sweep(master, [1]) + await sweep(master, [0], unit=2) == [1]
+            await asyncio.sleep(0.2)
+            converter.say(1, value(1), converter.ids[1])
+            # The second read waits in the queue, and so passes through the scheduler.
+            reads = asyncio.gather(sweep(master, [0], unit=2), sweep(master, [2]))
+            assert await duration_of(reads) == about(2 * LATENCY)
+
 
 class TestResync:
     @on_virtual_clock
@@ -347,10 +359,13 @@ class TestResyncAlways:
 
 class TestSharedReads:
     @on_virtual_clock
-    async def test_a_confirmation_drops_a_value_that_was_read_while_the_write_was_in_flight(self):
+    async def test_the_confirmation_of_a_cancelled_write_drops_a_value_that_was_read_meanwhile(self):
         turns = {0: [(0.3, CONFIRMATION)]}
         async with scripted(RELABELLER, turns, relabels=False, **PIPELINED) as (master, converter):
-            await asyncio.gather(write(master), sweep(master, [0], max_age=60))
+            with pytest.raises(TimeoutError):
+                await asyncio.wait_for(write(master), LATENCY)
+            await sweep(master, [0], max_age=60)
+            await asyncio.sleep(0.3)
             await sweep(master, [0], max_age=60)
         assert functions_asked(converter) == [16, 3, 3]
 
@@ -403,8 +418,10 @@ class TestLockStep:
     @on_virtual_clock
     async def test_a_further_handle_does_not_cut_off_the_request_in_flight(self):
         async with scripted(RELABELLER, {}, quirks=["lock_step"]) as (master, converter):
-            reads = [sweep(master, [0], unit=unit, timeout=1) for unit in (1, 2)]
-            assert await asyncio.gather(*reads) == [[], []]
+            read = asyncio.create_task(sweep(master, [0]))
+            await asyncio.sleep(LATENCY / 2)
+            master.unit(2)
+            assert await read == []
         assert converter.connections == 1
 
     @on_virtual_clock
@@ -505,16 +522,16 @@ class TestDamagedFrames:
             with pytest.raises(mb.ResponseTimeout):
                 await master.unit(1).read_holding_registers(0, 1)
 
-    @on_virtual_clock
     async def test_a_bad_datagram_does_not_fail_the_other_requests_in_flight(self):
-        ids, ports = [], []
-
-        async def connect(factory):
-            ports.append(MemoryPort(lambda data: ids.append(int.from_bytes(data[:2])), factory()))
-
-        async with mb.open_master("udp://virtual", connect=connect, retries=0, **PIPELINED) as master:
-            reads = asyncio.gather(sweep(master, [0]), sweep(master, [1]))
-            await asyncio.sleep(LATENCY)
-            ports[0].deliver(ids[0].to_bytes(2) + hx("0000 0000 01 0000"))
-            ports[0].deliver(mbap(ids[1], 1, value(1)))
-            assert await reads == [[0], []]
+        loop = asyncio.get_running_loop()
+        with socket.socket(type=socket.SOCK_DGRAM) as device:
+            device.bind(("127.0.0.1", 0))
+            device.setblocking(False)
+            url = f"udp://127.0.0.1:{device.getsockname()[1]}"
+            async with mb.open_master(url, timeout=10, retries=0, **PIPELINED) as master:
+                reads = asyncio.gather(sweep(master, [0]), sweep(master, [1]))
+                first, sender = await loop.sock_recvfrom(device, 256)
+                second, _ = await loop.sock_recvfrom(device, 256)
+                device.sendto(first[:2] + hx("0000 0000 01 0000"), sender)
+                device.sendto(mbap(int.from_bytes(second[:2]), 1, value(1)), sender)
+                assert await reads == [[0], []]
