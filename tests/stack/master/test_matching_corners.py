@@ -223,9 +223,10 @@ class TestALinkThatRepeats:
             await asyncio.sleep(0.2)
             assert await sweep(master, [1]) + await sweep(master, [0], unit=2) == [1]
             await asyncio.sleep(0.2)
+            await sweep(master, [1], unit=2)
             converter.say(1, value(1), converter.ids[1])
             # The second read waits in the queue, and so passes through the scheduler.
-            reads = asyncio.gather(sweep(master, [0], unit=2), sweep(master, [2]))
+            reads = asyncio.gather(sweep(master, [2]), sweep(master, [2], unit=2))
             assert await duration_of(reads) == about(2 * LATENCY)
 
 
