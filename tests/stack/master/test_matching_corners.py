@@ -334,6 +334,15 @@ class TestResyncAlways:
             assert await sweep(master, [0, 0], resync=None) == []
 
     @on_virtual_clock
+    async def test_a_handle_without_resync_gets_the_default_defence_against_repeats(self):
+        async with scripted(CONVERTER, {1: REPEATED}, **ALWAYS) as (master, _):
+            await sweep(master, [0])
+            await sweep(master, [0], resync=None)
+            await asyncio.sleep(0.2)
+            await sweep(master, [1], resync=None)
+            assert await duration_of(sweep(master, [2], resync=None)) == about(HOLD + LATENCY)
+
+    @on_virtual_clock
     async def test_a_handle_without_resync_does_not_take_a_late_confirmation_for_a_repeat(self):
         turns = {1: [], 2: [(0.1, CONFIRMATION), (0.1 + LATENCY, CONFIRMATION)]}
         async with scripted(CONVERTER, turns) as (master, _):

@@ -309,7 +309,7 @@ class ReplyMatcher:
         A converter that relabels replies would have used the next id, if the next request had already
         reached it.
         """
-        if self.attempts.mode is not Mode.ID_AND_ORDER or not self._may_come_to_trust_ids:
+        if not self._may_come_to_trust_ids:
             return False
         if self.held:
             # The held frame was judged by the rules of order, and the mode must not change before it is used.

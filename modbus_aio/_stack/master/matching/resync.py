@@ -72,7 +72,7 @@ class ResyncRecord:
     def failed(self) -> None:
         self.has_just_failed = True
         self._failures_in_a_row += 1
-        if self.support is Support.ANSWERS and self._failures_in_a_row >= _FAILURES_TO_DOUBT_SUPPORT:
+        if self._failures_in_a_row >= _FAILURES_TO_DOUBT_SUPPORT:
             self.support = Support.UNKNOWN
 
     def other_request_answered(self, *, on_time: bool) -> bool:

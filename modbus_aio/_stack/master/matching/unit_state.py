@@ -334,7 +334,9 @@ class UnitState:
     def _note_reply_for_resync(self, answered: SentRequest, frame: Frame) -> None:
         if answered.is_resync:
             self.resync.answered(with_copy=frame.pdu == answered.pdu)
-        excludes_repeats = answered.target.resync_always and self.resync.support is not Support.IGNORES
+        # A handle with `resync=None` may have inherited `resync_always`, which then means nothing.
+        has_both_settings = answered.target.resync is not None and answered.target.resync_always
+        excludes_repeats = has_both_settings and self.resync.support is not Support.IGNORES
         self._repeat_source = answered if excludes_repeats else None
 
     def _end_attempts_up_to(self, attempt: UnansweredAttempt) -> None:
