@@ -24,15 +24,19 @@ class CommandRenderer:
     Attributes:
         options: The subcommand's options, such as "--timeout".
         has_profile: Whether the user gave --profile.
+        shows_python_too: Whether a profile's settings are also shown as arguments of `load_profile`. The
+            subcommand `profile` does that, because people use it to find the settings for their programs.
     """
 
     options: frozenset[str]
     has_profile: bool
+    shows_python_too: bool = False
 
     @classmethod
     def of(cls, context: typer.Context) -> Self:
         options = frozenset(option for parameter in context.command.params for option in parameter.opts)
-        return cls(options, has_profile=bool(context.params.get("profile")))
+        has_profile = bool(context.params.get("profile"))
+        return cls(options, has_profile, shows_python_too=context.command.name == "profile")
 
     def text(self, message: str) -> str:
         return hints.render(message, self._wording)
@@ -44,7 +48,8 @@ class CommandRenderer:
         has_numbering = "--numbering" in self.options
         match hint:
             case hints.ProfileSetting():
-                return " ".join(f"--setting {shlex.quote(pair)}" for pair in _setting_pairs(hint))
+                as_options = " ".join(f"--setting {shlex.quote(pair)}" for pair in _setting_pairs(hint))
+                return f"{hint.in_python()} ({as_options})" if self.shows_python_too else as_options
             case hints.MasterSetting(name, value) if _option_for(name) in self.options:
                 return _option_for(name) if value is None else f"{_option_for(name)} {value}"
             case hints.Quirk(name) if "--quirk" in self.options:

@@ -62,4 +62,4 @@ async def test_a_message_of_the_master(reply, advice):
 def test_a_profiles_warnings(tmp_path):
     (table := tmp_path / "map.csv").write_text("name,address,type\na,0,uint32\nb,1,uint32\n")
     result = run_here(f"profile {table}")
-    assert "If each value has one address, give --setting addressing=value\n" in result.err
+    assert 'give addressing="value" (--setting addressing=value)\n' in result.err
