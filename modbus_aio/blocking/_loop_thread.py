@@ -145,9 +145,12 @@ class LoopThread(threading.Thread):
             task.add_done_callback(finish)
 
     def cancel_call(self, outcome: Outcome) -> None:
+        """Cancels a call after Ctrl-C. Its caller waits for `outcome`, and then raises the interrupt."""
         if outcome.task:
             outcome.task.cancel()
-        elif not outcome.is_known:  # The interrupt came before the call was posted.
+        elif not outcome.is_known:
+            # The interrupt came before the call was posted, so there is no task that would end the caller's
+            # wait. The caller does not look at the result.
             outcome.set()
 
     def _run_to_the_end(self, loop: asyncio.AbstractEventLoop) -> None:
@@ -172,6 +175,7 @@ class LoopThread(threading.Thread):
                     # An opening that ends just as it is cancelled may swallow the cancellation.
                     if not self._is_stopping:
                         await asyncio.Event().wait()
+                    # Closing begins here, and a later `stop` must not cancel it.
                     self._main_task = None
         self._is_stopping = True
         self._main_task = None

@@ -37,8 +37,8 @@ class Plan:
         self._profile = profile
         self._points = points
         self.stages = stages
-        # The spans of the requests that read only a part of what some point needs. The order of their replies
-        # matters, so they must not be answered with an older reply.
+        # Some points need several requests, and these are the spans of those requests. They must be read
+        # afresh and in order, and never from a cache.
         self.linked: set[Span] = set()
         if split_spans:
             self.linked = {each.span for stage in stages for each in stage if split_spans & each.members}
@@ -158,6 +158,7 @@ class Planner:
 
     def _is_joinable_overlap(self, first: Span, later: Span) -> bool:
         if first == later:
+            # The same span is read only once, even if it could share a request with no other.
             return True
         return later.address < first.stop and self._may_share_request(first, later)
 

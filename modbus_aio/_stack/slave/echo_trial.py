@@ -56,7 +56,7 @@ _VERY_LONG_RUN = 256
 
 # How many confirmations are remembered while no copy of them has come.
 _MAX_CONFIRMATIONS = 16
-# The rest of a reply must be sent this many seconds before a master would give up on its first byte.
+# A master discards a lone byte after its slack. The rest of the reply must follow this many seconds sooner.
 _MARGIN = 0.005
 
 
@@ -161,6 +161,7 @@ class EchoTrial:
         if self._state is TrialState.REPLY_BEGUN:
             self._state = TrialState.PASSED
         elif self._state is TrialState.PROBING:
+            # This reply is to an earlier request. It spoils the test, so a new probe must follow later.
             self._state = TrialState.HOLDING
             assert self.suspect
             if unit != self.suspect.unit:
@@ -191,7 +192,7 @@ class EchoTrial:
             self._link.echo.conclude(echoes=False)
 
     def _is_suspect(self, delay: float) -> bool:
-        """Whether to try a copy that came `delay` seconds after our confirmation.
+        """Whether to put a copy on trial that came `delay` seconds after our confirmation.
 
         The likelier it is to be an echo, the fewer copies in a row it takes.
         """

@@ -19,9 +19,9 @@ _PAUSE_SHARE = 0.25
 _SHORTEST_PAUSE = 0.5
 _LONGEST_PAUSE = 5.0
 _LONGEST_PAUSE_AMONG_OTHERS = 30.0
-# A device may need longer to answer than any gap lasts, so it gets its whole timeout at this interval in
-# seconds. It does not if the gap is over this many times its longest latency so far.
+# A probe gets the whole timeout at this interval in seconds, in case the device is slower than any gap.
 _WHOLE_TIMEOUT_EVERY = 300.0
+# That is not needed if the gap lasts over this many times the device's longest latency so far.
 _LATENCY_MARGIN = 2
 # The addresses at which a SunSpec device may have its marker, which is two registers long.
 _SUNSPEC_BASES = (40000, 0, 50000)
@@ -69,7 +69,11 @@ class Prober:
         return await self._probe(self._timeout, self._read_all)
 
     async def probe_later(self, avoiding: Container[str]) -> dict[str, Reading]:
-        """Pauses, waits for a gap on the line, and asks for one point, if possible none of `avoiding`."""
+        """Pauses, waits for a gap on the line, and asks for one point.
+
+        `avoiding` has the points whose requests the device has ignored before. Silence about one of those
+        would prove nothing, so they are asked for only if there are no others.
+        """
         await asyncio.sleep(self._pause())
         async with AsyncExitStack() as cleanup:
             async with self._line.gaps.turn(self._timeout) as timeout:
@@ -100,8 +104,8 @@ class Prober:
     async def _wait_for_first_reply(self, probe: asyncio.Task[object]) -> None:
         """Returns when the device has replied, and raises if the probe has failed.
 
-        The first reply of a silent unit is often ambiguous, and the master then asks again after a drain
-        period. The line is free meanwhile, so the next device's probe should not wait for this one to end.
+        That first reply may belong to an earlier request that timed out, so the master waits and asks again.
+        The line is free during that wait, so the caller gives up its turn now, and not when the probe ends.
         """
         with self._line.watching_for_answer(self._unit.id) as answered:
             ends: list[asyncio.Future[object]] = [probe, answered]
@@ -150,6 +154,8 @@ class Prober:
         names = [name for name in self._names if name not in avoiding]
         if not names:
             names = list(self._names)
+        # Points that the device ignores tend to be neighbours, so going in order could fail many times in a
+        # row. A random choice gets past them sooner, and the seed makes it the same in every run.
         name = random.Random(self._failures).choice(names) if self._failures else names[0]
         points = instrument.profile.points
         if points[name].address is None:
