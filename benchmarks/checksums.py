@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import reduce
 
 import modbus_aio as mb
-from modbus_aio import _checksum
+from modbus_aio._stack.checksums import _python_crc16, _python_lrc
 
 from .harness import OURS, Figures, Suite, check
 
@@ -25,8 +25,8 @@ def _functions(stack: str) -> dict[str, Checksum]:
         return {"CRC": mb.crc16, "LRC": mb.lrc}
     if stack == _TWIN:
         return {
-            "CRC": lambda data: _checksum._python_crc16(data, len(data)),
-            "LRC": lambda data: _checksum._python_lrc(data, len(data)),
+            "CRC": lambda data: _python_crc16(data, len(data)),
+            "LRC": lambda data: _python_lrc(data, len(data)),
         }
     if stack == "pymodbus":
         from pymodbus.framer import FramerAscii, FramerRTU

@@ -5,7 +5,7 @@ import re
 REQUIRED = ("name", "address", "type")
 SCALE_KEYS = frozenset(("scale", "divisor", "decimals", "exponent", "formula"))
 
-# These never change: see `format1.py`.
+# These never change: see `format1_columns.py`.
 _FORMAT_1 = {
     "name": "pointname tagname",
     "address": "addr registeraddress modbusaddress",
