@@ -12,14 +12,16 @@ An f-string, `+`, `join` or `str()` keeps only the text. To pass a message on wi
 or `joined`, and get an error's message with `errors.message_of`.
 """
 
-import json
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
 
 class Hint:
-    """A part of a message that a tool may word in its own way, or act on."""
+    """A part of a message that a tool may word in its own way, or act on.
+
+    The subclasses are dataclasses without `frozen` and `repr`, since those lengthen the package's import.
+    """
 
     def in_python(self) -> str:
         """The wording for a Python program. Other renderers use it where they have none of their own."""
@@ -86,7 +88,7 @@ def render(message: str, renderer: Renderer) -> str:
 # Hints that name a setting.
 
 
-@dataclass(frozen=True)
+@dataclass(repr=False)
 class ProfileSetting(Hint):
     """A keyword argument of `load_profile`, with the value to give it."""
 
@@ -97,7 +99,7 @@ class ProfileSetting(Hint):
         return f"{self.name}={_python_literal(self.value)}"
 
 
-@dataclass(frozen=True)
+@dataclass(repr=False)
 class MasterSetting(Hint):
     """A keyword argument of `open_master`. The value is None if the message only names the setting."""
 
@@ -108,7 +110,7 @@ class MasterSetting(Hint):
         return self.name if self.value is None else f"{self.name}={self.value}"
 
 
-@dataclass(frozen=True)
+@dataclass(repr=False)
 class Quirk(Hint):
     """One of the master's `quirks`."""
 
@@ -118,7 +120,7 @@ class Quirk(Hint):
         return f"the quirk {self.name!r}"
 
 
-@dataclass(frozen=True)
+@dataclass(repr=False)
 class Numeral:
     """A number as the user wrote it, such as 0.5 or 0x11. Python, TOML and the command spell it alike."""
 
@@ -128,7 +130,7 @@ class Numeral:
         return self.digits
 
 
-@dataclass(frozen=True)
+@dataclass(repr=False)
 class MisplacedOption(Hint):
     """The advice to move an option out of a URL, since it is an argument of the function `call`.
 
@@ -146,7 +148,7 @@ class MisplacedOption(Hint):
         return f"pass {self.name}={literal} to {self.call}"
 
 
-@dataclass(frozen=True)
+@dataclass(repr=False)
 class WideRegisters(Hint):
     """The advice to say that each address holds `width` bytes."""
 
@@ -156,7 +158,7 @@ class WideRegisters(Hint):
         return f"set register_width={self.width}"
 
 
-@dataclass(frozen=True)
+@dataclass(repr=False)
 class SunSpecDiscovery(Hint):
     """The way to ask a SunSpec device for its own profile."""
 
@@ -167,7 +169,7 @@ class SunSpecDiscovery(Hint):
 # Hints about the numbering of addresses, and about values.
 
 
-@dataclass(frozen=True)
+@dataclass(repr=False)
 class OtherNumbering(Hint):
     """The advice to read an address in another numbering, such as "400001"."""
 
@@ -177,7 +179,7 @@ class OtherNumbering(Hint):
         return f'choose the numbering "{self.numbering}"'
 
 
-@dataclass(frozen=True)
+@dataclass(repr=False)
 class ManualNumbersInProfile(Hint):
     """The advice for a profile whose addresses look like a manual's numbers, such as 40011."""
 
@@ -185,7 +187,7 @@ class ManualNumbersInProfile(Hint):
         return "if the profile has a manual's numbers, set numbering to 40001"
 
 
-@dataclass(frozen=True)
+@dataclass(repr=False)
 class ManualNumber(Hint):
     """The table and the wire address that a manual's number, such as 40011, stands for."""
 
@@ -212,7 +214,7 @@ _METHODS_BY_TABLE = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(repr=False)
 class EncodedValue(Hint):
     """An example: the registers that hold `value`, if it is stored with this type and scale."""
 
@@ -229,7 +231,7 @@ class EncodedValue(Hint):
 # Parts that read the same everywhere. They are marked so that code can find them without reading the text.
 
 
-@dataclass(frozen=True)
+@dataclass(repr=False)
 class Subject(Hint):
     """The start of a message that says what it is about, such as "unit 1, function 3" or "a.csv, row 7".
 
@@ -242,7 +244,7 @@ class Subject(Hint):
         return f"{self.text}: "
 
 
-@dataclass(frozen=True)
+@dataclass(repr=False)
 class Aside(Hint):
     """Advice that follows a cause, with its punctuation. A caller that has better advice leaves it out."""
 
@@ -252,7 +254,7 @@ class Aside(Hint):
         return self.text
 
 
-@dataclass(frozen=True)
+@dataclass(repr=False)
 class CannotOpen(Hint):
     """A serial port could not be opened."""
 
@@ -262,7 +264,7 @@ class CannotOpen(Hint):
         return f"cannot open {self.port}"
 
 
-@dataclass(frozen=True)
+@dataclass(repr=False)
 class CannotListen(Hint):
     """A slave could not bind its network address."""
 
@@ -280,5 +282,7 @@ def _python_literal(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_python_literal, value))}]"
     if isinstance(value, str) and value.isprintable():
+        import json  # This is rarely needed, and would lengthen the package's import.
+
         return json.dumps(value, ensure_ascii=False)
     return repr(value)

@@ -1,7 +1,6 @@
 """How soon a unit usually answers."""
 
 from collections import deque
-from statistics import median_low
 
 # How many of a unit's latest latencies are kept.
 _SAMPLES = 16
@@ -35,7 +34,11 @@ class Latency:
     @property
     def smoothed(self) -> float:
         """The median of the latest latencies, or 0 if there are none. One slow reply does not move it."""
-        return max(median_low(self._samples), 0.0) if self._samples else 0.0
+        if not self._samples:
+            return 0.0
+        # `statistics.median_low` does the same, but importing that module takes several milliseconds.
+        in_order = sorted(self._samples)
+        return max(in_order[(len(in_order) - 1) // 2], 0.0)
 
     @property
     def longest_recent(self) -> float:
