@@ -123,8 +123,8 @@ class LoopThread(threading.Thread):
         """Starts a task that awaits `function()`, and gives its result to `outcome`."""
 
         def finish(task: asyncio.Task[Any]) -> None:
-            # The task must be freed on this thread. Freeing it runs a weak reference's callback, and on the
-            # caller's thread Python would discard a KeyboardInterrupt that was raised in there.
+            # Drop the task here, and not on the caller's thread. Freeing a task runs a callback of asyncio's
+            # weak set of tasks, and a Ctrl-C during that callback would be lost.
             outcome.task = None
             self._calls.remove(task)
             if task.cancelled():
@@ -175,7 +175,8 @@ class LoopThread(threading.Thread):
                     # An opening that ends just as it is cancelled may swallow the cancellation.
                     if not self._is_stopping:
                         await asyncio.Event().wait()
-                    # Closing begins here, and a later `stop` must not cancel it.
+                    # This is reached only if `stop` came during the opening. Its cancellation may still be
+                    # queued, and must not interrupt the closing.
                     self._main_task = None
         self._is_stopping = True
         self._main_task = None

@@ -137,7 +137,8 @@ class Planner:
     def _pieces_of(self, point: PointModel) -> list[Piece]:
         """Groups the spans that a point needs into as few pieces as will fit into requests.
 
-        Between two requests, a total's fraction could roll over into its whole part, or an exponent change.
+        A point's registers should come in one reply. They could change between two requests, as when a total
+        goes from 9.99 to 10.00.
         """
         spans = self._profile.spans_of(point)
         if len(spans) == 1:

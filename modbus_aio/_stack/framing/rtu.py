@@ -58,7 +58,7 @@ class RtuFramer(SerialFramer):
             if silence > timing.t15:
                 return True
         # `interval` includes the read's own time on the wire. It overstates the silence, so a doubtful case
-        # is not flagged. A frame that came in the same read as the one before it always is.
+        # is not flagged. A frame that shares a read with the previous one has the interval 0, and is flagged.
         return self._arrivals[0].interval < timing.t35
 
 

@@ -73,7 +73,8 @@ _MAX_TRAILING_GLITCHES = 2
 _MAX_STRAY_BYTES = 2
 # More bytes than this cannot be one frame, even with glitches in front.
 _MAX_FRAME_WITH_GLITCHES = MAX_FRAME + _MAX_LEADING_GLITCHES
-# Only this many of the latest pauses count. That limits the work on a socket, where each read follows one.
+# Only this many of the latest pauses count. That limits the search on a socket, where t3.5 is 0, so that
+# every read counts as following a pause.
 _MAX_PAUSES = 40
 # When frames run together, this many of unknown length may stand between the first and one of known length.
 _MAX_FRAMES_BETWEEN = 3
@@ -168,7 +169,8 @@ class AdaptiveFramer(RtuFramer):
 
     def datagram_ended(self) -> Iterable[Frame]:
         # The end of a datagram finishes a frame that has a good CRC. But a converter may split a frame over
-        # several datagrams. So an unfinished frame still waits, unless the URL has made the two slacks equal.
+        # several datagrams. So this counts as a SHORT silence, after which an unfinished frame still waits.
+        # Only if the URL's `slack` is as short as `short_slack` does it count as a LONG one.
         return self._cut_after_short_slack()
 
     def flush(self) -> list[Frame]:
@@ -195,7 +197,10 @@ class AdaptiveFramer(RtuFramer):
         return self._cut_frames(Silence.LONG if slacks_are_equal else Silence.SHORT)
 
     def _cut_frames(self, silence: Silence) -> Iterator[Frame]:
-        """Removes and yields all the frames and damage that are certain by now, and sets the deadline."""
+        """Removes and yields all the frames and damage that are certain by now, and sets the deadline.
+
+        The state is brought up to date before each `yield`, because the role may call the framer meanwhile.
+        """
         # `_search` sets these two again if it stops at an unfinished frame.
         self._needed_size = 0
         self.busy_until = -inf
@@ -210,8 +215,9 @@ class AdaptiveFramer(RtuFramer):
             elif isinstance(found, Wait):
                 # The bytes before that start are normally kept, so that damage is reported in one piece.
                 if found.start > 0 and len(self._buffer) > MAX_FRAME:
-                    yield from self._take_damage(found.start)
+                    damage = self._take_damage(found.start)
                     self._is_in_overrun = False
+                    yield from damage
                 break
             elif silence is not Silence.NONE:
                 # There is no frame, and the line is silent.
@@ -350,7 +356,8 @@ class AdaptiveFramer(RtuFramer):
     def _ends_cleanly(self, end: int, starts: list[int]) -> bool:
         """Whether only good frames and glitches lie between `end` and a pause or the buffer's end.
 
-        A real frame is. Data that only looks like a frame is followed by the rest of the frame around it.
+        That is so after a real frame. Data that only looks like a frame is followed by the rest of the frame
+        around it.
         """
         while True:
             after_glitches = self._skip_glitches(end)
@@ -418,8 +425,8 @@ class AdaptiveFramer(RtuFramer):
         if len(well_formed) == 1:
             return well_formed[0]
         longest = max(well_formed or ends)
-        # If the longest candidate reaches the pause, it is taken. If it stops short, the bytes after it are
-        # glitches. Its own final 00 may then be one too, and there is no telling.
+        # If the longest candidate ends at the pause, assume that there are no glitches, and take it.
+        # Otherwise glitches did follow the frame, so its last 00 may be one too, and there is no telling.
         return longest if longest == pause else None
 
     def _may_end_at(self, pause: int, start: int, silence: Silence) -> bool:
@@ -509,6 +516,8 @@ class AdaptiveFramer(RtuFramer):
                 if fault is Fault.STRAY:
                     frames.append(self._take(remaining, fault))  # Stray bytes have no unit and no PDU.
                 else:
+                    # The frame's extent is unclear, so any glitches stay a part of it. Its unit id is then a
+                    # glitch's value, which affects only the counters and the log.
                     frames.append(self._take_frame(remaining, fault))
                 break
             if glitch_count > 0:

@@ -81,15 +81,14 @@ class EchoFilter:
         # Our frames whose echo may still come, the oldest first. Other frames can overtake an echo.
         # Unless the adapter echoes, only the last frame is kept.
         self.pending: list[Frame] = []
-        # When we send, the frames that are older than this many seconds stop being pending. Time alone does
-        # not end the wait, because a stalled event loop may read a real echo at any later time. But before we
-        # send, the link has read all that has come.
+        # A pending frame is dropped when it is this many seconds old, but only in `sent`. By then all input
+        # has been read, so an echo that is still missing is lost, and not just unread by a stalled loop.
         self._echo_timeout = endpoint.longest_frame + endpoint.times.slack
         # Whether the other side may rightly send the same frame as our last one.
         self._is_repeatable = False
         # True while a missing echo of our last frame counts as evidence. Damage clears it, since that may
         # have been the echo, and so does counting the miss.
-        self._would_miss_count = True
+        self._is_miss_evidence = True
         # How many exchanges in a row have had no echo, in the state ECHOES.
         self._misses = 0
         self._has_warned = False
@@ -111,7 +110,7 @@ class EchoFilter:
             self._learn_echo()
         self._copy = Copy.NONE
         self._is_repeatable = repeatable
-        self._would_miss_count = True
+        self._is_miss_evidence = True
         if self.echoes:
             latest = self.pending[-_MAX_PENDING:]
             self.pending = [each for each in latest if frame.time - each.time < self._echo_timeout]
@@ -136,7 +135,7 @@ class EchoFilter:
         if self._copy is Copy.AMBIGUOUS:
             if self._expectations.expects(frame.unit, frame.pdu):
                 self._learn_echo()
-        elif self._adapter is Adapter.UNKNOWN and self._would_miss_count:
+        elif self._adapter is Adapter.UNKNOWN and self._is_miss_evidence:
             self._enter(Adapter.NO_ECHO)
         return False
 
@@ -144,7 +143,7 @@ class EchoFilter:
         if self._copy is Copy.PROBABLE and frame.raw[0] == 0:
             self._copy = Copy.NONE
         if frame.fault is not Fault.STRAY:
-            self._would_miss_count = False
+            self._is_miss_evidence = False
         if self.is_awaited and _is_nearly_equal(frame.raw, self.pending[0].raw):
             # This was the echo, so a good copy that follows is the other side's.
             del self.pending[0]
@@ -162,7 +161,9 @@ class EchoFilter:
             if frame.unit == sent.unit and frame.pdu == sent.pdu:
                 # Echoes come in order, so those of the earlier frames are lost.
                 del self.pending[: index + 1]
-                # A copy of a repeatable frame may be the other side's, so it is no proof of an echo.
+                # A copy of a repeatable frame may be the other side's, so it is no proof of an echo. The flag
+                # is the last frame's. That frame is nearly always the one that matched, and only the count
+                # of misses depends on it.
                 if not self._is_repeatable:
                     self._misses = 0
                 return True
@@ -194,9 +195,9 @@ class EchoFilter:
 
     def _count_miss(self) -> None:
         """A reply has come before the echo of our frame."""
-        if self._endpoint.echo or not self._would_miss_count:
+        if self._endpoint.echo or not self._is_miss_evidence:
             return
-        self._would_miss_count = False
+        self._is_miss_evidence = False
         self._misses += 1
         if self._misses >= _MISSES_TO_UNLEARN:
             self._enter(Adapter.NO_ECHO)
@@ -230,6 +231,7 @@ class EchoFilter:
             if head.startswith(our_head):
                 # All of our frame has come back.
                 size = len(sent.pdu)
+                # Unless the adapter echoes, this may be the start of a longer reply, which is tried first.
                 return [size] if self.echoes else [*self._longer_sizes(unit, head, size), size]
             if our_head.startswith(head):
                 # It is our echo so far. Give a PDU size that makes the frame one byte longer than what has
@@ -241,9 +243,8 @@ class EchoFilter:
     def _longer_sizes(self, unit: int, head: bytes, our_size: int) -> list[int]:
         """The sizes of the expected PDUs whose frames may begin with the whole of ours.
 
-        Our frame has a good CRC, and the only single byte that keeps it good is 00. That 00 could also be a
-        glitch after our echo. So a size that is just one byte longer counts only if the adapter is known not
-        to echo.
+        A reply that is our frame plus one byte must end in 00 to have a good CRC. It then looks like our echo
+        plus a glitch. So that size counts only if the adapter is known not to echo.
         """
         shortest = our_size + 1 if self._adapter is Adapter.NO_ECHO else our_size + 2
         return [size for size in self._expected_sizes(unit, head) if size >= shortest]

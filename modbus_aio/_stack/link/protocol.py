@@ -193,8 +193,8 @@ class TimedProtocol(asyncio.BufferedProtocol, ABC):
                 still open. A master asks for this before a write, which it could not safely send twice.
         """
         if self._is_full_duplex and not silence:
-            # This is the usual case on TCP. No tick is needed if the socket's last read was recent, and
-            # was made after any hold on sending had ended.
+            # This is the usual case on TCP. No tick is needed if we read the socket a moment ago. That read
+            # must be later than `held_until`, which shows that the hold is over and its input has been read.
             if (
                 self._last_read_at > now - _RECENTLY
                 and self._last_read_at >= self.held_until

@@ -310,7 +310,8 @@ class Dispatcher(Role):
         if resync is None:
             self._queue.take(call)
         elif self._has_just_sent_resync:
-            # After an outage a unit can need many resync requests in a row. Other units get a turn between.
+            # The first resync request keeps the turn, so that its call can follow at once. After an outage a
+            # unit can need many in a row, so from the second on, other units go in between.
             self._queue.end_turn(call)
         self._has_just_sent_resync = resync is not None
         if self._silent_units.is_silent(call.target.unit):
@@ -367,8 +368,8 @@ class Dispatcher(Role):
     def _send_without_reply(self, link: Link, transaction: Transaction, now: float) -> None:
         """Sends a request that gets no reply, such as a broadcast (Serial Line, section 2.4.1)."""
         self._matcher.broadcast_sent(transaction)
-        # A copy of this request may be an echo, or come from a device that answers although it should not.
-        # An echo is far likelier, so the copy counts as one, unless the adapter is known not to echo.
+        # If the same bytes come back, they count as an echo, unless the adapter is known not to echo. Then
+        # they come from a device that answers although it should not, and `repeatable` allows for that.
         is_known_not_to_echo = link.echo.echoes is False
         sent_until = link.send(
             transaction.target.unit, transaction.pdu, 0, now, repeatable=is_known_not_to_echo

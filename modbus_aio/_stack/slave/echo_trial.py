@@ -56,7 +56,8 @@ _VERY_LONG_RUN = 256
 
 # How many confirmations are remembered while no copy of them has come.
 _MAX_CONFIRMATIONS = 16
-# A master discards a lone byte after its slack. The rest of the reply must follow this many seconds sooner.
+# A master waits only `Timing.slack` for the rest of a frame. We must send the rest of a reply at least this
+# many seconds before that time is up.
 _MARGIN = 0.005
 
 
@@ -69,8 +70,8 @@ class TrialState(Enum):
     PROBING = auto()
     # The suspect has proved to be a request. The probe counts as the first byte of its reply.
     REPLY_BEGUN = auto()
-    # The line does not echo, as a trial or the URL has shown. This is final, because the pause after a probe
-    # can cost a strict master one reply.
+    # The line does not echo, as a trial or the URL has shown. We never probe again, because a probe leaves a
+    # gap inside the reply, and a master with strict timing may reject that reply.
     PASSED = auto()
 
 
@@ -167,6 +168,7 @@ class EchoTrial:
             if unit != self.suspect.unit:
                 # An RTU probe is the suspect's unit id, so it cannot begin another unit's reply.
                 return 0
+            # The reply is the suspect's unit's, so the probe can serve as its first byte.
         else:
             return 0
         # The whole reply is needed if the master has discarded the probe, or if it must fit one datagram.
@@ -203,14 +205,17 @@ class EchoTrial:
         if copies == 0:
             return False
         if self._link.echo.echoes is False:
+            # A healthy master may repeat one write for ever, and a probe could cost it a reply. So the belief
+            # is doubted only where the timing points to an echo. On a socket, or with slow copies, it does
+            # not, and a line that echoes after all needs `echo=true`.
             return is_on_serial_port and is_quick and copies >= _VERY_LONG_RUN
         if not is_on_serial_port:
             return copies >= _LONG_RUN
         # A master keeps silent for t3.5 before it sends (Serial Line, section 2.5.1.1).
         if endpoint.timing == "strict":
-            # The port's times are exact, so a later copy is no echo. A probe could also upset the master.
+            # With exact times, only a copy within t3.5 can be an echo.
             return delay < self._times.t35
-        # The master's first byte then takes a character time to arrive.
+        # So no request of a master can arrive sooner than t3.5 plus one character time.
         if delay < self._times.t35 + self._times.character:
             return True
         return copies >= (_SHORT_RUN if is_quick else _LONG_RUN)

@@ -94,7 +94,7 @@ class DatagramHub:
         return data, (address, _source_for(*ancillary[0]) if ancillary else ())
 
     async def _wait_for(self) -> tuple[bytes, Path]:
-        # Windows raises an error for a datagram that is longer than the buffer, so this reads any whole.
+        # Windows raises an error for a datagram that is longer than the buffer, so this one fits any.
         data, address = await asyncio.get_running_loop().sock_recvfrom(self._socket, _LONGEST_DATAGRAM)
         return data, (address, ())
 

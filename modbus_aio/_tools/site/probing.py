@@ -19,7 +19,8 @@ _PAUSE_SHARE = 0.25
 _SHORTEST_PAUSE = 0.5
 _LONGEST_PAUSE = 5.0
 _LONGEST_PAUSE_AMONG_OTHERS = 30.0
-# A probe gets the whole timeout at this interval in seconds, in case the device is slower than any gap.
+# A probe's timeout is usually cut to fit a gap, which is the idle time between the other devices' polls.
+# At this interval in seconds, a probe gets the whole timeout, in case the device is slower than any gap.
 _WHOLE_TIMEOUT_EVERY = 300.0
 # That is not needed if the gap lasts over this many times the device's longest latency so far.
 _LATENCY_MARGIN = 2
@@ -89,8 +90,8 @@ class Prober:
         try:
             return await self._probe(self._timeout, self._read_all)
         except ResponseTimeout:
-            # The live devices have waited for a whole timeout. If the next device's first probe followed at
-            # once, each of their requests could wait for another.
+            # The live devices have waited for a whole timeout. Let them finish their polls, or each of their
+            # requests could wait behind the timeout of one more device's first probe.
             await self._line.gaps.let_cycles_end()
             raise
 
@@ -104,8 +105,8 @@ class Prober:
     async def _wait_for_first_reply(self, probe: asyncio.Task[object]) -> None:
         """Returns when the device has replied, and raises if the probe has failed.
 
-        That first reply may belong to an earlier request that timed out, so the master waits and asks again.
-        The line is free during that wait, so the caller gives up its turn now, and not when the probe ends.
+        The probe may go on after that: the master cannot rule out a late reply, so it pauses and asks again.
+        This method returns early, so that the caller gives up its turn during that pause.
         """
         with self._line.watching_for_answer(self._unit.id) as answered:
             ends: list[asyncio.Future[object]] = [probe, answered]

@@ -125,8 +125,8 @@ class Attempts:
         may_have_reached_unit = isinstance(refusal, GatewayTargetSilent) or unit.oldest_match(frame.pdu)
         if may_have_reached_unit:
             waiting.maybe_executed = True
-        # A failed resync request always counts as unanswered, which lets the call itself go next. Otherwise
-        # the resync request would be sent again without end.
+        # A resync request counts as unanswered even after 0A. `UnitState` then lets the call itself go next,
+        # if the unit has never answered one. Otherwise the resync request would be sent again without end.
         if self.uses_order and (may_have_reached_unit or waiting.is_resync):
             unit.attempt_got_no_reply(waiting.as_given_up_by_gateway(frame.time), self._clock())
         self._outcomes.frame_heard(frame)

@@ -203,8 +203,10 @@ class ReplyMatcher:
             if not on_time:
                 self._report_late(attempt, frame)
             unit.ambiguous_reply_received(attempt, frame, self._clock(), on_time=on_time)
-        can_be_sent_again = not waiting.request.modifies and unit.recovery_for(waiting) is Recovery.DRAIN
-        if on_time and can_be_sent_again:
+        # Only a read without `resync` can always be sent again. A write, or a `resync` read that has no
+        # retries, would fail. So those first wait, in case an unambiguous reply follows.
+        is_default_read = not waiting.request.modifies and unit.recovery_for(waiting) is Recovery.DRAIN
+        if on_time and is_default_read:
             # This is almost certainly the read's own reply, so there is no point in waiting for another. The
             # next attempt may get the same bytes. Recording them keeps those from looking like a repeat.
             unit.history.record(waiting, frame.pdu)
@@ -292,7 +294,8 @@ class ReplyMatcher:
             self._report_late(attempt, frame)
         else:
             self._report_stray(frame)
-            # The bytes need not be equal. If a repeat was accepted, the surplus frame is the real reply.
+            # Only the function is compared. If a repeat was taken for the last reply, this frame is the real
+            # reply, and its bytes may differ.
             if _have_same_function(frame.pdu, unit.history.previous):
                 self._link.repeats.surplus_received(self._outcomes.answers)
 
@@ -340,6 +343,7 @@ class ReplyMatcher:
         elif self._is_mbap:
             self.attempts.bad_header_received(frame)
             if not self._in_flight:
+                # The bad header has ended the attempt that any held frame was for.
                 self.held = None
         elif frame.fault is Fault.SWAPPED_CRC and self._accepts_swapped_crc(frame.unit):
             self._outcomes.swapped_crc_accepted(frame)

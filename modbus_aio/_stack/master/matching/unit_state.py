@@ -33,8 +33,8 @@ _SLOWDOWN_FACTOR = 1.5
 # The longest drain period, in timeouts.
 _LONGEST_DRAIN = 10
 # The longest drain period after a reply that was on time, as a multiple of timeout plus guard time.
-# It is not a whole number, because a slow unit's late replies would then arrive just after each new request,
-# and look on time.
+# A slow unit's late replies come about that far apart. With a whole multiple, we would send each request just
+# before one of them arrives, and it would look on time.
 _LONGEST_DRAIN_AFTER_TIMELY_REPLY = 1.25
 # After a lost frame, the next read gets an ambiguous reply, is sent again, and has a short drain period. That
 # takes about this many times the unit's longest usual latency.
@@ -69,7 +69,7 @@ class Recovery(Enum):
 class LinkFacts:
     """What is known about the link. All of its units share one of these."""
 
-    # Whether replies carry our transaction ids. If so, there may be no serial line behind the link.
+    # Whether replies carry our transaction ids. Only such a link can reach a unit directly.
     has_ids: bool
     repeats: LinkRepeats
 
@@ -193,7 +193,9 @@ class UnitState:
         """Whether `resync_always` takes this reply for a repeat of the previous one."""
         if self._repeat_source is None or pdu != self.history.previous:
             return False
-        # A busy unit gives a read and the resync read the same exception, so that one is no repeat.
+        # The resync request may be a read with the same function as the call's. A busy unit then refuses both
+        # with the same bytes, again and again, and dropping those would turn each refusal into a timeout. The
+        # price is that a real repeat of such an exception can fail a call.
         resync = self._repeat_source.target.resync
         return not (resync and resync.read and pdu[0] == resync.read.code | EXCEPTION_FLAG)
 
@@ -282,8 +284,8 @@ class UnitState:
     def expected_repeat_received(self, waiting: Transaction | None) -> None:
         """A frame has been dropped as a repeat of the previous reply. It also fits `waiting`, if given.
 
-        The replies to resync requests can all be the same. So if the previous or the waiting request is a
-        resync request, only one copy is dropped. Otherwise every real reply to one would be dropped too.
+        Two replies to resync requests can be the same, so a real one can look like a repeat. Where a resync
+        request is involved, only the first copy is dropped, and the next counts as real.
         """
         could_answer = (self._repeat_source, waiting)
         if any(request and request.is_resync for request in could_answer):
@@ -328,6 +330,7 @@ class UnitState:
         history.previous_ended_at = now
         if not self.is_reached_directly():
             history.record(answered, frame.pdu)
+        # A reply to a handle without `resync` must still clear the repeat source that another handle left.
         if answered.target.resync or self._repeat_source:
             self._note_reply_for_resync(answered, frame)
 
@@ -375,7 +378,8 @@ class UnitState:
     def _forget_past_trouble(self) -> None:
         """Clears the flags and times that are left from the previous trouble, if that is over.
 
-        `_end_attempts_up_to` leaves them, because the waiting attempt may become unanswered right after it.
+        `_end_attempts_up_to` can set IN_STEP just before the waiting attempt becomes unanswered, and that
+        attempt still needs these values. So they are cleared here, when new trouble begins.
         """
         if self.state is State.IN_STEP:
             self._return_to_step()
