@@ -76,7 +76,8 @@ _MAX_FRAME_WITH_GLITCHES = MAX_FRAME + _MAX_LEADING_GLITCHES
 # Only this many of the latest pauses count. That limits the search on a socket, where t3.5 is 0, so that
 # every read counts as following a pause.
 _MAX_PAUSES = 40
-# When frames run together, this many of unknown length may stand between the first and one of known length.
+# Frames that have run together are split only if one of known length follows the first, with at most this
+# many others between them.
 _MAX_FRAMES_BETWEEN = 3
 # The unit id and the function code take this many bytes. Nothing can be said of a frame without both.
 _UNIT_AND_FUNCTION = 2
@@ -169,8 +170,8 @@ class AdaptiveFramer(RtuFramer):
 
     def datagram_ended(self) -> Iterable[Frame]:
         # The end of a datagram finishes a frame that has a good CRC. But a converter may split a frame over
-        # several datagrams. So this counts as a SHORT silence, after which an unfinished frame still waits.
-        # Only if the URL's `slack` is as short as `short_slack` does it count as a LONG one.
+        # several datagrams. So act as if `short_slack` had passed. An unfinished frame then still waits,
+        # unless the two slacks are equal.
         return self._cut_after_short_slack()
 
     def flush(self) -> list[Frame]:
@@ -243,7 +244,7 @@ class AdaptiveFramer(RtuFramer):
             state, begin, end = self._probe_past_glitches(start, silence)
             if state is State.COMPLETE:
                 assert end is not None
-                # A frame at a later start has damage before it, and might be only a part of that.
+                # A match at a later start may be only data inside a damaged frame, so it must end cleanly.
                 if start == 0 or self._ends_cleanly(end, starts):
                     return Span(begin, end)
 
@@ -289,7 +290,8 @@ class AdaptiveFramer(RtuFramer):
     def _probe(self, begin: int, silence: Silence) -> tuple[State, int | None]:
         """Tests for a frame at exactly the offset `begin`. Returns its state and its end.
 
-        The end depends on the state:
+        A caller passes `Silence.LONG` to judge only the bytes at hand, whatever the real silence is. The end
+        depends on the state:
 
             COMPLETE    The offset at which the frame ends.
             UNFINISHED  The buffer size at which to look again. None if there is no function code yet, or if
@@ -451,7 +453,8 @@ class AdaptiveFramer(RtuFramer):
 
     def _frame_without_pause(self, starts: list[int]) -> Span | None:
         """A frame that no pause separates from the bytes after it, or from those before it."""
-        # The buffer may begin with several frames that have run together.
+        # The buffer may begin with several frames that have run together. It does not during an overrun, when
+        # offset 0 is no start. Nor does a run of glitches, and leaving those out saves many CRCs.
         if not self._is_in_overrun and not self._has_only_glitches_at(0):
             end = self._end_before_next_frame(0, starts, _MAX_FRAMES_BETWEEN)
             if end is not None:
@@ -532,6 +535,7 @@ class AdaptiveFramer(RtuFramer):
         if self._is_in_overrun or len(raw) > _MAX_FRAME_WITH_GLITCHES:
             return Fault.OVERRUN, None
         if len(raw.strip(GLITCHES)) <= _MAX_STRAY_BYTES:
+            # So few bytes, apart from glitches, are noise and not a damaged frame.
             return Fault.STRAY, None
 
         starts = self._starts()

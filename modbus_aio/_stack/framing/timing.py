@@ -43,6 +43,7 @@ class Timing:
     def short_slack(self) -> float:
         """How long a framer waits for more bytes if those that it has could already be a whole frame.
 
-        On a serial port this equals the default slack. It is shorter than a long slack, such as a socket's.
+        It is a serial port's default slack, or `slack` if that is less. The two differ only where `slack` is
+        longer than that default, as on a socket.
         """
         return min(self.slack, max(_MIN_SLACK, _FIFO_CHARACTERS * self.character))

@@ -81,8 +81,8 @@ class EchoFilter:
         # Our frames whose echo may still come, the oldest first. Other frames can overtake an echo.
         # Unless the adapter echoes, only the last frame is kept.
         self.pending: list[Frame] = []
-        # A pending frame is dropped when it is this many seconds old, but only in `sent`. By then all input
-        # has been read, so an echo that is still missing is lost, and not just unread by a stalled loop.
+        # How many seconds we wait for an echo. Only `sent` checks this. We send only after reading all input,
+        # so the echo cannot then be waiting unread behind a stalled event loop.
         self._echo_timeout = endpoint.longest_frame + endpoint.times.slack
         # Whether the other side may rightly send the same frame as our last one.
         self._is_repeatable = False
@@ -142,6 +142,7 @@ class EchoFilter:
     def damage_received(self, frame: Frame) -> None:
         if self._copy is Copy.PROBABLE and frame.raw[0] == 0:
             self._copy = Copy.NONE
+        # Stray bytes are too few to have been our echo. Any other damage may have been.
         if frame.fault is not Fault.STRAY:
             self._is_miss_evidence = False
         if self.is_awaited and _is_nearly_equal(frame.raw, self.pending[0].raw):
@@ -161,9 +162,9 @@ class EchoFilter:
             if frame.unit == sent.unit and frame.pdu == sent.pdu:
                 # Echoes come in order, so those of the earlier frames are lost.
                 del self.pending[: index + 1]
-                # A copy of a repeatable frame may be the other side's, so it is no proof of an echo. The flag
-                # is the last frame's. That frame is nearly always the one that matched, and only the count
-                # of misses depends on it.
+                # A copy of a repeatable frame may be the other side's, so it is no proof of an echo.
+                # `_is_repeatable` describes the last frame sent, which may not be the one that matched. At
+                # worst, that makes the count of misses wrong.
                 if not self._is_repeatable:
                     self._misses = 0
                 return True

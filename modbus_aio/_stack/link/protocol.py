@@ -194,7 +194,7 @@ class TimedProtocol(asyncio.BufferedProtocol, ABC):
         """
         if self._is_full_duplex and not silence:
             # This is the usual case on TCP. No tick is needed if we read the socket a moment ago. That read
-            # must be later than `held_until`, which shows that the hold is over and its input has been read.
+            # must not be before `held_until`, so that all that came during a hold on sending has been read.
             if (
                 self._last_read_at > now - _RECENTLY
                 and self._last_read_at >= self.held_until
@@ -291,8 +291,8 @@ class TimedProtocol(asyncio.BufferedProtocol, ABC):
     def _tick_after_reads(self, now: float) -> None:
         """Puts the tick off by one more turn of the event loop.
 
-        The loop has polled its sockets since `now`, but it has queued their reads behind this callback. So
-        the tick is queued behind those reads.
+        Each turn of the loop runs the callbacks that were already queued, and then the reads that it has
+        just polled. A second `call_soon` puts the tick after those reads.
         """
         self._pending_tick = self._loop.call_soon(self._tick, now)
 

@@ -99,9 +99,9 @@ class Dispatcher(Role):
         self.write_locks = defaultdict[int, asyncio.Lock](asyncio.Lock)
         # The least silence in seconds before every request, beyond what the framing asks for.
         self._least_silence = 0.0
-        # On a serial port, the first tick after a request comes after this many seconds, and not at the
-        # timeout. That only saves a system call: when the reply begins, the framer asks for a tick
-        # `short_slack` later, and the timer need not be set again if it is already due sooner.
+        # An optimisation for serial ports: after a request, the timer is set this many seconds ahead, and not
+        # to the timeout. When the reply begins, the framer finds the timer due soon enough, and need not set
+        # it again, which saves a system call.
         self._first_tick_after = endpoint.times.short_slack if endpoint.medium == "serial" else None
         # How many seconds a line may stay busy, beyond a request's own delay and timeout.
         self._longest_busy_time = endpoint.longest_frame + endpoint.times.slack
@@ -152,6 +152,7 @@ class Dispatcher(Role):
             self._call_unless_done(transaction.future, target.send_within, partial(self._expire, transaction))
             # Several calls may make up one operation, which has a deadline of its own. `admit` adds the call
             # to its operation, and returns False if that deadline has already passed. See `facts.CallGroup`.
+            # Only a handle with `send_within` can have `admit`.
             if target.admit and not target.admit(transaction):
                 self._fail_overdue(transaction)
                 return transaction.future

@@ -110,7 +110,8 @@ class Attempts:
             return
         self._end_with_reply(waiting, frame)
         if isinstance(refusal, Acknowledge) and self.uses_order:
-            # Some devices follow "still working" with the reply itself.
+            # Some devices follow "still working" with the reply itself. So the attempt counts as unanswered
+            # again, as it does after a bad reply.
             self.units[waiting.target.unit].attempt_got_bad_reply(waiting.as_unanswered(), self._clock())
         if not waiting.is_resync:
             self._outcomes.refused(waiting, refusal, frame)
@@ -125,8 +126,8 @@ class Attempts:
         may_have_reached_unit = isinstance(refusal, GatewayTargetSilent) or unit.oldest_match(frame.pdu)
         if may_have_reached_unit:
             waiting.maybe_executed = True
-        # A resync request counts as unanswered even after 0A. `UnitState` then lets the call itself go next,
-        # if the unit has never answered one. Otherwise the resync request would be sent again without end.
+        # A resync request is recorded as unanswered even after 0A. `UnitState._must_test_unit_itself` looks
+        # for that record. Without it, resync requests would be sent for ever.
         if self.uses_order and (may_have_reached_unit or waiting.is_resync):
             unit.attempt_got_no_reply(waiting.as_given_up_by_gateway(frame.time), self._clock())
         self._outcomes.frame_heard(frame)

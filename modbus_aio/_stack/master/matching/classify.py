@@ -13,7 +13,7 @@ _GATEWAY_CODES = (GatewayPathUnavailable.code, GatewayTargetSilent.code)
 
 
 class Action(Enum):
-    """What to do with a frame. For the last three, the matcher first waits briefly for a better frame."""
+    """What to do with a frame. For the last three, the matcher usually waits briefly for a better frame."""
 
     # The frame is the reply. Deliver it to the waiting call.
     ACCEPT = auto()

@@ -203,8 +203,8 @@ class ReplyMatcher:
             if not on_time:
                 self._report_late(attempt, frame)
             unit.ambiguous_reply_received(attempt, frame, self._clock(), on_time=on_time)
-        # Only a read without `resync` can always be sent again. A write, or a `resync` read that has no
-        # retries, would fail. So those first wait, in case an unambiguous reply follows.
+        # Ask again at once only for an on-time read that uses drain periods. Hold the frame in every other
+        # case, since a write or a read with `resync` may get no second attempt.
         is_default_read = not waiting.request.modifies and unit.recovery_for(waiting) is Recovery.DRAIN
         if on_time and is_default_read:
             # This is almost certainly the read's own reply, so there is no point in waiting for another. The
@@ -217,7 +217,7 @@ class ReplyMatcher:
     # Holding a frame
 
     def _hold(self, waiting: Transaction, held: HeldFrame) -> None:
-        """Waits for a further frame. If the held one is not the reply, the unit will answer next."""
+        """Waits for a further frame. If the held one is not the reply, the real one should soon follow."""
         latency = self._units[waiting.target.unit].latency
         if latency.is_known:
             hold_time = latency.longest_usual

@@ -33,8 +33,8 @@ _SLOWDOWN_FACTOR = 1.5
 # The longest drain period, in timeouts.
 _LONGEST_DRAIN = 10
 # The longest drain period after a reply that was on time, as a multiple of timeout plus guard time.
-# A slow unit's late replies come about that far apart. With a whole multiple, we would send each request just
-# before one of them arrives, and it would look on time.
+# Failed attempts are sent one timeout plus guard time apart, so their late replies are spaced the same way.
+# The extra quarter keeps our next request from going out just before one, which would then look on time.
 _LONGEST_DRAIN_AFTER_TIMELY_REPLY = 1.25
 # After a lost frame, the next read gets an ambiguous reply, is sent again, and has a short drain period. That
 # takes about this many times the unit's longest usual latency.
@@ -69,7 +69,7 @@ class Recovery(Enum):
 class LinkFacts:
     """What is known about the link. All of its units share one of these."""
 
-    # Whether replies carry our transaction ids. Only such a link can reach a unit directly.
+    # Whether replies carry our transaction ids. A link without them is taken to lead to a serial line.
     has_ids: bool
     repeats: LinkRepeats
 
@@ -128,7 +128,8 @@ class UnitState:
         earlier: list[SentRequest] = [each for each in self.unanswered if each.call is not transaction.call]
         if self._repeat_source:
             earlier.append(self._repeat_source)
-        # Exceptions to one function all have the same shape, whatever the requests' normal replies are.
+        # Only the function codes are compared, since all exceptions to one function have the same shape.
+        # Earlier resync requests do not count, or each would call for another.
         return any(each.request.code == transaction.request.code and not each.is_resync for each in earlier)
 
     def ready_at(self, transaction: Transaction) -> float:
@@ -277,8 +278,9 @@ class UnitState:
         self._start_drain_period(now, on_time=on_time)
         self._match(attempt, frame, now)
         if on_time and not self.unanswered:
-            # The one earlier attempt was almost certainly lost, so there is no backlog to wait for. All that
-            # is left is the short drain period that the waiting attempt gets when it ends.
+            # The frame was matched to the only earlier attempt to be safe. But it was on time, so it is most
+            # likely the waiting request's own reply, and there is no backlog to wait for. All that is left is
+            # the short drain period that the waiting attempt gets when it ends.
             self._drain_ends_at = now
 
     def expected_repeat_received(self, waiting: Transaction | None) -> None:
@@ -317,6 +319,7 @@ class UnitState:
 
     def _match(self, attempt: UnansweredAttempt, frame: Frame, now: float) -> None:
         """Takes a frame that no call gets as the reply to `attempt`."""
+        # Only reads are checked for a repeat, since equal confirmations and equal resync replies are normal.
         is_plain_read = not attempt.request.modifies and not attempt.is_resync
         # A repeat must not end the attempt, or the attempt's own reply would go to the next request.
         may_be_repeat = is_plain_read and self.history.is_surprising(attempt, frame.pdu)
@@ -378,8 +381,8 @@ class UnitState:
     def _forget_past_trouble(self) -> None:
         """Clears the flags and times that are left from the previous trouble, if that is over.
 
-        `_end_attempts_up_to` can set IN_STEP just before the waiting attempt becomes unanswered, and that
-        attempt still needs these values. So they are cleared here, when new trouble begins.
+        They are not cleared on entering IN_STEP, because `attempt_got_earlier_reply` may follow at once and
+        needs them. They are cleared here, at the next failure.
         """
         if self.state is State.IN_STEP:
             self._return_to_step()
