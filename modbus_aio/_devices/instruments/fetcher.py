@@ -144,7 +144,8 @@ class Fetcher:
         # The cut may part a number from its exponent, so neither half may come from an older reply.
         missing = await self._ask(self._fresh_unit, first, replies)
         missing += await self._ask(self._fresh_unit, second, replies)
-        # A missing value explains the refusal by itself, unless there is a gap to suspect as well.
+        # If both halves were read in full, joining them caused the refusal, so the planner cuts there. If
+        # only some values are missing, that may be the whole cause, and it cuts only where there is a gap.
         has_gap = first.span.stop < second.span.address
         has_some_values = missing < sum(len(piece.members) for piece in request.pieces)
         if not missing or (has_gap and has_some_values):
@@ -153,11 +154,13 @@ class Fetcher:
 
 
 def advice_for_a_profile(refusal: ExceptionResponse, unit: Unit) -> str:
-    """A unit's only note is its advice on a manual's number. With a profile, the hint names a setting.
+    """Advice on the profile's numbering, if the refused address looks like a manual's number.
 
-    A unit that has given values, as one with SunSpec does at 40000, has shown that the numbering is right.
+    A refusal has a note only in that case. But a unit that has given values, as one with SunSpec does at
+    40000, has shown that the numbering is right.
     """
-    if not refusal.args[1] or unit._status().has_given_values:
+    note = refusal.args[1]
+    if not note or unit._status().has_given_values:
         return ""
     return compose(ManualNumbersInProfile())
 
@@ -165,9 +168,13 @@ def advice_for_a_profile(refusal: ExceptionResponse, unit: Unit) -> str:
 def _refusal_of(span: Span, refusal: ExceptionResponse, unit: Unit) -> ModbusError:
     error = own_copy(refusal)
     if advice := advice_for_a_profile(refusal, unit):
-        error.args = refusal.code, compose(f"it refuses {span} (", advice, ")")
+        note = compose(f"it refuses {span} (", advice, ")")
+    elif isinstance(refusal, REFUSALS):
+        note = f"it refuses {span}"
     else:
-        error.args = refusal.code, f"it refuses {span}" if isinstance(refusal, REFUSALS) else ""
+        # Any other exception is not about the span.
+        note = ""
+    error.args = (refusal.code, note)
     return error
 
 

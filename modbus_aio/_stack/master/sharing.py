@@ -124,7 +124,8 @@ class _ReadKey(NamedTuple):
     reply_start: bytes
     # With other settings, a caller would wait longer or give up sooner than it has asked to.
     target: Target
-    # While a client has a write under way, this holds that client, so that it joins only its own reads.
+    # `(client,)` while that client has a write under way, so that it joins only its own reads, and otherwise
+    # `()`. It is a tuple because None is a client too.
     writing_client: tuple[Hashable, ...]
 
 
@@ -230,6 +231,7 @@ class Sharing:
                 self._add_read(read.target, writers_shares)
 
     def _write_finished(self, unit: int, client: Hashable, _: object) -> None:
+        # Subtracting a Counter also removes the unit when its count reaches 0.
         self._writes[client] -= Counter([unit])
         if not self._writes[client]:
             del self._writes[client]
@@ -249,6 +251,7 @@ class Sharing:
         cache = self.caches[read.target.unit]
         if key and cache.pending.get(key) is read:
             del cache.pending[key]
+            # A forwarded read succeeds with almost any reply. Only a proper one is cached.
             if read.reply and read.request.accepts(read.reply):
                 self._cache_reply(cache, read)
         if future.cancelled():

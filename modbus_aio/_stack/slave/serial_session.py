@@ -70,6 +70,8 @@ class SerialSession(Session):
             return [] if size is None else [size]
         if unit == BROADCAST:
             sizes = {catalogue.request_size(head) for catalogue in self._units.broadcast_catalogues}
+            # Units with other register widths expect other sizes. The longest goes first, so that a frame is
+            # not cut short where its first part happens to have a good CRC.
             return sorted((size for size in sizes if size is not None), reverse=True)
         if unit in RESERVED_UNITS:
             return ()
@@ -170,11 +172,12 @@ class SerialSession(Session):
     def _reply(self, request: Frame, pdu: bytes) -> None:
         self._exchange = ExchangeState.REPLY_READY
         self._reply_pdu = pdu
+        now = self.link.clock()
         if self.link.endpoint.times.t35 or self._units.limits.reply_delay:
-            self._send_when_clear(self.link.clock())
+            self._send_when_clear(now)
         else:
             # On a socket, no silence is needed before a frame.
-            self._send_reply(request.time)
+            self._send_reply(now)
 
     def _send_when_clear(self, now: float) -> None:
         """Sends the reply, if one is ready and the line is clear. If it is not clear, a tick will follow."""
@@ -185,7 +188,7 @@ class SerialSession(Session):
         request = self._request
         pdu = self._reply_pdu
         self._end_exchange()
-        # `take_turn` reports any unfinished bytes as damage, which may have ended the exchange already.
+        # Our caller's `take_turn` may have reported unfinished bytes as damage, and so ended the exchange.
         if request and pdu:
             is_copy = pdu == request.pdu
             sent_ahead = self._trial.take_bytes_sent_ahead(request.unit, now)
@@ -204,10 +207,11 @@ class SerialSession(Session):
         had_reply = self._exchange is ExchangeState.REPLY_READY
         self._end_exchange()
         if not had_reply and request not in self._pending.values():
-            # The request has ended without a reply, so none is late.
+            # Its handler has already finished and given no reply, so no reply is late.
             return
         self._units.observer.units[request.unit].late_replies += 1
-        # The unit has counted a reply that was ready as sent. A pending one is counted when it ends.
+        # The unit counted its reply as sent when it made it, so that is corrected here. A pending request is
+        # counted only when it ends.
         if had_reply and (responder := self._units.local_responders.get(request.unit)):
             responder.status.count_no_response()
         self._drop_forwarded()
@@ -231,4 +235,6 @@ class SerialSession(Session):
         for unit, responder in self._units.local_responders.items():
             if responder.status.delimiter is not None and unit != unit_in_exchange:
                 delimiters[unit] = responder.status.delimiter
+                # A broadcast is for all units, but can have only one delimiter. If the units have set
+                # different ones, the standard gives no rule, and the last unit's is used.
                 delimiters[BROADCAST] = responder.status.delimiter

@@ -1,8 +1,8 @@
 """Decides whether an overheard reply is certain to answer the request that it follows.
 
-A reply names no address. After an unanswered read, the next reply may be that read's late one, and the
-request that it seems to answer is then outstanding in turn. From there on, a lost frame and a unit that runs
-one reply behind look alike, until a reply's size or its values tell them apart.
+A reply names no address. If read A gets no reply and B is sent, the next reply may be A's. B is then still
+unanswered, and the doubt passes on to the next request. From there on, a lost frame and a unit that runs one
+reply behind look alike, until a reply's size or its values tell them apart.
 
 A master ends such doubt by holding its requests back. A sniffer cannot, so it has these rules of its own.
 """
@@ -96,7 +96,11 @@ class OutstandingRequests:
         return True
 
     def _count(self, reply: bytes, request: bytes, rivals: set[bytes]) -> None:
-        """Counts a reply towards `_IN_STEP_AFTER`, or starts that count again."""
+        """Counts a reply towards `_IN_STEP_AFTER`, or starts that count again.
+
+        The count runs only while there is doubt. So it restarts if the unit is shown to be behind, and also
+        if there is no doubt at all.
+        """
         unit_is_behind = self._repeats_any(reply, rivals) and not self._repeats_any(reply, {request})
         is_in_step_already = len(self._requests) == 1
         if unit_is_behind or is_in_step_already:
