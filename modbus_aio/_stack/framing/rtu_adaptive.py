@@ -148,6 +148,7 @@ class AdaptiveFramer(RtuFramer):
         size = len(self._buffer)
         if size >= self._needed_size:
             if self._is_in_overrun or size > MAX_FRAME or self._buffer[0] in GLITCHES:
+                # The frame may not begin at offset 0, or the buffer may need trimming, so do the full search.
                 return self._cut_frames(Silence.NONE)
             # Nearly always the buffer is one frame or the beginning of one, and no search is needed.
             state, end = self._probe(0, Silence.NONE)
@@ -214,7 +215,8 @@ class AdaptiveFramer(RtuFramer):
                 yield from damage
                 yield frame
             elif isinstance(found, Wait):
-                # The bytes before that start are normally kept, so that damage is reported in one piece.
+                # Drop the bytes before that start only if the buffer is too long. Otherwise keep them, so
+                # that the damage is reported in one piece.
                 if found.start > 0 and len(self._buffer) > MAX_FRAME:
                     damage = self._take_damage(found.start)
                     self._is_in_overrun = False
@@ -453,8 +455,8 @@ class AdaptiveFramer(RtuFramer):
 
     def _frame_without_pause(self, starts: list[int]) -> Span | None:
         """A frame that no pause separates from the bytes after it, or from those before it."""
-        # The buffer may begin with several frames that have run together. It does not during an overrun, when
-        # offset 0 is no start. Nor does a run of glitches, and leaving those out saves many CRCs.
+        # Look for frames that have run together at offset 0. Skip that during an overrun, when 0 is no start,
+        # and if the buffer begins with two glitches, which saves many CRCs.
         if not self._is_in_overrun and not self._has_only_glitches_at(0):
             end = self._end_before_next_frame(0, starts, _MAX_FRAMES_BETWEEN)
             if end is not None:

@@ -24,7 +24,7 @@ the last frame that we sent. "Reply" stands for any other good frame with that f
     UNKNOWN      NONE        A reply comes, with no damage before.     NO_ECHO              passed on
     NO_ECHO      NONE        An ambiguous copy comes.                  no change            passed on
     ECHOES       any         A copy of any pending frame comes.        no change            an echo
-    ECHOES       any         A reply comes first, 3 times in a row.    NO_ECHO (see note)   passed on
+    ECHOES       any         A reply beats the echo, 3 times in a row. NO_ECHO (see note)   passed on
     any          any         We send the next frame.                   Copy.NONE
     any          any         The role calls `conclude`.                ECHOES or NO_ECHO
 

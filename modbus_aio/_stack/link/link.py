@@ -121,6 +121,8 @@ class Link(TimedProtocol):
         """Writes only a frame's first byte. Returns that byte, and when it will have left the wire.
 
         A slave uses this to test for an echo: no master answers one byte, so if it comes back, it is an echo.
+        The rest of the frame follows after a pause of over t1.5. Most masters put up with that, and one that
+        does not loses this one reply. `slave/echo_trial.py` says when the test is worth that risk.
         """
         first_byte = self._encode(unit, pdu)[:1]
         return first_byte, self._write(first_byte, now)

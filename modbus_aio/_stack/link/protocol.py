@@ -193,8 +193,8 @@ class TimedProtocol(asyncio.BufferedProtocol, ABC):
                 still open. A master asks for this before a write, which it could not safely send twice.
         """
         if self._is_full_duplex and not silence:
-            # This is the usual case on TCP. No tick is needed if we read the socket a moment ago. That read
-            # must not be before `held_until`, so that all that came during a hold on sending has been read.
+            # This is the usual case on TCP. No tick is needed if we read the socket a moment ago. If sending
+            # was on hold, the socket must have been read since the hold ended.
             if (
                 self._last_read_at > now - _RECENTLY
                 and self._last_read_at >= self.held_until
@@ -291,13 +291,17 @@ class TimedProtocol(asyncio.BufferedProtocol, ABC):
     def _tick_after_reads(self, now: float) -> None:
         """Puts the tick off by one more turn of the event loop.
 
-        Each turn of the loop runs the callbacks that were already queued, and then the reads that it has
-        just polled. A second `call_soon` puts the tick after those reads.
+        This callback runs before the socket reads of this turn. The tick is queued once more, so that it
+        runs after them.
         """
         self._pending_tick = self._loop.call_soon(self._tick, now)
 
     def _tick(self, now: float) -> None:
-        """Does steps 2 and 3 of a tick. Everything that had arrived by `now` has been read."""
+        """Does steps 2 and 3 of a tick. Everything that had arrived by `now` has been read.
+
+        That is not so while the role has paused reading. The framer is then told nothing, since no silence is
+        proven. The role may still send, because it paused in order to get its own replies out first.
+        """
         self._pending_tick = None
         if self._is_reading and now >= self._framer.deadline:
             self._deliver(self._framer.expire(now))

@@ -390,9 +390,8 @@ class Dispatcher(Role):
         if connection.probation.is_on:
             # The link has been opening only to be lost again. A frame shows that it works now.
             connection.probation.passed()
-        # The confirmation of a write empties the cache of shared reads, even if it is late and gets dropped.
-        # `Sharing` takes any reply that is not to a read for such a confirmation. So it is not shown the
-        # reply to a resync request, which may be a loopback, and writes nothing.
+        # `Sharing` empties its cache on any reply that is not to a read, even a late one, since that may
+        # confirm a write. The replies to resync requests are kept from it, because those write nothing.
         if self._sharing.caches and not matcher.awaits_resync_reply(frame):
             self._sharing.frame_received(frame)
         matcher.frame_received(frame)

@@ -195,6 +195,7 @@ class SerialSession(Session):
             ended_at = self.link.send(request.unit, pdu, 0, now, repeatable=is_copy, skip=sent_ahead)
             if is_copy:
                 self._trial.confirmation_sent(request, ended_at)
+            # Function 8 may have set a delimiter, or an old one that was kept for this exchange can now go.
             if pdu[0] == Diagnostics.code or self.link.delimiters:
                 self._update_delimiters()
         self._notify_if_all_replied()
@@ -210,8 +211,8 @@ class SerialSession(Session):
             # Its handler has already finished and given no reply, so no reply is late.
             return
         self._units.observer.units[request.unit].late_replies += 1
-        # The unit counted its reply as sent when it made it, so that is corrected here. A pending request is
-        # counted only when it ends.
+        # The reply will never be sent, so it adds to the unit's count of requests with no response. A request
+        # that is still running is counted when it ends.
         if had_reply and (responder := self._units.local_responders.get(request.unit)):
             responder.status.count_no_response()
         self._drop_forwarded()

@@ -21,12 +21,13 @@ from .summary import describe_pdu, describe_reply, describe_request
 
 Kind = Literal["request", "reply", "silence", "damage"]
 
-# The seconds after which a master may repeat a write. That retry looks just like the write's confirmation.
+# No master is taken to retry sooner than this many seconds. A later copy of a write may be its confirmation,
+# or a retry.
 _QUICKEST_RETRY = 0.15
 
 
 class _Markable:
-    """Gives `Overheard` room for a mark that is no field, and so is no part of the public interface."""
+    """Adds a private slot to `Overheard`. It is no field, so it stays out of the constructor and the repr."""
 
     __slots__ = ("_is_certain",)
 
@@ -128,7 +129,8 @@ class Pairing:
             heard = [self._damage(frame, frame.fault)]
         else:
             looks_like_request = self._conversation.hear(frame.unit, frame.pdu)
-            # No request has the function code 0.
+            # The function code 0 is invalid, and `RawRequest` refuses it. A faulty device may still send it.
+            # Such a frame is shown as an unasked reply, which leaves the open request as it is.
             if looks_like_request and frame.pdu[0] != 0:
                 heard = [*self._give_up(frame.time), self._request(frame, now)]
             else:

@@ -23,6 +23,7 @@ The core rule does not cover a reply that arrives twice. `repeats.py` has the de
 
 Some further words:
 
+- A *handle* is the program's object for a unit, with its settings in a `Target`. A unit can have several.
 - The *guard time* follows a failed attempt. The unit is left alone for that long, so that a late reply can
   pass before the next request. The drain period is different: it follows a reply.
 - A reply is *on time* if it begins when the waiting request's reply is due, going by the unit's latency.

@@ -113,7 +113,8 @@ class ReplyHistory:
 
     def _add_read(self, read: SentRequest, reply: bytes) -> None:
         if len(self._reads) >= _MAX_READS:
-            # Forget the newest read. If the oldest went, a cycle that is a little too long would lose all.
+            # Forget the newest read. If the oldest went, a cycle of one read too many would forget each read
+            # just before it is needed.
             self._reads.popitem()
         table, addresses, _ = read.request.reach()
         self._reads[read.pdu] = _KnownRead(table, addresses, hash(reply))

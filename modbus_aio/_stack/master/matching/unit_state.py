@@ -85,7 +85,7 @@ class UnitState:
         self.latency = Latency()
         self.history = ReplyHistory()
         self.resync = ResyncRecord()
-        # With `resync_always`, the attempt that got the unit's previous reply, since that may come again.
+        # With `resync_always`, the last attempt that was answered. Its reply may arrive a second time.
         self._repeat_source: SentRequest | None = None
         self._drain_ends_at = -inf
         # When the guard time after the latest failed attempt ends.
@@ -146,8 +146,9 @@ class UnitState:
         if not self._waits_for_guard_time(transaction, is_conflict):
             return ready_at
         if is_conflict and self.latency.is_known:
-            # Begin early, so that the unit is back in step when the guard time ends. That is safe, because a
-            # late reply that comes meanwhile is still found to be ambiguous.
+            # Begin early, so that the unit is back in step when the guard time ends. That cannot bring a
+            # wrong value, because a late reply that comes meanwhile is still found to be ambiguous. It may
+            # fail a write or collide on the line, but the head start is short, so we accept that.
             head_start = _LATENCIES_TO_GET_IN_STEP * self.latency.longest_usual
             return max(ready_at, self._guard_ends_at - head_start)
         return max(ready_at, self._guard_ends_at)
@@ -194,8 +195,8 @@ class UnitState:
         """Whether `resync_always` takes this reply for a repeat of the previous one."""
         if self._repeat_source is None or pdu != self.history.previous:
             return False
-        # The resync request may be a read with the same function as the call's. A busy unit then refuses both
-        # with the same bytes, again and again, and dropping those would turn each refusal into a timeout. The
+        # An exception to the function of a resync read never counts as a repeat. A busy unit sends the same
+        # exception to the resync request and to the call, and dropping the second would cause a timeout. The
         # price is that a real repeat of such an exception can fail a call.
         resync = self._repeat_source.target.resync
         return not (resync and resync.read and pdu[0] == resync.read.code | EXCEPTION_FLAG)
@@ -289,8 +290,8 @@ class UnitState:
         Two replies to resync requests can be the same, so a real one can look like a repeat. Where a resync
         request is involved, only the first copy is dropped, and the next counts as real.
         """
-        could_answer = (self._repeat_source, waiting)
-        if any(request and request.is_resync for request in could_answer):
+        requests_involved = (self._repeat_source, waiting)
+        if any(request and request.is_resync for request in requests_involved):
             self._repeat_source = None
 
     def alias_recognised(self, alias: int) -> None:
