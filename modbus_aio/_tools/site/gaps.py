@@ -25,8 +25,8 @@ class Gaps:
         self._now = asyncio.get_running_loop().time
         # When each live device next needs the line. That is in the past while it is being read.
         self._due: dict[Hashable, float] = {}
-        # An event for each task that is waiting for the next gap to begin.
-        self._waiters: set[asyncio.Event] = set()
+        # An event for each task that is waiting for the next gap to begin. The newest is last.
+        self._waiters: list[asyncio.Event] = []
         self._turn = asyncio.Lock()
         self._hopeful_until = -inf
 
@@ -69,7 +69,7 @@ class Gaps:
 
     async def _wait_for_next_gap(self, longest_wait: float) -> None:
         begun = asyncio.Event()
-        self._waiters.add(begun)
+        self._waiters.append(begun)
         try:
             with suppress(TimeoutError):
                 async with asyncio.timeout(longest_wait):
@@ -83,5 +83,7 @@ class Gaps:
 
     def _look_for_gap(self) -> None:
         if self._waiters and self._usable_time() > 0:
-            for begun in self._waiters:
+            # The newest waiter is woken first. At the start, that lets the devices that have not been tried
+            # yet go before those that are known to be down.
+            for begun in reversed(self._waiters):
                 begun.set()
